@@ -1,0 +1,28 @@
+"""Learned features and learned segmentation for MSAF.
+
+The names in ``__all__`` are the whole public interface; every submodule is private.
+"""
+
+import sys
+from importlib import import_module
+
+from ._errors import MsafDeepError
+
+TYPE_CHECKING = False  # importing typing would slow the start of every command
+if TYPE_CHECKING:
+    from .features.extract import embed
+
+__version__ = "0.1.0"
+__all__ = ["MsafDeepError", "embed"]
+
+_HOMES = {"embed": ".features.extract"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Segmentation algorithms: features to boundaries and labels, one file each (private)."""

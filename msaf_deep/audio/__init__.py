@@ -1,0 +1,1 @@
+"""Decoding, spectrograms, beats and bars (private)."""

@@ -1,0 +1,34 @@
+"""Moving rows between time grids."""
+
+import numpy as np
+
+from .._timeline import Array
+
+
+def pool_intervals(rows: Array, row_edges: Array, edges: Array) -> Array:
+    """The time-weighted mean of `rows` over each interval of `edges`.
+
+    Row i lasts from `row_edges[i]` to `row_edges[i + 1]`; the outer rows extend outwards.
+    """
+    widths = np.diff(row_edges)[:, None]
+    areas = np.concatenate([np.zeros((1, rows.shape[1])), np.cumsum(rows * widths, axis=0)])
+    index = np.clip(np.searchsorted(row_edges, edges, side="right") - 1, 0, len(rows) - 1)
+    integral = areas[index] + rows[index] * (edges - row_edges[index])[:, None]
+    spans = np.diff(edges)[:, None]
+    means = np.diff(integral, axis=0) / np.maximum(spans, 1e-9)
+    return np.where(spans > 1e-6, means, rows[index[:-1]]).astype(np.float32)
+
+
+def even_edges(count: int, seconds: float) -> Array:
+    """The edges of `count` frames that each last `seconds`."""
+    return np.arange(count + 1) * seconds
+
+
+def interval_starts(times: Array, duration: float, shortest: float = 0.1) -> Array:
+    """0 and the `times` that leave no sliver at either end of the song."""
+    inside = times[(times >= shortest) & (times <= duration - shortest)]
+    return np.concatenate([[0.0], np.unique(inside)])
+
+
+def unit_rows(rows: Array) -> Array:
+    return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-9))

@@ -1,0 +1,1 @@
+"""Annotation readers, importers and MIDI rendering (private)."""

@@ -1,0 +1,1 @@
+"""Rendering of labelled MIDI corpora to audio."""

@@ -1,0 +1,119 @@
+"""A labelled MIDI corpus rendered as an MSAF collection."""
+
+import csv
+import tempfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+from ..._errors import MsafDeepError
+from ..._files import atomic_path
+from ..._timeline import Array, Beats, Segmentation
+from ..references import Annotation, Reference, write_reference
+from .arrange import arrange
+from .score import read_score, write_score
+from .synth import RATE, random_room, synthesise
+from .vary import vary
+
+
+@dataclass(frozen=True)
+class Rendering:
+    """How to render: plainly with the first soundfont, or `variants` times with variation."""
+
+    soundfonts: Sequence[Path]
+    variants: int = 0
+    seed: int = 0
+    arrange: bool = False
+
+
+def render_corpus(
+    corpus: Path,
+    collection: Path,
+    rendering: Rendering,
+    *,
+    split: str | None = None,
+    limit: int | None = None,
+    jobs: int = 1,
+) -> list[str]:
+    """Render the songs that `collection` lacks, and return one message per failure."""
+    for soundfont in rendering.soundfonts:
+        if not soundfont.is_file():
+            raise MsafDeepError(f"{soundfont}: no such soundfont")
+    songs = _song_ids(corpus, split)[:limit]
+    variants = range(1, rendering.variants + 1) if rendering.variants else [0]
+    tasks = [(song, variant) for variant in variants for song in songs]
+    outcomes = Parallel(n_jobs=jobs, return_as="generator")(
+        delayed(_render_song)(corpus, collection, rendering, *task) for task in tasks
+    )
+    return [failure for failure in tqdm(outcomes, "Rendering", len(tasks)) if failure]
+
+
+def _song_ids(corpus: Path, split: str | None) -> list[str]:
+    with (corpus / "index.csv").open(encoding="utf-8-sig", newline="") as index:
+        return [row["id"] for row in csv.DictReader(index) if split in (None, row["split"])]
+
+
+def _read_labels(corpus: Path, song: str) -> Reference:
+    annotations = []
+    for folder, level in (("sections", "upper"), ("phrases", "lower")):
+        rows = [r.split("\t") for r in (corpus / folder / f"{song}.lab").read_text().splitlines()]
+        boundaries = np.array([*(row[0] for row in rows), rows[-1][1]], float)
+        annotations.append(Annotation(Segmentation(boundaries, tuple(r[2] for r in rows)), level))
+    table = np.loadtxt(corpus / "beats" / f"{song}.txt")
+    duration = float(annotations[0].segmentation.boundaries[-1])
+    return Reference(duration, tuple(annotations), Beats(table[:, 0], table[:, 1].astype(int)))
+
+
+def _render_song(
+    corpus: Path, collection: Path, rendering: Rendering, song: str, variant: int
+) -> str | None:
+    name = f"{song}~{rendering.seed}.{variant}" if variant else song
+    audio = collection / "audio" / f"{name}.flac"
+    if audio.exists():
+        return None
+    midi = corpus / "midi" / f"{song}.mid"
+    try:
+        reference = _read_labels(corpus, song)
+        if variant:
+            rng = np.random.default_rng([rendering.seed, variant, zlib.crc32(song.encode())])
+            samples, reference = _varied(midi, reference, rendering, rng)
+        else:
+            samples = synthesise(midi, rendering.soundfonts[0], reference.duration)
+    except MsafDeepError as error:
+        return f"{song}: {error}"
+    write_reference(collection / "references" / f"{name}.jams", reference)
+    with atomic_path(audio) as scratch:
+        soundfile.write(scratch, samples, RATE, format="FLAC")
+    return None
+
+
+def _varied(
+    midi: Path, reference: Reference, rendering: Rendering, rng: np.random.Generator
+) -> tuple[Array, Reference]:
+    score, sections, beats = (
+        read_score(midi),
+        reference.annotations[0].segmentation,
+        reference.beats,
+    )
+    if beats is None or not score.notes:
+        raise MsafDeepError("variation needs notes and beats")
+    if rendering.arrange:
+        arrange(score, sections, beats, rng)
+    warp = vary(score, sections, beats, rng)
+    annotations = tuple(
+        replace(a, segmentation=replace(a.segmentation, boundaries=warp(a.segmentation.boundaries)))
+        for a in reference.annotations
+    )
+    duration = float(annotations[0].segmentation.boundaries[-1])
+    soundfont = rendering.soundfonts[rng.integers(len(rendering.soundfonts))]
+    with tempfile.TemporaryDirectory() as folder:
+        varied = Path(folder, midi.name)
+        write_score(varied, score)
+        samples = synthesise(varied, soundfont, duration, random_room(rng))
+    return samples, Reference(duration, annotations, replace(beats, times=warp(beats.times)))

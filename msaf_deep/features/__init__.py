@@ -1,0 +1,1 @@
+"""Learned features: audio to embeddings, one file per feature (private)."""

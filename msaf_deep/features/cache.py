@@ -1,0 +1,70 @@
+"""A size-limited store of arrays. Any failure of it only costs time."""
+
+import hashlib
+import json
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files import PARTIAL_SUFFIX, atomic_path
+from .._timeline import Array
+
+# Part of every key: raise it when the same audio, weights and settings give new arrays.
+FORMAT_VERSION = 1
+_SUFFIX = ".msafdeep.npz"
+_ABANDONED_SECONDS = 3600
+
+
+def cache_key(*parts: Any) -> str:
+    text = json.dumps([FORMAT_VERSION, *parts], sort_keys=True, default=_plain)
+    return hashlib.sha256(text.encode()).hexdigest()[:40]
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+class Cache:
+    def __init__(self, folder: str | Path, megabytes: float = np.inf) -> None:
+        self._folder, self._limit = Path(folder), megabytes * 1e6
+
+    def read(self, key: str) -> dict[str, Array] | None:
+        path = self._folder / (key + _SUFFIX)
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+                # The archive's checksums catch damage to the arrays, but not lost names.
+                arrays = {str(name): stored[name] for name in stored["names"]}
+        except Exception:  # a damaged archive can raise anything
+            return None
+        with suppress(OSError):
+            os.utime(path)
+        return arrays
+
+    def write(self, key: str, arrays: dict[str, Array]) -> None:
+        contents: dict[str, Any] = {"names": np.array(list(arrays)), **arrays}
+        with suppress(OSError):
+            with atomic_path(self._folder / (key + _SUFFIX)) as scratch, scratch.open("wb") as file:
+                np.savez(file, **contents)
+            if self._limit < np.inf:
+                self._evict()
+
+    def _evict(self) -> None:
+        """Drop the least recently used entries, and writes that a kill left unfinished."""
+        entries = []
+        for entry in os.scandir(self._folder):
+            with suppress(FileNotFoundError):
+                status = entry.stat()
+                if entry.name.endswith(_SUFFIX):
+                    entries.append((status.st_mtime_ns, status.st_size, entry.path))
+                elif entry.name.endswith(PARTIAL_SUFFIX) and entry.name.startswith("."):
+                    if status.st_mtime < time.time() - _ABANDONED_SECONDS:
+                        os.unlink(entry)
+        total = 0
+        for _, size, path in sorted(entries, reverse=True):
+            total += size
+            if total > self._limit:
+                Path(path).unlink(missing_ok=True)

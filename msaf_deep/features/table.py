@@ -1,0 +1,48 @@
+"""The list of features. Imports no torch."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._errors import SettingsError
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`features/<module>.py` has `grid(song, options)` and `compute(song, times, options)`.
+
+    `grid` gives the feature's own row times, from 0. `compute` gives one row per interval
+    that starts at `times`; the last interval ends with the song.
+    """
+
+    summary: str
+    module: str
+    methods: tuple[str, ...] = ()
+    uses_beats: bool = True
+    options: Mapping[str, Any] = field(default_factory=dict)
+    columns: tuple[int, int] | None = None
+
+
+FEATURES: dict[str, Feature] = {
+    "deep_mlevel": Feature("Buisson 2024: self-supervised, per beat", "mlevel", ("mlevel",)),
+    "deep_mlevel_coarse": Feature("its coarse half", "mlevel", ("mlevel",), columns=(0, 64)),
+    "deep_mlevel_fine": Feature("its fine half", "mlevel", ("mlevel",), columns=(64, 128)),
+    "deep_msim": Feature(
+        "Wang 2021: metric learning on section labels, per bar",
+        "msim",
+        ("msim",),
+        options={"msim_grid": "bars"},
+    ),
+    "deep_ssmnet": Feature(
+        "Peeters 2023: trained on similarity matrices, every 0.46 s",
+        "ssmnet",
+        ("ssmnet",),
+        uses_beats=False,
+    ),
+}
+
+
+def find_feature(name: str) -> Feature:
+    if name not in FEATURES:
+        raise SettingsError(f"no deep feature is called {name!r}; use {', '.join(FEATURES)}")
+    return FEATURES[name]

@@ -1,0 +1,1 @@
+"""Torch modules, one file per network (private)."""

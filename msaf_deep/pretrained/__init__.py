@@ -1,0 +1,1 @@
+"""Shipped weights, their model cards, and the one loader (private)."""

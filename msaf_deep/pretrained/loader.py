@@ -1,0 +1,100 @@
+"""Weight files: safetensors that carry their method and architecture."""
+
+import json
+from collections.abc import Mapping
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+
+from .._errors import WeightsError
+from .._files import atomic_path
+from ..models.network import Network
+from .catalog import file_digest
+
+FORMAT_VERSION = 1
+_HEADER_KEY = "msaf_deep"
+_TORCH_MAGIC = (b"PK\x03\x04", b"\x80\x02\x8a\x0a")
+
+
+def build_network(method: str, config: Mapping[str, Any]) -> Network:
+    """An untrained network; every `models/<method>.py` has a `build(config)`."""
+    network: Network = import_module(f"..models.{method}", __package__).build(config)
+    network.config = dict(config)
+    return network
+
+
+def save_network(path: Path, method: str, network: Network, training: Mapping[str, Any]) -> None:
+    header = {
+        "version": FORMAT_VERSION,
+        "method": method,
+        "config": network.config,
+        "training": training,
+    }
+    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
+
+
+def shared_network(method: str, path: Path) -> Network:
+    """`load_network`, remembered for as long as the file is unchanged. Do not train it."""
+    return _remembered(method, path, file_digest(path))
+
+
+@lru_cache(maxsize=8)
+def _remembered(method: str, path: Path, _digest: str) -> Network:
+    return load_network(method, path).requires_grad_(False)
+
+
+def load_network(method: str, path: Path) -> Network:
+    """The network stored at `path`, in evaluation mode. No code in the file is run."""
+    try:
+        with path.open("rb") as file:
+            foreign = file.read(4) in _TORCH_MAGIC
+    except OSError as error:
+        raise WeightsError(f"{path}: cannot read the weights ({error.strerror})") from error
+    config, tensors = _read_official(method, path) if foreign else _read_own(method, path)
+    if not all(value.isfinite().all() for value in tensors.values()):
+        raise WeightsError(f"{path}: the weight file is damaged (it holds NaN or infinity)")
+    try:
+        with torch.random.fork_rng(devices=[]):
+            network = build_network(method, config)
+        network.load_state_dict(tensors)
+    except (RuntimeError, TypeError, KeyError, ValueError) as error:
+        raise WeightsError(f"{path}: the weights do not fit a {method} network") from error
+    return network.eval()
+
+
+def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            header = json.loads((file.metadata() or {})[_HEADER_KEY])
+        version, stored, config = int(header["version"]), header["method"], header["config"]
+        tensors = safetensors.torch.load(path.read_bytes())
+    except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
+        raise WeightsError(f"{path}: damaged, or not an msaf-deep weight file") from error
+    if version > FORMAT_VERSION:
+        raise WeightsError(f"{path}: weight format {version} needs a newer msaf-deep")
+    if stored != method:
+        raise WeightsError(f"{path}: these are {stored} weights, not {method} weights")
+    return config, tensors
+
+
+def _read_official(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+    from ..models.ssmnet import official_config
+
+    try:
+        tensors = torch.load(path, map_location="cpu", weights_only=True)
+    except Exception as error:  # a damaged pickle can raise anything
+        raise WeightsError(f"{path}: damaged, or holds code or objects besides weights") from error
+    plain = isinstance(tensors, dict) and all(map(torch.is_tensor, tensors.values()))
+    if method != "ssmnet" or not plain or "conv_novelty.weight" not in tensors:
+        raise WeightsError(
+            f"{path}: not {method} weights; the only PyTorch checkpoint that loads "
+            "is the official SSM-Net's, as ssmnet weights"
+        )
+    return official_config(tensors), tensors

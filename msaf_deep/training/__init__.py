@@ -1,0 +1,1 @@
+"""Samplers, losses, augmentation, the loop and one recipe per method (private)."""

@@ -1,0 +1,173 @@
+"""The one training loop: seeds, progress, validation, checkpoints and resume."""
+
+import copy
+import time
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from tqdm import tqdm
+
+from .._errors import MsafDeepError, SettingsError, WeightsError
+from ..models.network import Network
+from ..pretrained.loader import build_network, load_network, save_network
+from .checkpoint import read_checkpoint, write_checkpoint
+from .corpus import Corpus
+from .schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Preset:
+    """An architecture, a schedule, and the recipe's own options."""
+
+    network: dict[str, Any]
+    schedule: Schedule
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class Recipe(ABC):
+    """One method's way of training. `training/recipes/<method>.py` calls its own `RECIPE`."""
+
+    method: str
+    presets: dict[str, Preset]
+
+    def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
+        self.preset, self.options, self.corpus, self.init = preset, preset.options, corpus, init
+        self.network = self.initial_network()
+
+    def initial_network(self) -> Network:
+        if self.init is None:
+            return build_network(self.method, self.preset.network)
+        return load_network(self.method, self.init)
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        return [{"params": [p for p in self.network.parameters() if p.requires_grad]}]
+
+    @abstractmethod
+    def loss(self, rng: np.random.Generator) -> Tensor:
+        """The loss of one song or batch, drawn with `rng` alone so that resuming repeats it."""
+
+    @abstractmethod
+    def validate(self, network: Network) -> float:
+        """A score on `corpus.valid`, higher is better. It may tune `network.config`."""
+
+
+@dataclass
+class Progress:
+    step: int = 0
+    best_score: float | None = None
+    best_step: int = 0
+    stale_validations: int = 0
+    rate_scale: float = 1.0
+    cpu_seconds: float = 0.0
+    # (step, mean training loss since the last entry, validation score)
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+
+
+def fit(
+    recipe: Recipe,
+    output: Path,
+    checkpoint: Path,
+    *,
+    seed: int = 0,
+    device: str = "cpu",
+    resume: bool = False,
+) -> Progress:
+    """Train, keeping in `output` the weights that scored best on validation."""
+    schedule, network = recipe.preset.schedule, _to_device(recipe.network, device)
+    averaged = copy.deepcopy(network) if schedule.average else network
+    optimiser = schedule.optimiser(recipe.parameter_groups())
+    base_rates = [group["lr"] for group in optimiser.param_groups]
+    parts = {"network": network, "averaged": averaged, "optimiser": optimiser}
+    identity = {"method": recipe.method, "seed": seed, "network": recipe.preset.network}
+    identity |= {"options": recipe.options, "songs": recipe.corpus.digest}
+    progress = Progress(**read_checkpoint(checkpoint, identity, parts)) if resume else Progress()
+    write_checkpoint(checkpoint, identity, parts, asdict(progress))
+    losses: list[float] = []
+    clock = time.process_time()
+    with tqdm(desc=f"Training {recipe.method}", total=schedule.steps, initial=progress.step) as bar:
+        while progress.step < schedule.steps and not schedule.gives_up(progress.stale_validations):
+            for group, rate in zip(optimiser.param_groups, base_rates, strict=True):
+                group["lr"] = rate * progress.rate_scale * schedule.rate_factor(progress.step)
+            losses.append(_take_step(recipe, optimiser, seed, progress.step, device))
+            progress.step += 1
+            if schedule.average:
+                _update_average(
+                    averaged, network, min(schedule.average, 1 - 9 / (9 + progress.step))
+                )
+            bar.update()
+            if progress.step % schedule.validate_every and progress.step < schedule.steps:
+                continue
+            with torch.no_grad():
+                score = float(recipe.validate(averaged.eval()))
+            progress.cpu_seconds += time.process_time() - clock
+            clock = time.process_time()
+            if _record(progress, schedule, float(np.mean(losses)), score):
+                summary = {**identity, "schedule": asdict(schedule), **asdict(progress)}
+                save_network(output, recipe.method, averaged, summary)
+            write_checkpoint(checkpoint, identity, parts, asdict(progress))
+            bar.write(f"step {progress.step}: loss {np.mean(losses):.4f}, valid {score:.4f}")
+            losses = []
+    if not output.exists():
+        raise WeightsError(f"{output}: the run's best weights are gone; train again from the start")
+    return progress
+
+
+def _to_device(network: Network, device: str) -> Network:
+    try:
+        return network.to(device)
+    except (RuntimeError, AssertionError) as error:
+        raise SettingsError(f"cannot train on device {device!r}: {error}") from error
+
+
+def _take_step(
+    recipe: Recipe, optimiser: torch.optim.Optimizer, seed: int, step: int, device: str
+) -> float:
+    schedule, total = recipe.preset.schedule, 0.0
+    rng = np.random.default_rng([seed, step])
+    torch.manual_seed(int(rng.integers(1 << 62)))
+    recipe.network.train()
+    optimiser.zero_grad()
+    kind = torch.device(device).type
+    for _ in range(schedule.accumulate):
+        with torch.autocast(kind, torch.bfloat16, schedule.bfloat16 and _has_bfloat16(kind)):
+            loss = recipe.loss(rng) / schedule.accumulate
+        if not loss.isfinite():
+            raise MsafDeepError(f"the loss is not finite at step {step}; lower the learning rate")
+        torch.autograd.backward(loss)
+        total += loss.item()
+    if schedule.clip:
+        torch.nn.utils.clip_grad_norm_(recipe.network.parameters(), schedule.clip)
+    optimiser.step()
+    return total
+
+
+def _has_bfloat16(kind: str) -> bool:
+    """Emulated bfloat16 is slower than float32."""
+    if kind == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return kind == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+@torch.no_grad()
+def _update_average(averaged: Network, network: Network, decay: float) -> None:
+    pairs = zip(averaged.state_dict().values(), network.state_dict().values(), strict=True)
+    for old, new in pairs:
+        old.lerp_(new, 1 - decay) if old.is_floating_point() else old.copy_(new)
+
+
+def _record(progress: Progress, schedule: Schedule, loss: float, score: float) -> bool:
+    """Note a validation, and say whether it is the best so far."""
+    progress.history.append((progress.step, loss, score))
+    if progress.best_score is None or score > progress.best_score:
+        progress.best_score, progress.best_step = score, progress.step
+        progress.stale_validations = 0
+        return True
+    progress.stale_validations += 1
+    if schedule.plateau and progress.stale_validations % schedule.plateau == 0:
+        progress.rate_scale *= schedule.plateau_factor
+    return False

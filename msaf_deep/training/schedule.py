@@ -1,0 +1,51 @@
+"""How long and how fast to train."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+
+from .._errors import SettingsError
+
+_WARM_UP = 0.04
+
+
+@dataclass(frozen=True)
+class Schedule:
+    steps: int
+    validate_every: int
+    learning_rate: float = 1e-3
+    algorithm: str = "adam"  # adam, adamw or sgd (momentum 0.9)
+    weight_decay: float = 0.0
+    accumulate: int = 1  # songs whose gradients make one step
+    cosine: bool = False  # warm up, then decay to zero
+    plateau: int = 0  # validations without gain before the rate is cut; 0 is never
+    plateau_factor: float = 0.8
+    patience: int = 0  # validations without gain before stopping; 0 is never
+    average: float = 0.0  # decay of the moving average of weights that is validated and kept
+    clip: float = 0.0
+    bfloat16: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("steps", "validate_every", "accumulate", "learning_rate"):
+            if not getattr(self, name) > 0:
+                raise SettingsError(f"{name} must be above 0, not {getattr(self, name)}")
+        if self.algorithm not in ("adam", "adamw", "sgd"):
+            raise SettingsError(f"algorithm must be adam, adamw or sgd, not {self.algorithm!r}")
+
+    def optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
+        rate, decay = self.learning_rate, self.weight_decay
+        if self.algorithm == "sgd":
+            return torch.optim.SGD(groups, rate, momentum=0.9, weight_decay=decay)
+        kind = torch.optim.AdamW if self.algorithm == "adamw" else torch.optim.Adam
+        return kind(groups, rate, weight_decay=decay, fused=True)
+
+    def rate_factor(self, step: int) -> float:
+        if not self.cosine:
+            return 1.0
+        warm = min(1.0, (step + 1) / (_WARM_UP * self.steps))
+        return warm * (1 + math.cos(math.pi * step / self.steps)) / 2
+
+    def gives_up(self, stale_validations: int) -> bool:
+        return 0 < self.patience <= stale_validations
