@@ -24,6 +24,16 @@ class Algorithm:
     own_inputs: bool = False
 
 
+# None stands for the preset's value.
+_CBM_CONFIG = {
+    "cbm_preset": "default",
+    "cbm_similarity": None,
+    "cbm_kernel": None,
+    "cbm_bands": None,
+    "cbm_penalty": None,
+    "cbm_max_bars": None,
+}
+
 ALGORITHMS: dict[str, Algorithm] = {
     "deep": Algorithm(
         "the recommended pipeline: boundaries, labels and levels",
@@ -40,5 +50,21 @@ ALGORITHMS: dict[str, Algorithm] = {
         {"ssmnet_threshold": None, "ssmnet_distance": None},
         ("ssmnet",),
         feature="deep_ssmnet",
+    ),
+    "cbm": Algorithm(
+        "Marmoret 2022: convolutive block matching over bars",
+        "cbm",
+        _CBM_CONFIG,
+        feature="deep_ssae",
+    ),
+    "deep_cbm": Algorithm(
+        "the same, even where MSAF has a cbm of its own", "cbm", _CBM_CONFIG, feature="deep_ssae"
+    ),
+    "sslm_cnn": Algorithm(
+        "Hernandez-Olivan 2021: a CNN on its own log-mel and lag matrices",
+        "sslm_cnn",
+        {"sslm_cnn_threshold": "f1", "sslm_cnn_distance": None},
+        ("sslm_cnn",),
+        own_inputs=True,
     ),
 }

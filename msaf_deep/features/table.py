@@ -39,6 +39,17 @@ FEATURES: dict[str, Feature] = {
         ("ssmnet",),
         uses_beats=False,
     ),
+    "deep_ssae": Feature(
+        "Marmoret 2022: an autoencoder fitted to the one song, per bar",
+        "ssae",
+        options={
+            "ssae_preset": "default",
+            "ssae_input": "log_mel",
+            "ssae_latent": None,
+            "ssae_epochs": None,
+            "ssae_seed": 0,
+        },
+    ),
 }
 
 
