@@ -1,5 +1,8 @@
 """Moving rows between time grids."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from .._timeline import Array
@@ -32,3 +35,14 @@ def interval_starts(times: Array, duration: float, shortest: float = 0.1) -> Arr
 
 def unit_rows(rows: Array) -> Array:
     return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-9))
+
+
+def overlapping_windows(length: int, size: int, margin: int) -> Iterator[tuple[int, int, slice]]:
+    """Even windows of at most `size` rows: start, stop, and the part of each to keep.
+
+    The kept parts tile the whole, and stay `margin` rows from the cuts.
+    """
+    count = 1 if length <= size else -(-length // (size - 2 * margin))
+    for first, last in pairwise(length * part // count for part in range(count + 1)):
+        start = max(0, first - margin)
+        yield start, min(length, last + margin), slice(first - start, last - start)

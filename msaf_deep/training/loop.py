@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -33,11 +33,16 @@ class Recipe(ABC):
     """One method's way of training. `training/recipes/<method>.py` calls its own `RECIPE`."""
 
     method: str
-    presets: dict[str, Preset]
+    presets: ClassVar[dict[str, Preset]]
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
-        self.preset, self.options, self.corpus, self.init = preset, preset.options, corpus, init
+        self.preset, self.options, self.init = preset, preset.options, init
+        self.corpus = self.usable(corpus)
         self.network = self.initial_network()
+
+    def usable(self, corpus: Corpus) -> Corpus:
+        """The songs that this method can learn from."""
+        return corpus
 
     def initial_network(self) -> Network:
         if self.init is None:

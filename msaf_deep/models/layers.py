@@ -1,0 +1,53 @@
+"""Building blocks for sequences shaped (..., time, channels)."""
+
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class DilatedBlock(nn.Module):
+    """A residual convolution of three taps, as matrix products, which CPUs do fastest."""
+
+    def __init__(self, width: int, dilation: int, dropout: float = 0.0) -> None:
+        super().__init__()
+        self.dilation = dilation
+        self.norm = nn.LayerNorm(width)
+        self.taps = nn.Linear(3 * width, width)
+        self.mix = nn.Linear(width, width)
+        self.dropout = dropout
+
+    def forward(self, rows: Tensor) -> Tensor:
+        reach, length = self.dilation, rows.shape[-2]
+        normal = self.norm(rows)
+        padded = functional.pad(normal, (0, 0, reach, reach))
+        taps = torch.cat([padded[..., :length, :], normal, padded[..., 2 * reach :, :]], -1)
+        hidden = functional.relu(self.taps(taps))
+        if self.training and self.dropout:
+            # Whole channels: neighbouring frames would fill in for single dropped values.
+            hidden = hidden * functional.dropout(torch.ones_like(hidden[..., :1, :]), self.dropout)
+        update: Tensor = self.mix(hidden)
+        return rows + update
+
+
+def dilated_stack(width: int, dilations: Iterable[int], dropout: float = 0.0) -> nn.Sequential:
+    return nn.Sequential(*(DilatedBlock(width, dilation, dropout) for dilation in dilations))
+
+
+def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
+
+
+def attention_stack(
+    width: int, layers: int, heads: int, inner: int, dropout: float
+) -> nn.Sequential:
+    """Pre-norm transformer layers over (batch, time, channels)."""
+    return nn.Sequential(
+        *(
+            nn.TransformerEncoderLayer(
+                width, heads, inner, dropout, "gelu", batch_first=True, norm_first=True
+            )
+            for _ in range(layers)
+        )
+    )
