@@ -1,0 +1,1 @@
+"""Metrics, collection runs, tables, significance tests and tuning (private)."""
