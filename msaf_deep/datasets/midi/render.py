@@ -1,6 +1,5 @@
 """A labelled MIDI corpus rendered as an MSAF collection."""
 
-import csv
 import tempfile
 import zlib
 from collections.abc import Sequence
@@ -14,8 +13,9 @@ from tqdm import tqdm
 
 from ..._errors import MsafDeepError
 from ..._files import atomic_path
-from ..._timeline import Array, Beats, Segmentation
-from ..references import Annotation, Reference, write_reference
+from ..._timeline import Array
+from ..layouts.corpus import corpus_index, read_corpus_song
+from ..references import Reference, write_reference
 from .arrange import arrange
 from .score import read_score, write_score
 from .synth import RATE, random_room, synthesise
@@ -55,19 +55,11 @@ def render_corpus(
 
 
 def _song_ids(corpus: Path, split: str | None) -> list[str]:
-    with (corpus / "index.csv").open(encoding="utf-8-sig", newline="") as index:
-        return [row["id"] for row in csv.DictReader(index) if split in (None, row["split"])]
+    return [song for song, row in corpus_index(corpus).items() if split in (None, row.get("split"))]
 
 
 def _read_labels(corpus: Path, song: str) -> Reference:
-    annotations = []
-    for folder, level in (("sections", "upper"), ("phrases", "lower")):
-        rows = [r.split("\t") for r in (corpus / folder / f"{song}.lab").read_text().splitlines()]
-        boundaries = np.array([*(row[0] for row in rows), rows[-1][1]], float)
-        annotations.append(Annotation(Segmentation(boundaries, tuple(r[2] for r in rows)), level))
-    table = np.loadtxt(corpus / "beats" / f"{song}.txt")
-    duration = float(annotations[0].segmentation.boundaries[-1])
-    return Reference(duration, tuple(annotations), Beats(table[:, 0], table[:, 1].astype(int)))
+    return read_corpus_song(corpus, song, notes=[])
 
 
 def _render_song(

@@ -1,0 +1,70 @@
+"""A dataset's annotation files, from a folder, one file, or a tar or zip archive."""
+
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from .._errors import AnnotationError
+from .annotations import ANNOTATION_SUFFIXES
+from .text import MAX_JAMS_MEGABYTES
+
+_ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
+_MAX_UNPACKED_MEGABYTES = 2000
+
+
+def is_archive(path: Path) -> bool:
+    return path.name.lower().endswith(_ARCHIVE_SUFFIXES) and path.is_file()
+
+
+def visible_files(source: Path) -> list[Path]:
+    """Every file under `source`, sorted, through linked folders too, without hidden ones."""
+    seen, found = set(), []
+
+    def visit(path: Path) -> None:
+        if not path.is_dir():
+            found.append(path)
+        elif (real := path.resolve()) not in seen:
+            seen.add(real)
+            for child in sorted(path.iterdir()):
+                if not child.name.startswith((".", "__MACOSX", "~$")):
+                    visit(child)
+
+    visit(source)
+    return found
+
+
+def unpack(archive: Path, folder: Path) -> None:
+    """Copy the annotation files out, and nothing else."""
+    total = 0
+    try:
+        for name, size, content in _members(archive):
+            path = PurePosixPath(name.replace("\\", "/"))
+            if path.suffix.lower() not in ANNOTATION_SUFFIXES:
+                continue
+            target = folder / path
+            if not target.resolve().is_relative_to(folder.resolve()):
+                raise AnnotationError(f"{archive}: {name} lies outside the archive")
+            total += size
+            if size > MAX_JAMS_MEGABYTES * 1e6 or total > _MAX_UNPACKED_MEGABYTES * 1e6:
+                raise AnnotationError(f"{archive}: too large to be annotations (at {name})")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(content.read(size))
+    except (tarfile.TarError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise AnnotationError(f"{archive}: damaged, encrypted or not an archive") from error
+
+
+def _members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
+    if archive.suffix.lower() == ".zip":
+        with zipfile.ZipFile(archive) as zipped:
+            for info in zipped.infolist():
+                if not info.is_dir():
+                    with zipped.open(info) as file:
+                        yield info.filename, info.file_size, file
+    else:
+        with tarfile.open(archive) as tar:
+            for member in tar:
+                if member.isfile() and (content := tar.extractfile(member)):
+                    yield member.name, member.size, content

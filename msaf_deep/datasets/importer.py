@@ -1,0 +1,188 @@
+"""Making an MSAF collection from a dataset."""
+
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+
+from .._errors import AnnotationError, AudioError, MsafDeepError, SettingsError
+from .._files import write_text
+from ..audio.decoders import AUDIO_SUFFIXES, open_stream
+from .archives import is_archive, unpack, visible_files
+from .layouts import plain
+from .layouts.song import SourceSong
+from .layouts.table import DATASETS, FILE_KINDS
+from .pairing import fold, one_per_recording, pair_audio, unique_names
+from .references import align_levels, reference_text
+
+_OVERRUN_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Import:
+    source: Path
+    collection: Path
+    layout: str | None = None
+    # Where the audio is, if not under `source`.
+    audio: Sequence[Path] = ()
+    # (name, value) pairs of metadata. A song needs one of the values of each name.
+    where: Sequence[tuple[str, str]] = ()
+    overwrite: bool = False
+
+
+@dataclass
+class Report:
+    layout: str = ""
+    imported: list[str] = field(default_factory=list)
+    repairs: list[str] = field(default_factory=list)
+    without_audio: list[str] = field(default_factory=list)
+    without_labels: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def import_dataset(job: Import) -> Report:
+    for path in (job.source, *job.audio):
+        if not path.exists():
+            raise MsafDeepError(f"{path}: no such file or folder")
+    files = _inputs(job.source, job.collection)
+    beside = [path for folder in job.audio for path in _inputs(folder, job.collection)]
+    audio = [p for p in (beside if job.audio else files) if p.suffix.lower() in AUDIO_SUFFIXES]
+    archives = [path for path in files if is_archive(path)]
+    layout, songs = _find_songs(files, job)
+    if songs or not archives:
+        return _import_songs(job, layout, songs, audio)
+    with tempfile.TemporaryDirectory() as scratch:
+        for archive in archives:
+            unpack(archive, Path(scratch, archive.name))
+        report = _import_songs(job, *_find_songs(visible_files(Path(scratch)), job), audio)
+    for messages in (report.repairs, report.failures):
+        messages[:] = [message.replace(scratch + os.sep, "") for message in messages]
+    return report
+
+
+def _inputs(source: Path, collection: Path) -> list[Path]:
+    """The files of `source`, without what an earlier import made inside it."""
+    home = collection.resolve()
+
+    def is_output(path: Path) -> bool:
+        folder = path.parent.resolve()
+        is_link = folder.name == "audio" and path.is_symlink()
+        return folder.parent == home and (is_link or folder.name in ("references", "estimations"))
+
+    files = visible_files(source)
+    if not home.exists():
+        return files
+    return [path for path in files if not is_output(path)]
+
+
+def _find_songs(files: list[Path], job: Import) -> tuple[str, list[SourceSong]]:
+    if job.layout in FILE_KINDS:
+        return job.layout, plain.find_songs(files, FILE_KINDS[job.layout])
+    modules = {name: import_module(f".layouts.{name}", __package__) for name in DATASETS}
+    names = [job.layout] if job.layout else [n for n in DATASETS if modules[n].recognises(files)]
+    if len(names) > 1:
+        raise SettingsError(f"{job.source}: it holds {' and '.join(names)}; choose with --format")
+    if not names:
+        return "plain", plain.find_songs(files)
+    return names[0], modules[names[0]].find_songs(files)
+
+
+def _import_songs(job: Import, layout: str, songs: list[SourceSong], audio: list[Path]) -> Report:
+    if not songs:
+        raise AnnotationError(f"{job.source}: found no {job.layout or 'annotation'} files")
+    report, candidates = Report(layout), pair_audio(songs, audio)
+    paired = {path for paths in candidates for path in paths}
+    spare = [path for path in one_per_recording(audio) if path not in paired]
+    names = unique_names([(s.name, s.origin) for s in songs] + [(p.stem, p) for p in spare])
+    uses = Counter(map(fold, names[: len(songs)]))
+    for name, song, paths in zip(names, songs, candidates, strict=False):
+        try:
+            if uses[fold(name)] > 1:
+                raise AnnotationError(
+                    f"{song.origin or name}: another annotation is also called {name!r}; "
+                    "rename one, or choose one kind of file with --format"
+                )
+            _import_song(job, name, song, paths, report)
+        except MsafDeepError as error:
+            report.failures.append(str(error))
+    for name, path in zip(names[len(songs) :], spare, strict=True):
+        report.without_labels.append(name)
+        try:
+            if not job.where and fold(name) not in uses:
+                _link(path, job.collection / "audio" / (name + path.suffix.lower()), job.overwrite)
+        except MsafDeepError as error:
+            report.failures.append(str(error))
+    if not report.imported and not report.failures:
+        wanted = " and ".join(f"{name}={value}" for name, value in job.where)
+        raise SettingsError(f"{job.source}: no song has {wanted}")
+    return report
+
+
+def _import_song(
+    job: Import, name: str, song: SourceSong, audio: list[Path], report: Report
+) -> None:
+    if not _is_wanted(dict(song.metadata), job, lenient=True):
+        return
+    notes: list[str] = []
+    duration = _audio_seconds(audio[0], notes) if len(audio) == 1 else None
+    reference = align_levels(song.read(notes, duration), name, notes)
+    metadata = {**reference.metadata, **song.metadata, "annotators": str(len(reference.annotators))}
+    if not _is_wanted(metadata, job):
+        return
+    end = max(float(a.segmentation.boundaries[-1]) for a in reference.annotations)
+    if duration and end > duration + _OVERRUN_SECONDS:
+        notes.append(f"{name}: the labels run to {end:g} s, past the audio's {duration:g} s")
+    length = max(end, duration or reference.duration)
+    text = reference_text(replace(reference, duration=length, metadata=metadata))
+    target = job.collection / "references" / f"{name}.jams"
+    is_new = not target.exists() or target.read_bytes() != text.encode()
+    if is_new and target.exists() and not job.overwrite:
+        raise MsafDeepError(f"{target}: it exists and differs; use --overwrite to replace it")
+    if len(audio) == 1:
+        _link(audio[0], job.collection / "audio" / (name + audio[0].suffix.lower()), job.overwrite)
+    else:
+        report.without_audio.append(name)
+        if audio:
+            notes.append(f"{name}: linked no audio, as it may be {' or '.join(map(str, audio))}")
+    if song.chroma:
+        _link(song.chroma, job.collection / "chroma" / f"{name}.npz", job.overwrite)
+    if is_new:
+        write_text(target, text)
+    (job.collection / "audio").mkdir(exist_ok=True)
+    report.imported.append(name)
+    report.repairs += notes
+
+
+def _is_wanted(metadata: dict[str, str], job: Import, lenient: bool = False) -> bool:
+    """With `lenient`, a name that `metadata` lacks does not count against it."""
+    return all(
+        (lenient and name.lower() not in metadata)
+        or any(fold(metadata.get(n.lower(), "")) == fold(v) for n, v in job.where if n == name)
+        for name, _ in job.where
+    )
+
+
+def _audio_seconds(path: Path, notes: list[str]) -> float | None:
+    try:
+        return open_stream(path).seconds
+    except AudioError as error:
+        notes.append(f"{error}; linked it all the same")
+        return None
+
+
+def _link(source: Path, target: Path, overwrite: bool) -> None:
+    if target.exists() and source.exists() and target.samefile(source):
+        return
+    if target.is_symlink() and (overwrite or not target.exists()):
+        target.unlink()
+    if target.exists():
+        hint = "use --overwrite to link anew" if target.is_symlink() else "it is never replaced"
+        raise MsafDeepError(f"{target}: another file is there; {hint}")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        target.symlink_to(source.resolve())
+    except OSError:  # Windows allows symbolic links only to some users
+        target.hardlink_to(source)

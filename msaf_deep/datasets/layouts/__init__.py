@@ -1,0 +1,1 @@
+"""Where each dataset keeps its annotations, one file per dataset (private)."""

@@ -1,0 +1,56 @@
+"""SALAMI: `<id>/parsed/textfile<annotator>_<level>.txt`, and `metadata.csv`."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from ..._errors import AnnotationError
+from ..references import Annotation, Reference
+from ..tables import read_sections
+from .song import SourceSong, find_metadata, gather
+
+_FILE = re.compile(r"textfile(\d)(?:_(uppercase|lowercase|functions))?\.txt", re.IGNORECASE)
+_LEVELS = {"uppercase": "upper", "lowercase": "lower", "functions": "function"}
+_FACTS = {"class": "class", "source": "source", "genre": "genre", "artist": "artist"}
+_FACTS["song_title"] = "title"
+
+
+def recognises(files: list[Path]) -> bool:
+    return any(_FILE.fullmatch(path.name) for path in files)
+
+
+def find_songs(files: list[Path]) -> list[SourceSong]:
+    folders: dict[Path, dict[tuple[str, str], Path]] = {}
+    for path in files:
+        if match := _FILE.fullmatch(path.name):
+            folder = path.parent.parent if path.parent.name.lower() == "parsed" else path.parent
+            parsed = folders.setdefault(folder, {})
+            if match[2]:
+                parsed[match[1], _LEVELS[match[2].lower()]] = path
+    metadata = find_metadata(files, "song_id")
+    songs = []
+    for folder, parsed in folders.items():
+        name = folder.resolve().name
+        row = metadata.get(name, {})
+        songs.append(
+            SourceSong(
+                name,
+                partial(_read, folder, parsed),
+                (f"SALAMI_{name}", f"{name}/audio", name.zfill(4)),
+                {fact: row[column] for column, fact in _FACTS.items() if row.get(column)},
+            )
+        )
+    return songs
+
+
+def _read(
+    folder: Path, parsed: dict[tuple[str, str], Path], notes: list[str], duration: float | None
+) -> Reference:
+    if not parsed:
+        raise AnnotationError(f"{folder}: it has only raw text files, and no parsed/ folder")
+    return gather(
+        [
+            Annotation(read_sections(path, notes, duration), level, annotator)
+            for (annotator, level), path in sorted(parsed.items())
+        ]
+    )

@@ -1,0 +1,62 @@
+"""What every layout finds: songs whose annotations are read later, one at a time."""
+
+import csv
+import io
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..._errors import AnnotationError
+from ..._timeline import Beats
+from ..references import Annotation, Reference
+from ..tables import read_beats
+from ..text import MAX_TABLE_MEGABYTES, read_text
+
+
+@dataclass(frozen=True)
+class SourceSong:
+    name: str
+    # Takes a list for its repairs, and the audio's duration if that is known.
+    read: Callable[[list[str], float | None], Reference]
+    # What the audio may be called besides `name`, without a suffix: `stem` or `folder/stem`.
+    audio_names: tuple[str, ...] = ()
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    chroma: Path | None = None
+    # The one file that it comes from, whose folders tell songs of one name apart.
+    origin: Path | None = None
+
+
+def gather(annotations: list[Annotation], beats: Beats | None = None) -> Reference:
+    end = max(annotation.segmentation.boundaries[-1] for annotation in annotations)
+    return Reference(float(end), tuple(annotations), beats)
+
+
+def optional_beats(path: Path | None, notes: list[str]) -> Beats | None:
+    """Sections are worth having even where the beats are broken."""
+    try:
+        return read_beats(path) if path else None
+    except AnnotationError as error:
+        notes.append(f"{error}; left the beats out")
+        return None
+
+
+def read_index(path: Path, key: str) -> dict[str, dict[str, str]]:
+    """The rows of a CSV file by their `key` column, with lower-case column names."""
+    text = read_text(path, MAX_TABLE_MEGABYTES)
+    try:
+        for separator in ",;\t":
+            rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
+            for header in rows:
+                names = [name.strip().lower() for name in header]
+                if key in names:
+                    table = [dict(zip(names, map(str.strip, row), strict=False)) for row in rows]
+                    return {row[key]: row for row in table if row.get(key)}
+    except csv.Error as error:
+        raise AnnotationError(f"{path}, line {rows.line_num}: {error}") from error
+    raise AnnotationError(f"{path}: it has no column called {key!r}")
+
+
+def find_metadata(files: list[Path], key: str) -> dict[str, dict[str, str]]:
+    """A dataset's `metadata.csv`, if it came with one."""
+    paths = [path for path in files if path.name.lower() == "metadata.csv"]
+    return read_index(min(paths, key=lambda path: len(path.parts)), key) if paths else {}

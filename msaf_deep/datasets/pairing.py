@@ -1,0 +1,74 @@
+"""Finding each annotated song's audio, and a name for it that no other song has."""
+
+import os
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from .layouts.song import SourceSong
+
+_LOSSLESS = (".flac", ".wav", ".aiff", ".aif")
+
+
+def unique_names(wanted: Sequence[tuple[str, Path | None]]) -> list[str]:
+    """Songs of one name get the folders that tell them apart, as in `album_title`."""
+    folders = defaultdict(list)
+    for name, origin in wanted:
+        if origin:
+            folders[fold(name)].append(origin.absolute().parent)
+    return [
+        "_".join([*origin.absolute().parent.parts[_shared_depth(folders[fold(name)]) :], name])
+        if origin
+        else name
+        for name, origin in wanted
+    ]
+
+
+def pair_audio(songs: Sequence[SourceSong], audio: Sequence[Path]) -> list[list[Path]]:
+    """Each song's candidates: none, its audio, or several that cannot be told apart.
+
+    Exact names are matched first, then names that differ only in punctuation and spaces.
+    """
+    found: list[list[Path]] = [[] for _ in songs]
+    free = one_per_recording(audio)
+    for key in (fold, _letters_and_digits):
+        index = defaultdict(list)
+        for path in free:
+            for name in (path.stem, f"{path.parent.name}/{path.stem}"):
+                index[key(name)].append(path)
+        # Folders and full names come before the looser names, for every song at once.
+        names = [sorted((s.name, *s.audio_names), key=lambda name: "/" not in name) for s in songs]
+        for rank in range(max(map(len, names), default=0)):
+            taken = {paths[0] for paths in found if len(paths) == 1}
+            offers = {
+                song: [path for path in index.get(key(names[song][rank]), []) if path not in taken]
+                for song in range(len(songs))
+                if not found[song] and rank < len(names[song]) and key(names[song][rank])
+            }
+            claims = Counter(path for paths in offers.values() for path in paths)
+            for song, paths in offers.items():
+                if len(paths) != 1 or claims[paths[0]] == 1:
+                    found[song] = paths
+    return found
+
+
+def one_per_recording(audio: Sequence[Path]) -> list[Path]:
+    """Of `song.mp3` and `song.flac` in one folder, the lossless one."""
+    best: dict[Path, Path] = {}
+    for path in sorted(audio, key=lambda path: path.suffix.lower() not in _LOSSLESS):
+        best.setdefault(path.with_suffix(""), path)
+    return sorted(best.values())
+
+
+def fold(name: str) -> str:
+    """Some file systems ignore case, and some store accents apart from their letters."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _letters_and_digits(name: str) -> str:
+    return "".join(character for character in fold(name) if character.isalnum() or character == "/")
+
+
+def _shared_depth(folders: list[Path]) -> int:
+    return len(Path(os.path.commonpath(folders)).parts)

@@ -1,0 +1,122 @@
+"""Labelled times as they were written, turned into gapless sections. Each repair is noted."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import AnnotationError
+from .._timeline import Segmentation
+
+UNLABELLED = "unlabelled"
+_ROUNDING_SECONDS = 0.002
+_SLIP_SECONDS = 0.1
+_OVERLAP_SECONDS = 1.0
+# mir_eval rounds times to five decimals, and refuses a section that this empties.
+_SHORTEST_SECONDS = 2e-5
+# What MSAF stores when no algorithm labelled the sections.
+_NO_LABELS = {"", "@", "-1", "-1.0"}
+
+
+class Span(NamedTuple):
+    """`end` equals `start` for an event, which lasts until the next one."""
+
+    start: float
+    end: float
+    label: str
+    # The file and line, for messages.
+    place: str
+
+
+def join_spans(
+    spans: Sequence[Span], notes: list[str], *, duration: float | None = None, trim: bool = False
+) -> Segmentation:
+    """`duration` ends events that have no closing row; `trim` allows overlaps of any size."""
+    for span in spans:
+        if span.end < span.start:
+            raise AnnotationError(
+                f"{span.place}: the section ends at {span.end:g} s, "
+                f"before its start at {span.start:g} s"
+            )
+    place = spans[0].place
+    if all(span.end == span.start for span in spans):
+        spans = _events_to_spans(spans, notes, duration)
+    ordered = sorted(spans, key=lambda span: span.start)
+    if ordered != list(spans):
+        notes.append(f"{place}: sorted the sections by time")
+    kept: list[Span] = []
+    for span in ordered:
+        if span.end - span.start < _SHORTEST_SECONDS:
+            notes.append(f"{span.place}: dropped the zero-length section {span.label!r}")
+        elif kept and span[:3] == kept[-1][:3]:
+            notes.append(f"{span.place}: dropped a repeated row")
+        else:
+            kept += _meet(kept.pop(), span, notes, trim) if kept else [span]
+    if not kept:
+        raise AnnotationError(f"{place}: no section has both a start and a later end")
+    boundaries = np.array([*(span.start for span in kept), kept[-1].end], float)
+    if {span.label for span in spans} <= _NO_LABELS:
+        return Segmentation(boundaries)
+    return Segmentation(boundaries, tuple(span.label for span in kept))
+
+
+def stretch(segmentation: Segmentation, end: float, name: str, notes: list[str]) -> Segmentation:
+    """The same sections, made to run from 0 to `end`."""
+    times, labels = list(segmentation.boundaries), list(segmentation.labels or ())
+    if times[0] > _ROUNDING_SECONDS:
+        notes.append(f"{name}: starts at {times[0]:g} s; added an unlabelled section before")
+        times, labels = [0.0, *times], [UNLABELLED, *labels]
+    if end - times[-1] > _SLIP_SECONDS:
+        notes.append(f"{name}: ends at {times[-1]:g} s; added an unlabelled section to {end:g} s")
+        times, labels = [*times, end], [*labels, UNLABELLED]
+    elif end - times[-1] > _ROUNDING_SECONDS:
+        notes.append(f"{name}: moved the end from {times[-1]:g} to {end:g} s, as at other levels")
+    times[0], times[-1] = 0.0, end
+    return Segmentation(np.array(times), tuple(labels) if segmentation.labels else None)
+
+
+def _events_to_spans(
+    events: Sequence[Span], notes: list[str], duration: float | None
+) -> list[Span]:
+    for before, event in pairwise(events):
+        if event.start < before.start:
+            raise AnnotationError(
+                f"{event.place}: the time {event.start:g} s is earlier than "
+                f"the one before, {before.start:g} s"
+            )
+    closing = None
+    for index in reversed(range(1, len(events))):
+        if events[index].label.lower() in ("end", "__end__"):
+            closing = index
+        elif events[index].start > events[index - 1].start:
+            break
+    last = events[-1]
+    if closing is not None:
+        notes += [f"{e.place}: dropped {e.label!r} after the end" for e in events[closing + 1 :]]
+        events = events[: closing + 1]
+    elif last.label and duration and duration > last.start + _SLIP_SECONDS:
+        notes.append(f"{last.place}: no end row; {last.label!r} lasts to {duration:g} s")
+        events = [*events, last._replace(start=duration)]
+    elif last.label:
+        notes.append(f"{last.place}: no end row; took {last.label!r} as the end")
+    return [event._replace(end=following.start) for event, following in pairwise(events)]
+
+
+def _meet(before: Span, after: Span, notes: list[str], trim: bool) -> list[Span]:
+    gap = after.start - before.end
+    if gap > _SLIP_SECONDS:
+        notes.append(f"{after.place}: filled a gap of {gap:.3g} s with an unlabelled section")
+        return [before, Span(before.end, after.start, UNLABELLED, after.place), after]
+    same_start = after.start - before.start < _SHORTEST_SECONDS
+    if not trim and (same_start or -gap > _OVERLAP_SECONDS or after.end <= before.end):
+        raise AnnotationError(
+            f"{after.place}: the section from {after.start:g} s overlaps "
+            f"the one from {before.start:g} to {before.end:g} s"
+        )
+    if same_start:
+        notes.append(f"{before.place}: dropped {before.label!r}, which starts with the next one")
+        return [after._replace(start=before.start)]
+    if abs(gap) > _ROUNDING_SECONDS:
+        notes.append(f"{before.place}: moved the end by {gap:+.3g} s, to the next start")
+    return [before, after]

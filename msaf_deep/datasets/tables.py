@@ -1,0 +1,89 @@
+"""Sections and beats from plain text: .lab, Audacity, CSV and the datasets' own tables."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import AnnotationError
+from .._timeline import Beats, Segmentation
+from .columns import Columns, find_columns
+from .rows import Row, read_rows
+from .spans import Span, join_spans
+from .text import checked_time, parse_time
+
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_LAST_POSITION = 64
+
+
+def read_sections(path: Path, notes: list[str], duration: float | None = None) -> Segmentation:
+    """`duration` ends the last section of a file that gives starts only, with no end row."""
+    rows, separator = read_rows(path)
+    columns, data = find_columns(path, rows, separator)
+    is_aist = path.name.lower().endswith(".chorus.txt")
+    if is_aist:
+        columns = replace(columns, units_per_second=100)
+    _check_commas(path, data, columns)
+    spans = []
+    for row in data:
+        place = f"{path}, line {row.line}"
+        start = end = _time(row.cell(columns.start), columns, place)
+        # A closing row may have no end of its own.
+        if columns.end is not None and not (row is data[-1] and _closes(row, columns)):
+            end = _time(row.cell(columns.end), columns, place)
+            end = checked_time(round(start + end, 9), place) if columns.lengths else end
+        label = columns.label_of(row)
+        # AIST puts a key change, as in `"chorus A" (+2)`, after the label.
+        label = re.sub(r"\s*\([-+]?\d+\)$", "", label) if is_aist else label
+        spans.append(Span(start, end, label, place))
+    return join_spans(spans, notes, duration=duration, trim=is_aist)
+
+
+def read_beats(path: Path) -> Beats:
+    """Rows of a time and perhaps a position in the bar; an unknown position is 0."""
+    rows = [row for row in read_rows(path)[0] if not row.text.startswith("#")]
+    while len(rows) > 1 and parse_time(rows[0].cell(0)) is None:
+        del rows[0]
+    if not rows:
+        raise AnnotationError(f"{path}: it has no beats")
+    times: list[float] = []
+    for row in rows:
+        place = f"{path}, line {row.line}"
+        times.append(_time(row.cell(0), Columns(0), place))
+        if len(times) > 1 and times[-1] < times[-2]:
+            raise AnnotationError(f"{place}: the beat is earlier than the one before")
+    return make_beats(times, [parse_time(row.cell(1)) for row in rows])
+
+
+def make_beats(times: list[float], positions: list[object] | list[float | None]) -> Beats:
+    unique, first = np.unique(times, return_index=True)
+    known = [
+        int(p) if isinstance(p, int | float) and 1 <= p <= _LAST_POSITION and p == int(p) else 0
+        for p in positions
+    ]
+    return Beats(unique, np.array(known)[first])
+
+
+def _closes(row: Row, columns: Columns) -> bool:
+    return " ".join(filter(None, row.cells[columns.start + 1 :])).lower() == "end"
+
+
+def _time(cell: str, columns: Columns, place: str) -> float:
+    value = parse_time(cell)
+    if value is None:
+        found = repr(cell[:40]) if cell else "nothing"
+        raise AnnotationError(f"{place}: expected a time such as 83.5 or 1:23.5, found {found}")
+    return checked_time(value / columns.units_per_second, place)
+
+
+def _check_commas(path: Path, rows: list[Row], columns: Columns) -> None:
+    cells = [(row, row.cell(column)) for row in rows for column in (columns.start, columns.end)]
+    if columns.units_per_second == 1 and not any("." in cell for _, cell in cells):
+        return
+    for row, cell in cells:
+        if _MAYBE_THOUSANDS.fullmatch(cell):
+            raise AnnotationError(
+                f"{path}, line {row.line}: {cell} may mean {cell.replace(',', '.')} "
+                f"or {cell.replace(',', '')}; write one of those"
+            )
