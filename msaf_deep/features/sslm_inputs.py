@@ -1,0 +1,107 @@
+"""What `sslm_cnn` reads: a pooled log-mel spectrogram and self-similarity lag matrices."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._timeline import Array
+from ..audio import wideband
+from ..audio.descriptors import cepstrum, peak_normalised, pitch_chroma
+from ..audio.lags import lag_matrix
+from ..audio.recording import Recording
+from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, MELS_PER_PITCH, Spectra
+from ..audio.stft import decibels
+from ..models.sslm_cnn import LAG_GROUPS, POOLINGS, chosen_matrices, lag_count
+
+# Each is time x rows x channels, with EDGE_FRAMES of padding at either end.
+Inputs = dict[str, Array]
+EDGE_FRAMES = 50
+_POOLED = 6
+FRAME_SECONDS = _POOLED * MEL_SECONDS
+_HOP = round(MEL_SECONDS * wideband.RATE)
+
+
+def frame_times(count: int) -> Array:
+    """The middle of each input frame, in seconds from the start of the song."""
+    return np.asarray((np.arange(count) - EDGE_FRAMES + 0.5) * FRAME_SECONDS)
+
+
+def paper_inputs(recording: Recording, config: Mapping[str, Any]) -> Inputs:
+    first_pool, _ = POOLINGS[config["pooling"]]
+    frames = _POOLED * math.ceil(recording.duration / FRAME_SECONDS)
+    centres = (np.arange(frames) * _HOP + _HOP // 2).reshape(-1, first_pool)
+    mels, chromas = [], []
+    for power in wideband.power_frames(recording, centres):
+        mels.append((power @ wideband.MEL_FILTERS).max(axis=1))
+        chromas.append(peak_normalised(np.sqrt(power.max(axis=1)) @ wideband.CHROMA_FILTERS))
+    mel = wideband.levels(np.concatenate(mels))
+    inputs = _mel_input(mel, config)
+    if matrices := list(_matrices(mel, np.concatenate(chromas), config, circular=False)):
+        inputs["lags"] = _standardised(_between(np.stack(matrices, axis=-1), 1.0), 1e-3)
+    return inputs
+
+
+def compact_inputs(spectra: Spectra, config: Mapping[str, Any]) -> Inputs:
+    """From the spectra that all methods share. Each matrix looks both back and ahead."""
+    first_pool, _ = POOLINGS[config["pooling"]]
+    mel = _max_pool(spectra.mel, first_pool) - FLOOR_DB
+    pitch = _max_pool(np.repeat(spectra.pitch, MELS_PER_PITCH, axis=0), first_pool)
+    inputs = _mel_input(mel, config)
+    views = [
+        view
+        for matrix in _matrices(mel, pitch_chroma(pitch, LOWEST_PITCH), config, circular=True)
+        for view in _both_ways(matrix, POOLINGS[config["pooling"]][1])
+    ]
+    if views:
+        inputs["lags"] = _between((np.stack(views, axis=-1) - 0.45) / 0.15, -3.0)
+    return inputs
+
+
+def _mel_input(mel: Array, config: Mapping[str, Any]) -> Inputs:
+    if "mls" not in config["inputs"]:
+        return {}
+    bands = mel.shape[1]
+    flicker = np.random.default_rng(0).gamma(8, 1 / 8, (EDGE_FRAMES, bands))
+    pink_noise = 40 + decibels(flicker / np.geomspace(1, 200, bands))
+    pooled = _max_pool(mel, POOLINGS[config["pooling"]][1])
+    return {"mls": _standardised(_between(pooled, pink_noise), 1.0)[..., None]}
+
+
+def _matrices(
+    mel: Array, chroma: Array, config: Mapping[str, Any], *, circular: bool
+) -> Iterator[Array]:
+    for name in chosen_matrices(config):
+        kind, metric = name.split("_")
+        rows = cepstrum(mel)[:, 1:] if kind == "mfcc" else chroma
+        stacked = np.hstack([rows, np.vstack([rows[:1], rows[:-1]])])
+        matrix = lag_matrix(stacked, lag_count(config), metric, circular=circular)
+        yield _max_pool(matrix, POOLINGS[config["pooling"]][1])
+
+
+def _both_ways(matrix: Array, lags_per_frame: int) -> Iterator[Array]:
+    """The best match in each group of lags: in the past, then in the future."""
+    frames, lags = matrix.shape
+    by_lag = matrix.T[:, np.arange(frames + lags + 1) % frames]
+    shifts = np.rint(np.arange(1, lags + 1) / lags_per_frame).astype(int)
+    ahead = sliding_window_view(by_lag, frames, axis=1)[np.arange(lags), shifts]
+    for view in (by_lag[:, :frames], ahead):
+        yield np.array([group.max(axis=0) for group in np.array_split(view, LAG_GROUPS)]).T
+
+
+def _max_pool(rows: Array, size: int) -> Array:
+    padded = np.pad(rows, ((0, -len(rows) % size), (0, 0)), "edge")
+    return np.asarray(padded.reshape(-1, size, rows.shape[1]).max(axis=1))
+
+
+def _between(values: Array, edge: Array | float) -> Array:
+    padding = np.full((EDGE_FRAMES, *values.shape[1:]), edge, np.float32)
+    return np.concatenate([padding, values, padding])
+
+
+def _standardised(values: Array, least_spread: float) -> Array:
+    values -= values.mean(axis=0)
+    values /= np.maximum(values.std(axis=0), least_spread)
+    return values

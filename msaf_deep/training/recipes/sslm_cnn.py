@@ -1,0 +1,160 @@
+"""Hernandez-Olivan 2021: cross-entropy against Gaussians at the annotated boundaries."""
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+from mir_eval.util import f_measure, match_events
+from torch import Tensor
+from torch.nn import functional
+
+from ..._errors import SettingsError
+from ..._timeline import Array
+from ...algorithms.sslm_cnn import boundary_curve, find_peaks
+from ...features.cache import cache_key
+from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
+from ...models.network import Network
+from ...models.sslm_cnn import INPUTS
+from ..augment import augment
+from ..corpus import Corpus, Track, draw
+from ..loop import Preset, Recipe
+from ..schedule import Schedule
+
+_BETAS = {"f1": 1.0, "f0.58": 0.58}
+_THRESHOLDS = np.arange(1, 100) / 100
+_PAPER_NETWORK = {
+    "design": "paper",
+    "inputs": list(INPUTS),
+    "pooling": "2pool3",
+    "lag_seconds": 14.0,
+    "peak_seconds": 6.0,
+}
+_PAPER_OPTIONS = {
+    "level": "upper",
+    "sigma_seconds": 0.6,
+    "batch": 1,
+    "excerpt_frames": 0,  # 0 is the whole song
+    "variants": 0,  # augmented copies of each song; 0 is the song itself
+    "tolerances": [0.5],  # seconds; validation averages the hit rates at these
+}
+
+
+def gaussian_targets(times: Array, boundaries: Array, sigma: float) -> Array:
+    bumps = np.exp(-0.5 * ((times[:, None] - boundaries) / sigma) ** 2)
+    return np.asarray(np.minimum(bumps.sum(axis=1), 1))
+
+
+def threshold_scores(times: Array, heights: Array, reference: Array, tolerance: float) -> Array:
+    """Thresholds x betas of F-measures, for the peaks that reach each threshold."""
+    order = np.argsort(-heights, kind="stable")
+    counts, rows = np.unique((heights >= _THRESHOLDS[:, None]).sum(axis=1), return_inverse=True)
+    scores = np.zeros((len(counts), len(_BETAS)))
+    for row, count in enumerate(counts):
+        if hits := len(match_events(reference, times[order[:count]], tolerance)):
+            scores[row] = [
+                f_measure(hits / count, hits / len(reference), beta) for beta in _BETAS.values()
+            ]
+    return scores[rows]
+
+
+class SslmCnnRecipe(Recipe):
+    method = "sslm_cnn"
+    presets = {  # noqa: RUF012
+        "default": Preset(
+            _PAPER_NETWORK
+            | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
+            | {"channels": 64, "dropout": 0.1},
+            Schedule(
+                steps=5000,
+                validate_every=500,
+                learning_rate=4e-3,
+                algorithm="adamw",
+                weight_decay=0.1,
+                cosine=True,
+                average=0.997,
+                clip=1.0,
+                bfloat16=True,
+            ),
+            _PAPER_OPTIONS
+            | {"batch": 6, "excerpt_frames": 640, "variants": 1, "tolerances": [0.5, 3.0]},
+        ),
+        # 100 epochs of the paper's 650 songs.
+        "paper": Preset(
+            _PAPER_NETWORK,
+            Schedule(steps=6500, validate_every=65, accumulate=10, patience=20),
+            _PAPER_OPTIONS,
+        ),
+    }
+
+    def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
+        super().__init__(preset, corpus.annotated(preset.options["level"]), init)
+        for name in ("sigma_seconds", "batch"):
+            if not self.options[name] > 0:
+                raise SettingsError(f"{name} must be above 0, not {self.options[name]}")
+        if self.options["batch"] > 1 and self.options["excerpt_frames"] < 1:
+            raise SettingsError("whole songs differ in length: set batch=1, or excerpt_frames")
+        if self.options["variants"] and self.network.config["design"] == "paper":
+            raise SettingsError("the paper's design trains without augmentation: set variants=0")
+
+    def loss(self, rng: np.random.Generator) -> Tensor:
+        excerpts = [self._excerpt(rng) for _ in range(self.options["batch"])]
+        batch = {
+            name: self.network.tensor(np.stack([excerpt[name] for excerpt in excerpts]))
+            for name in excerpts[0]
+        }
+        targets = batch.pop("targets")
+        return functional.binary_cross_entropy_with_logits(self.network(batch).float(), targets)
+
+    def validate(self, network: Network) -> float:
+        """The F1 of the inner boundaries at its best threshold. Each measure's is stored."""
+        scores = []
+        for track in self.corpus.valid:
+            boundaries = self._boundaries(track)
+            curve = boundary_curve(network, self._inputs(track, 0)[0])
+            peaks = find_peaks(curve, track.reference().duration, network.config["peak_seconds"])
+            scores += [threshold_scores(*peaks, boundaries, t) for t in self.options["tolerances"]]
+        means = np.mean(scores, axis=0)
+        best = _THRESHOLDS[means.argmax(axis=0)]
+        network.config["thresholds"] = dict(zip(_BETAS, best.tolist(), strict=True))
+        return float(means[:, 0].max())
+
+    def _excerpt(self, rng: np.random.Generator) -> Inputs:
+        track, variants = draw(self.corpus.train, rng), self.options["variants"]
+        inputs, stretch = self._inputs(track, int(rng.integers(variants)) + 1 if variants else 0)
+        frames = len(next(iter(inputs.values())))
+        length = self.options["excerpt_frames"] or frames
+        # Starts beyond either end are pulled in, or intros and outros would rarely be seen.
+        start = rng.integers(-length // 2, frames - length // 2)
+        rows = np.minimum(max(0, min(start, frames - length)) + np.arange(length), frames - 1)
+        boundaries, sigma = self._boundaries(track) * stretch, self.options["sigma_seconds"]
+        targets = gaussian_targets(frame_times(frames)[rows], boundaries, sigma)
+        return {name: values[rows] for name, values in inputs.items()} | {"targets": targets}
+
+    def _boundaries(self, track: Track) -> Array:
+        segmentation = track.reference().find(self.options["level"])
+        assert segmentation is not None
+        return segmentation.boundaries[1:-1]
+
+    def _inputs(self, track: Track, variant: int) -> tuple[Inputs, float]:
+        """The inputs of a song (variant 0) or of an augmented copy, and its stretch in time."""
+        config = self.network.config
+
+        def compute() -> Inputs:
+            stretch = 1.0
+            if config["design"] == "paper":
+                inputs = paper_inputs(track.song().recording, config)
+            else:
+                spectra = track.spectra()
+                if variant:
+                    rng = np.random.default_rng([zlib.crc32(track.path.name.encode()), variant])
+                    spectra, stretch = augment(spectra, rng)
+                inputs = compact_inputs(spectra, config)
+            halves = {name: values.astype(np.float16) for name, values in inputs.items()}
+            return {**halves, "stretch": np.array(stretch)}
+
+        settings = [config[name] for name in ("design", "inputs", "pooling", "lag_seconds")]
+        inputs = track.arrays(cache_key("sslm_cnn", settings, variant), compute)
+        return inputs, float(inputs.pop("stretch"))
+
+
+RECIPE = SslmCnnRecipe
