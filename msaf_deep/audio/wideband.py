@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._timeline import Array
-from .descriptors import fold_octaves
+from .cepstra import fold_octaves
 from .recording import Recording
 from .stft import decibels, mel_filters, semitone_filters
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._timeline import Array
 from ..audio import wideband
-from ..audio.descriptors import cepstrum, peak_normalised, pitch_chroma
+from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
 from ..audio.frames import even_edges, interval_starts, pool_intervals
 from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, PITCH_SECONDS
 from .song import Song

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._timeline import Array
 from ..audio import wideband
-from ..audio.descriptors import cepstrum, peak_normalised, pitch_chroma
+from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
 from ..audio.lags import lag_matrix
 from ..audio.recording import Recording
 from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, MELS_PER_PITCH, Spectra
