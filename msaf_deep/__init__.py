@@ -3,17 +3,18 @@
 The names in ``__all__`` are the whole public interface; every submodule is private.
 """
 
-import sys
 from importlib import import_module
 
 from ._errors import MsafDeepError
+from .host.hook import arm as _arm
+from .host.hook import register
 
 TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:
     from .features.extract import embed
 
 __version__ = "0.1.0"
-__all__ = ["MsafDeepError", "embed"]
+__all__ = ["MsafDeepError", "embed", "register"]
 
 _HOMES = {"embed": ".features.extract"}
 
@@ -26,3 +27,6 @@ def __getattr__(name: str) -> object:
 
 def __dir__() -> list[str]:
     return [*__all__, "__version__"]
+
+
+_arm()

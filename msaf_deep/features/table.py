@@ -21,6 +21,8 @@ class Feature:
     uses_beats: bool = True
     options: Mapping[str, Any] = field(default_factory=dict)
     columns: tuple[int, int] | None = None
+    # The usual length of a row on its own grid, which tuned defaults assume.
+    row_seconds: float = 0.5
 
 
 FEATURES: dict[str, Feature] = {
@@ -32,6 +34,7 @@ FEATURES: dict[str, Feature] = {
         "msim",
         ("msim",),
         options={"msim_grid": "bars"},
+        row_seconds=2.0,
     ),
     "deep_ssmnet": Feature(
         "Peeters 2023: trained on similarity matrices, every 0.46 s",
@@ -49,6 +52,7 @@ FEATURES: dict[str, Feature] = {
             "ssae_epochs": None,
             "ssae_seed": 0,
         },
+        row_seconds=2.0,
     ),
 }
 

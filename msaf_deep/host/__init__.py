@@ -1,0 +1,1 @@
+"""The only code that knows the insides of MSAF: repairs, registration, adapters (private)."""

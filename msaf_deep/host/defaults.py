@@ -1,0 +1,50 @@
+"""The defaults of stock algorithms for each deep feature."""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..algorithms.spectral import EXTRA_CONFIG
+from ..features.table import FEATURES
+
+FRAMESYNC_SECONDS = 0.25
+_BEAT_SECONDS = 0.5
+# The keys of stock algorithms that count rows.
+ROW_COUNTS = frozenset(
+    {"evec_smooth", "rec_smooth", "rec_width", "scluster_min_frames"}
+    | {"M_gaussian", "m_median", "L_peaks", "m_embedded", "Mp_adaptive"}
+    | {"h", "R", "R_labels", "2dfmc_offset", "median_filter_width"}
+)
+
+
+def deep_defaults(
+    algorithm: str, stock: Mapping[str, Any], choices: Mapping[str, Any]
+) -> dict[str, Any]:
+    """`stock` with the tuned values of `choices["feature"]`, rescaled if its rows are finer."""
+    name = choices["feature"]
+    extra = EXTRA_CONFIG if algorithm == "scluster" else {}
+    config = {**stock, **extra, **_tuned().get(name, {}).get(algorithm, {})}
+    feature = FEATURES[name]
+    if choices["framesync"]:
+        factor = feature.row_seconds / FRAMESYNC_SECONDS
+    elif choices["annot_beats"] or any(choices.get(key) == "beats" for key in feature.options):
+        factor = feature.row_seconds / _BEAT_SECONDS
+    else:
+        return config
+    return {
+        key: _rescale(value, factor) if key in ROW_COUNTS else value
+        for key, value in config.items()
+    }
+
+
+def _rescale(rows: int, factor: float) -> int:
+    """Odd stays odd: a median over an even count of rows moves boundaries."""
+    scaled = round(rows * factor)
+    return scaled + (scaled - rows) % 2
+
+
+@cache
+def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
+    return dict(json.loads(Path(__file__).with_name("tuned.json").read_text(encoding="utf-8")))

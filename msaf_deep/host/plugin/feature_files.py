@@ -1,0 +1,73 @@
+"""Faults of MSAF's JSON cache of stock features."""
+
+import json
+import os
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import librosa
+import msaf
+from msaf.base import Features
+from msaf.exceptions import FeaturesNotFound, WrongFeaturesFormatError
+
+from .patching import Overlay, wrap
+from .stock_features import load_audio
+
+_AUDIO_FILE = re.compile(r'"audio_file": ("(?:[^"\\]|\\.)*")')
+_HEADER_CHARACTERS = 1 << 15
+
+
+def repair_feature_files() -> None:
+    wrap(Features, "read_features", _read)
+    wrap(Features, "write_features", _write)
+    wrap(Features, "compute_HPSS", _separate)
+    msaf.base.librosa = msaf.run.librosa = Overlay(librosa, load=_load)
+
+
+def _load(path: str, *, sr: int) -> Any:
+    try:
+        return librosa.load(path, sr=sr)
+    except Exception:  # librosa's back ends each raise their own error for M4A
+        if not os.path.isfile(path):
+            raise
+        return load_audio(path, sr=sr)
+
+
+def _read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) -> None:
+    files = features.file_struct
+    if hasattr(files, "store"):
+        files.store.fill(features)
+        return
+    if files.features_file == msaf.config.features_tmp_file and _is_stale(files):
+        raise FeaturesNotFound(f"{files.features_file} belongs to other audio")
+    try:
+        stock(features, *args, **kwargs)
+    except ValueError as error:
+        raise WrongFeaturesFormatError(f"{files.features_file} is damaged") from error
+
+
+def _is_stale(files: Any) -> bool:
+    """MSAF knows the single-file cache's audio by its base name alone."""
+    try:
+        with open(files.features_file, errors="replace") as file:
+            found = _AUDIO_FILE.search(file.read(_HEADER_CHARACTERS))
+        changed = os.stat(files.audio_file).st_ctime_ns > os.stat(files.features_file).st_mtime_ns
+    except OSError:
+        return False
+    source = json.loads(found[1]) if found else ""
+    return changed or os.path.realpath(source) != os.path.realpath(files.audio_file)
+
+
+def _write(stock: Callable[..., Any], features: Any) -> None:
+    try:
+        stock(features)
+    except OSError as error:
+        path = features.file_struct.features_file
+        warnings.warn(f"{path}: features are not cached ({error.strerror})", stacklevel=2)
+
+
+def _separate(stock: Callable[..., Any], features: Any) -> Any:
+    shared = getattr(features.file_struct, "separation", None)
+    return shared(features._audio) if shared else stock(features)

@@ -1,0 +1,164 @@
+"""Stock features and algorithms on a Song, with our cache in place of MSAF's JSON files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import librosa
+import msaf
+import numpy as np
+import soundfile
+from msaf.base import Features, FeatureTypes
+
+from ..._threads import single_thread
+from ..._timeline import Array, Embedding, Segmentation
+from ...audio.recording import Recording
+from ...features.song import Arrays, Song
+from ..levels import from_msaf
+from ..references import reference_beats
+from ..system import library_versions
+from .hpss import SharedSeparation
+from .patching import original, seeded
+
+
+class StockFeatures:
+    """Feature objects with our `files` read from here, also those that scluster and olda make."""
+
+    def __init__(self, song: Song, reference_path: Path | None) -> None:
+        self._song, self._reference_path = song, reference_path
+        self._audio: dict[int, Array] = {}
+        self._served: set[str] = set()
+        self.files = song_files(song, reference_path)
+        self.files.store, self.files.separation = self, SharedSeparation()
+
+    def __deepcopy__(self, memo: object) -> "StockFeatures":
+        return self
+
+    def select(self, name: str, config: Mapping[str, Any]) -> Any:
+        """A fresh feature object: algorithms change their input."""
+        annotated, framesync = bool(config.get("annot_beats")), bool(config.get("framesync"))
+        if annotated:
+            reference_beats(self._reference_path)  # a clear error
+        self._served.clear()
+        return Features.select_features(name, self.files, annotated, framesync)
+
+    def run(
+        self,
+        features: Any,
+        boundaries_id: str,
+        labels_id: str | None,
+        config: Mapping[str, Any],
+        annotator_id: int = 0,
+    ) -> list[Segmentation]:
+        """What unmodified MSAF gives for a single file."""
+        config = {**config, "features": features}
+        _ = features.features  # outside the lock that seeding takes
+        with seeded(), single_thread():
+            times, labels = original(msaf.run, "run_algorithms")(
+                features.file_struct, boundaries_id, labels_id, config, annotator_id
+            )
+        levels = from_msaf(times, labels, config["hier"])
+        if labels_id or getattr(msaf.run.get_boundaries_module(boundaries_id), "is_label_type", 0):
+            return levels
+        return [Segmentation(level.boundaries) for level in levels]
+
+    def embedding(self, features: Any) -> Embedding:
+        """MSAF's beat-synchronous row i ends at `frame_times[i]`; ours starts there."""
+        rows, times = np.array(features.features), np.asarray(features.frame_times, float)
+        if features.feat_type is not FeatureTypes.framesync:
+            # A beat in the first frame has no row before it.
+            times = np.append(0, times[times >= features.hop_length / features.sr])
+        times = times[: len(rows)]
+        kept = (np.diff(times, prepend=-1) > 0) & (times < self._song.duration)
+        return Embedding(rows[: len(times)][kept], times[kept])
+
+    def fill(self, features: Any) -> None:
+        """Stands in for `Features.read_features`."""
+        name = features.get_id()
+        stored = self._song.remember(
+            "stock feature",
+            lambda: self._frames(features),
+            options={"feature": _describe(features), "versions": library_versions()},
+        )
+        beats = self._song.remember(
+            "stock beats",
+            lambda: self._beats(features),
+            options={"grid": [features.sr, features.hop_length], "versions": library_versions()},
+        )
+        features.dur = float(stored["duration"])
+        features._framesync_features = stored["rows"].copy(order="K")
+        features._compute_framesync_times()
+        features._est_beats_times, features._est_beats_frames = beats["times"], beats["frames"]
+        features._est_beatsync_features, features._est_beatsync_times = (
+            features.compute_beat_sync_features(beats["frames"], beats["times"], True)
+        )
+        if features.feat_type is FeatureTypes.ann_beatsync:
+            times, frames = features._ann_beats_times, _ = features.read_ann_beats()
+            features._ann_beatsync_features, features._ann_beatsync_times = (
+                features.compute_beat_sync_features(frames, times, True)
+            )
+        if name in self._served:
+            # MSAF would read a second copy back from JSON, in double precision.
+            for grid in ("_framesync_features", "_est_beatsync_features", "_ann_beatsync_features"):
+                if (rows := getattr(features, grid)) is not None:
+                    setattr(features, grid, np.array(rows, float, order="C"))
+        self._served.add(name)
+
+    def _frames(self, features: Any) -> Arrays:
+        self._load(features)
+        kind, features.feat_type = features.feat_type, FeatureTypes.framesync
+        try:
+            rows = features.compute_features()
+        finally:
+            features.feat_type = kind
+        return {"rows": np.asarray(rows), "duration": np.array(features.dur)}
+
+    def _beats(self, features: Any) -> Arrays:
+        self._load(features)
+        times, frames = features.estimate_beats()
+        return {"times": times, "frames": frames}
+
+    def _load(self, features: Any) -> None:
+        rate, recording = features.sr, self._song.recording
+        if rate not in self._audio:
+            _ = recording.duration  # our decoder names the cause of a bad file
+            self._audio[rate] = (
+                load_audio(recording.path, sr=rate)[0]
+                if recording.path
+                else recording.samples(rate)
+            )
+        features._audio = self._audio[rate]
+        features.dur = len(features._audio) / rate
+
+
+class _AudioName(str):
+    """MSAF looks a reference up by the audio's path alone, so the path carries it."""
+
+    reference: str
+
+
+def song_files(song: Song, reference_path: Path | None) -> Any:
+    files = msaf.io.FileStruct(song.recording.name)
+    files.audio_file = _AudioName(files.audio_file)
+    files.ref_file = files.audio_file.reference = str(reference_path or "")
+    return files
+
+
+def load_audio(path: str | Path, *, sr: int) -> tuple[Array, float]:
+    """`librosa.load` where libsndfile can read the file, and our decoder elsewhere."""
+    try:
+        soundfile.info(path)
+    except soundfile.LibsndfileError:
+        return Recording(path).samples(sr), sr
+    return librosa.load(path, sr=sr)
+
+
+def parameters(name: str) -> list[Any]:
+    """What MSAF's own configuration makes of a stock feature."""
+    return _describe(Features.select_features(name, None, False, False))
+
+
+def _describe(features: Any) -> list[Any]:
+    values = {key: getattr(features, key) for key in features.get_param_names()}
+    plain = {key: getattr(value, "__name__", value) for key, value in values.items()}
+    return [features.get_id(), features.sr, features.hop_length, plain]
