@@ -1,16 +1,15 @@
 """Puts the start-up hook beside the package. All metadata is in setup.cfg."""
 
-from distutils.command.install_data import install_data  # setuptools provides it
-
 from setuptools import setup
+from setuptools.command.build_py import build_py
 
 
-class InstallHook(install_data):
-    """Unlike the other build steps, this one also runs for an editable install."""
+class BuildWithHook(build_py):
+    def run(self):
+        super().run()
+        # An editable wheel leaves the build folder out, and holds only what is installed.
+        installed = self.editable_mode and self.get_finalized_command("install").install_lib
+        self.copy_file("msaf_deep_hook.pth", installed or self.build_lib, preserve_mode=False)
 
-    def finalize_options(self):
-        self.set_undefined_options("install", ("install_lib", "install_dir"))
-        super().finalize_options()
 
-
-setup(cmdclass={"install_data": InstallHook})
+setup(cmdclass={"build_py": BuildWithHook})
