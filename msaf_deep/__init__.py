@@ -3,8 +3,6 @@
 The names in ``__all__`` are the whole public interface; every submodule is private.
 """
 
-from importlib import import_module
-
 from ._errors import MsafDeepError
 from .host.hook import arm as _arm
 from .host.hook import register
@@ -22,6 +20,8 @@ _HOMES = {"embed": ".features.extract"}
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from importlib import import_module
+
     return getattr(import_module(_HOMES[name], __name__), name)
 
 

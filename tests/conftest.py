@@ -1,0 +1,100 @@
+"""Isolation from the user's cache and settings, and the songs that tests share."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import HealthCheck, settings
+
+from msaf_deep._timeline import Beats, Segmentation
+from msaf_deep.datasets.references import Annotation, Reference, write_reference
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+RATE, BEAT_SECONDS = 22050, 0.5
+# Each letter's chords (roots as MIDI pitches), strength of overtones, and level of drums.
+PARTS = {
+    "A": ((48, 53, 55, 48), 0.2, 0.15),
+    "B": ((61, 58, 63, 56), 0.8, 0.6),
+    "C": ((71, 76, 66, 69), 0.05, 0.3),
+}
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _no_user_settings(tmp_path_factory):
+    """Fixtures that outlive one test get a cache of their own too."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("MSAF_DEEP_")]:
+            patch.delenv(name)
+        patch.setenv("MSAF_DEEP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(autouse=True)
+def cache_folder(tmp_path_factory, monkeypatch):
+    """Outside `tmp_path`, so that a test can check that nothing was written there."""
+    folder = tmp_path_factory.mktemp("cache")
+    monkeypatch.setenv("MSAF_DEEP_CACHE", str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("needs the corpora in ../shared/data")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def write_song():
+    """`write_song(path, form="ABAB", seconds=8, seed=0)` returns the song's Reference.
+
+    Each letter lasts `seconds`, at 120 beats per minute.
+    """
+    return _write_song
+
+
+@pytest.fixture(scope="session")
+def write_collection():
+    """`write_collection(folder, forms, seconds)` writes audio/song<i>.wav with references."""
+
+    def write(folder, forms=("ABAB", "ABCA", "BACB"), seconds=8):
+        for index, form in enumerate(forms):
+            reference = _write_song(folder / "audio" / f"song{index}.wav", form, seconds, index)
+            write_reference(folder / "references" / f"song{index}.jams", reference)
+        return folder
+
+    return write
+
+
+def _write_song(path, form="ABAB", seconds=8, seed=0):
+    rng, per_section = np.random.default_rng(seed), round(seconds / BEAT_SECONDS)
+    audio = np.concatenate([_beat(part, i, rng) for part in form for i in range(per_section)])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, 0.8 * audio / np.abs(audio).max(), RATE)
+    beats = np.arange(len(form) * per_section)
+    sections = Segmentation(np.arange(len(form) + 1) * per_section * BEAT_SECONDS, tuple(form))
+    return Reference(
+        len(audio) / RATE, (Annotation(sections),), Beats(beats * BEAT_SECONDS, beats % 4 + 1)
+    )
+
+
+def _beat(part, index, rng):
+    roots, overtones, drums = PARTS[part]
+    time = np.arange(round(BEAT_SECONDS * RATE)) / RATE
+    hertz = 440 * 2 ** ((roots[index // 4 % 4] + np.array([[-12], [0], [4], [7]]) - 69) / 12)
+    chord = sum(overtones**n * np.sin(2 * np.pi * (n + 1) * hertz * time).sum(0) for n in range(4))
+    kick = np.sin(2 * np.pi * 60 * time) * (2, 0, 1, 0)[index % 4]
+    hit = (kick + rng.normal(size=len(time))) * np.exp(-30 * time)
+    return 0.1 * rng.uniform(0.8, 1) * chord * np.exp(-2 * time) + drums * hit
