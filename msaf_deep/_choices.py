@@ -29,7 +29,8 @@ def _within(
     config: Mapping[str, Any], name: str, low: float, high: float, default: float, kind: type
 ) -> Any:
     value: Any = default if config[name] is None else config[name]
-    if isinstance(value, bool) or not isinstance(value, kind) or not low <= float(value) <= high:
+    fits = isinstance(value, kind) and not isinstance(value, bool)
+    if not fits or not low <= value <= high:
         noun = "a whole number" if kind is Integral else "a number"
         raise SettingsError(f"{name} must be {noun} from {low} to {high}, not {value!r}")
     return value

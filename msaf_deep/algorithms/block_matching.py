@@ -55,7 +55,7 @@ def best_starts(band: Array, kernel: str, bands: int, penalty: float, max_bars: 
     scale = penalty * abs(block_sums(usual).max()) / usual**2
     sizes = np.arange(1, min(max_bars, count) + 1)
     scores = np.full((count + 1, len(sizes)), -np.inf)  # by end and size
-    for size in sizes:
+    for size in sizes.tolist():
         scores[size:, size - 1] = block_sums(size) / size - scale * size_penalty(size)
     best, last_size = np.zeros(count + 1), np.zeros(count + 1, int)
     for end in range(1, count + 1):

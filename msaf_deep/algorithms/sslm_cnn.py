@@ -15,9 +15,10 @@ from ..features.sslm_inputs import (
 )
 from ..models.network import Network
 from ..models.sslm_cnn import REACH
+from .peaks import find_peaks
 from .request import Request
 
-_FRAMES_AT_ONCE = 2560
+_FRAMES_AT_ONCE = 2560  # even, like REACH, because the compact design pairs frames
 # A peak this close to either end marks that end.
 _END_SECONDS = 0.75
 
@@ -35,7 +36,7 @@ def segment(request: Request) -> list[Segmentation]:
         lambda: {"curve": boundary_curve(network, _song_inputs(song, network))},
         methods=("sslm_cnn",),
     )["curve"]
-    times, heights = find_peaks(curve, song.duration, distance)
+    times, heights = inner_peaks(curve, song.duration, distance)
     return [Segmentation(np.array([0.0, *times[heights >= threshold], song.duration]))]
 
 
@@ -50,15 +51,14 @@ def boundary_curve(network: Network, inputs: Inputs) -> Array:
     return np.concatenate(parts)
 
 
-def find_peaks(curve: Array, duration: float, distance: float) -> tuple[Array, Array]:
+def inner_peaks(curve: Array, duration: float, distance: float) -> tuple[Array, Array]:
     """Times and heights of the inner peaks; of two within `distance` seconds the higher stays."""
     times, gap = frame_times(len(curve)), max(1, round(distance / FRAME_SECONDS))
-    peaks = 1 + np.flatnonzero((curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]))
+    peaks = find_peaks(curve, 1)
     peaks = peaks[(times[peaks] > _END_SECONDS) & (times[peaks] < duration - _END_SECONDS)]
-    kept, covered = np.zeros((2, len(curve)), bool)
-    for peak in peaks[np.argsort(-curve[peaks], kind="stable")]:
-        if not covered[peak]:
-            kept[peak] = covered[max(0, peak - gap + 1) : peak + gap] = True
+    heights = np.zeros_like(curve)
+    heights[peaks] = curve[peaks]
+    kept = find_peaks(heights, gap)
     return times[kept], curve[kept]
 
 

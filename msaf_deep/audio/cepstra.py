@@ -15,7 +15,7 @@ def cepstrum(levels: Array) -> Array:
 def fold_octaves(semitones: Array, lowest: int) -> Array:
     """Sum whole octaves of semitones, which start at MIDI pitch `lowest`; C comes first."""
     octaves = semitones.reshape(*semitones.shape[:-1], -1, 12)
-    return np.roll(octaves.sum(axis=-2), lowest % 12, axis=-1)
+    return np.asarray(np.roll(octaves.sum(axis=-2), lowest % 12, axis=-1))
 
 
 def peak_normalised(chroma: Array) -> Array:

@@ -11,10 +11,10 @@ from .cepstra import fold_octaves
 from .recording import Recording
 from .stft import decibels, mel_filters, semitone_filters
 
-RATE, BANDS, RANGE_DB = 44100, 80, 80.0
+RATE, BANDS = 44100, 80
 _SIZE = 2048
 _LOWEST_PITCH, _PITCHES = 36, 72
-_SILENCE_DB = -110.0
+_RANGE_DB, _SILENCE_DB = 80.0, -110.0
 _FRAMES_AT_ONCE = 192
 
 MEL_FILTERS = mel_filters(RATE, _SIZE, BANDS, 80.0, 16000.0).T.astype(np.float32)
@@ -43,11 +43,11 @@ def power_frames(recording: Recording, centres: Array) -> Iterator[Array]:
         pending, offset = pending[starts[-1, -1] - offset :], int(starts[-1, -1])
 
 
-def levels(power: Array) -> Array:
-    """Decibels above a floor that lies 80 dB under the loudest value."""
+def levels(power: Array, *, shifted: bool) -> Array:
+    """Decibels, cut at a floor 80 dB under the loudest value; `shifted` puts the floor at 0."""
     level = decibels(power)
-    level -= max(float(level.max()), _SILENCE_DB) - RANGE_DB
-    return np.asarray(np.maximum(level, 0, out=level))
+    floor = max(float(level.max()), _SILENCE_DB) - _RANGE_DB
+    return np.asarray(np.maximum(level, floor, out=level) - floor * shifted)
 
 
 def _extended(samples: Array, blocks: Iterator[Array], length: int) -> Array:

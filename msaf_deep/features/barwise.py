@@ -5,11 +5,11 @@ import numpy as np
 from .._timeline import Array
 from ..audio import wideband
 from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
-from ..audio.frames import even_edges, interval_starts, pool_intervals
+from ..audio.frames import even_edges, interval_starts, pool_intervals, subdivide
 from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, PITCH_SECONDS
 from .song import Song
 
-KINDS = ("chroma", "mel", "log_mel", "mfcc")
+KINDS = ("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")
 _COEFFICIENTS = 32
 _FINE_HOP = 32
 
@@ -21,8 +21,8 @@ def bar_edges(song: Song) -> Array:
 
 def pool_bars(rows: Array, row_edges: Array, edges: Array, frames: int) -> Array:
     """The mean of `rows` over each of `frames` equal parts of each bar."""
-    parts = np.append(_divided(edges, frames), edges[-1])
-    return pool_intervals(rows, row_edges, parts).reshape(len(edges) - 1, frames, -1)
+    pooled = pool_intervals(rows, row_edges, subdivide(edges, frames))
+    return pooled.reshape(len(edges) - 1, frames, -1)
 
 
 def averaged_bars(song: Song, kind: str, frames: int) -> Array:
@@ -41,7 +41,8 @@ def averaged_bars(song: Song, kind: str, frames: int) -> Array:
 
 def picked_bars(song: Song, kind: str, frames: int) -> Array:
     """As in Marmoret 2022: single frames of a spectrogram with a hop of 32 samples."""
-    hops = np.rint(_divided(bar_edges(song), frames) * wideband.RATE / _FINE_HOP).astype(int)
+    seconds = subdivide(bar_edges(song), frames)[:-1].reshape(-1, frames)
+    hops = np.rint(seconds * wideband.RATE / _FINE_HOP).astype(int)
     filters = wideband.CHROMA_FILTERS if kind == "chroma" else wideband.MEL_FILTERS
     spectra = wideband.power_frames(song.recording, hops * _FINE_HOP)
     power = np.concatenate([part @ filters for part in spectra])
@@ -49,9 +50,5 @@ def picked_bars(song: Song, kind: str, frames: int) -> Array:
         return peak_normalised(power)
     if kind == "mel":
         return power
-    levels = wideband.levels(power)
+    levels = wideband.levels(power, shifted=kind == "shifted_log_mel")
     return cepstrum(levels)[..., :_COEFFICIENTS] if kind == "mfcc" else levels
-
-
-def _divided(edges: Array, frames: int) -> Array:
-    return np.linspace(edges[:-1], edges[1:], frames, endpoint=False, axis=1)

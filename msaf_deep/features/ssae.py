@@ -73,7 +73,7 @@ def encode(bars: Array, fitting: Fitting, seed: int) -> Array:
         inputs = torch.tensor(bars[:, None], dtype=torch.float32)
         fit(network, inputs, fitting)
         with torch.no_grad():
-            return torch.cat([network.encoder(part) for part in inputs.split(64)]).numpy()
+            return torch.cat([network.encoder(part) for part in torch.split(inputs, 64)]).numpy()
 
 
 def fit(network: BarAutoencoder, bars: torch.Tensor, fitting: Fitting) -> list[float]:
@@ -86,7 +86,7 @@ def fit(network: BarAutoencoder, bars: torch.Tensor, fitting: Fitting) -> list[f
     for epoch in range(fitting.epochs):
         order = torch.randperm(len(bars)) if fitting.quick else torch.arange(len(bars))
         total = 0.0
-        for rows in order.split(_BATCH):
+        for rows in torch.split(order, _BATCH):
             optimiser.zero_grad()
             loss = mse_loss(network(batch := bars[rows]), batch)
             torch.autograd.backward(loss)

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._timeline import Array
 from ..audio import wideband
 from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
+from ..audio.descriptors import group_frames
 from ..audio.lags import lag_matrix
 from ..audio.recording import Recording
 from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, MELS_PER_PITCH, Spectra
@@ -37,7 +38,7 @@ def paper_inputs(recording: Recording, config: Mapping[str, Any]) -> Inputs:
     for power in wideband.power_frames(recording, centres):
         mels.append((power @ wideband.MEL_FILTERS).max(axis=1))
         chromas.append(peak_normalised(np.sqrt(power.max(axis=1)) @ wideband.CHROMA_FILTERS))
-    mel = wideband.levels(np.concatenate(mels))
+    mel = wideband.levels(np.concatenate(mels), shifted=True)
     inputs = _mel_input(mel, config)
     if matrices := list(_matrices(mel, np.concatenate(chromas), config, circular=False)):
         inputs["lags"] = _standardised(_between(np.stack(matrices, axis=-1), 1.0), 1e-3)
@@ -92,8 +93,7 @@ def _both_ways(matrix: Array, lags_per_frame: int) -> Iterator[Array]:
 
 
 def _max_pool(rows: Array, size: int) -> Array:
-    padded = np.pad(rows, ((0, -len(rows) % size), (0, 0)), "edge")
-    return np.asarray(padded.reshape(-1, size, rows.shape[1]).max(axis=1))
+    return np.asarray(group_frames(rows, size).max(axis=1))
 
 
 def _between(values: Array, edge: Array | float) -> Array:

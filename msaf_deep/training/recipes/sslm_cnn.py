@@ -2,6 +2,7 @@
 
 import zlib
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 from mir_eval.util import f_measure, match_events
@@ -10,7 +11,7 @@ from torch.nn import functional
 
 from ..._errors import SettingsError
 from ..._timeline import Array
-from ...algorithms.sslm_cnn import boundary_curve, find_peaks
+from ...algorithms.sslm_cnn import boundary_curve, inner_peaks
 from ...features.cache import cache_key
 from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
 from ...models.network import Network
@@ -59,7 +60,7 @@ def threshold_scores(times: Array, heights: Array, reference: Array, tolerance: 
 
 class SslmCnnRecipe(Recipe):
     method = "sslm_cnn"
-    presets = {  # noqa: RUF012
+    presets: ClassVar = {
         "default": Preset(
             _PAPER_NETWORK
             | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
@@ -87,7 +88,7 @@ class SslmCnnRecipe(Recipe):
     }
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
-        super().__init__(preset, corpus.annotated(preset.options["level"]), init)
+        super().__init__(preset, corpus, init)
         for name in ("sigma_seconds", "batch"):
             if not self.options[name] > 0:
                 raise SettingsError(f"{name} must be above 0, not {self.options[name]}")
@@ -95,6 +96,9 @@ class SslmCnnRecipe(Recipe):
             raise SettingsError("whole songs differ in length: set batch=1, or excerpt_frames")
         if self.options["variants"] and self.network.config["design"] == "paper":
             raise SettingsError("the paper's design trains without augmentation: set variants=0")
+
+    def usable(self, corpus: Corpus) -> Corpus:
+        return corpus.with_audio().annotated(self.options["level"])
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         excerpts = [self._excerpt(rng) for _ in range(self.options["batch"])]
@@ -111,7 +115,7 @@ class SslmCnnRecipe(Recipe):
         for track in self.corpus.valid:
             boundaries = self._boundaries(track)
             curve = boundary_curve(network, self._inputs(track, 0)[0])
-            peaks = find_peaks(curve, track.reference().duration, network.config["peak_seconds"])
+            peaks = inner_peaks(curve, track.reference().duration, network.config["peak_seconds"])
             scores += [threshold_scores(*peaks, boundaries, t) for t in self.options["tolerances"]]
         means = np.mean(scores, axis=0)
         best = _THRESHOLDS[means.argmax(axis=0)]
@@ -131,9 +135,7 @@ class SslmCnnRecipe(Recipe):
         return {name: values[rows] for name, values in inputs.items()} | {"targets": targets}
 
     def _boundaries(self, track: Track) -> Array:
-        segmentation = track.reference().find(self.options["level"])
-        assert segmentation is not None
-        return segmentation.boundaries[1:-1]
+        return track.sections(self.options["level"]).boundaries[1:-1]
 
     def _inputs(self, track: Track, variant: int) -> tuple[Inputs, float]:
         """The inputs of a song (variant 0) or of an augmented copy, and its stretch in time."""

@@ -1,0 +1,66 @@
+"""Lag matrices and the 44.1 kHz front end, against worked values and slow formulas."""
+
+import numpy as np
+import pytest
+from scipy.fft import dct
+from scipy.signal import get_window
+from scipy.spatial import distance
+
+from msaf_deep.audio import wideband
+from msaf_deep.audio.cepstra import cepstrum
+from msaf_deep.audio.lags import lag_distances, lag_matrix
+from msaf_deep.audio.recording import Recording
+
+
+def test_distances_of_three_frames():
+    rows = np.array([[3.0, 0], [0, 4], [-3, 0]])
+    assert lag_distances(rows, 2, "euclidean") == pytest.approx(np.array([[6, 5], [5, 5], [5, 6]]))
+    assert lag_distances(rows, 2, "cosine") == pytest.approx(np.array([[2, 1], [1, 1], [1, 2]]))
+
+
+def test_one_worked_entry():
+    # Frame 3 is 4 and 6 from its past, frame 2 is 2 and 3: their 0.1 quantile is 2.3.
+    matrix = lag_matrix(np.array([[0.0], [1], [3], [7]]), 2, "euclidean")
+    assert matrix[3, 0] == pytest.approx(1 / (1 + np.exp(4 / 2.3 - 1)), abs=1e-4)
+
+
+@pytest.mark.parametrize("circular", [False, True])
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize(("frames", "lags"), [(140, 17), (9, 30)])
+def test_matrix_equals_equations_9_to_11(frames, lags, metric, circular):
+    rows = np.random.default_rng(0).normal(size=(frames, 6))
+    pairs = distance.cdist(rows, rows, metric)
+
+    def past(time):
+        earlier = time - np.arange(1, lags + 1)
+        return np.where(circular | (earlier >= 0), pairs[time % frames, earlier % frames], 1)
+
+    thresholds = [
+        [np.quantile([*past(time), *past(time - lag)], 0.1) for lag in range(1, lags + 1)]
+        for time in range(frames)
+    ]
+    ratios = np.array([past(time) for time in range(frames)]) / (np.array(thresholds) + 1e-4)
+    expected = 1 / (1 + np.exp(np.minimum(ratios - 1, 50)))
+    assert lag_matrix(rows, lags, metric, circular=circular) == pytest.approx(expected, abs=1e-3)
+
+
+def test_cepstrum_is_the_orthonormal_dct():
+    levels = np.random.default_rng(0).normal(size=(3, 80))
+    assert cepstrum(levels) == pytest.approx(dct(levels, norm="ortho"), abs=1e-5)
+
+
+def test_streamed_frames_equal_single_transforms():
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=20 * wideband.RATE).astype(np.float32)
+    centres = np.sort([0, *rng.integers(len(samples), size=598), len(samples) + 5000])
+    recording = Recording(samples, wideband.RATE)
+    power = np.concatenate(list(wideband.power_frames(recording, centres.reshape(-1, 6))))
+    frames = np.pad(samples, (1024, 8000))[centres[:, None] + np.arange(2048)]
+    expected = np.abs(np.fft.rfft(frames * get_window("hann", 2048))) ** 2
+    np.testing.assert_allclose(power.reshape(600, -1), expected, rtol=1e-3, atol=1e-2)
+
+
+def test_chroma_filters_put_a_at_index_9():
+    tone = np.sin(2 * np.pi * 880 * np.arange(wideband.RATE) / wideband.RATE)
+    (power,) = wideband.power_frames(Recording(tone, wideband.RATE), np.array([[20000]]))
+    assert (power @ wideband.CHROMA_FILTERS).argmax() == 9
