@@ -1,7 +1,7 @@
 """Which rows of a table are data, and which columns hold its times and labels."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,6 +21,8 @@ _HEADINGS = {
 _MILLISECONDS = {"ms", "msec", "millis", "milliseconds"}
 _OTHER_UNITS = {"sample", "samples", "frame", "frames", "bar", "bars", "beats", "ticks"}
 _NEARLY_A_TIME = re.compile(r"[-+]?[\dOo.,:]*\d[\dOo.,:]*\w?|nan|-?inf", re.IGNORECASE)
+# `#N/A` and `#REF!` are a spreadsheet's broken cells, not comments.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%|```")
 _SAMPLE_ROWS = 60
 
 
@@ -51,6 +53,9 @@ def find_columns(path: Path, rows: list[Row], separator: str) -> tuple[Columns, 
         below = [row for row in _uncommented(rows[index + 1 :]) if row.cells != header.cells]
         columns = _from_header(path, header, separator)
         if columns and any(parse_time(row.cell(columns.start)) is not None for row in below):
+            units = None if any(map(str.isdigit, below[0].text)) else below.pop(0)
+            if units and units.cell(columns.start).strip("[()]").lower() in _MILLISECONDS:
+                columns = replace(columns, units_per_second=1000)
             above = [row for row in _uncommented(rows[:index]) if _is_whole(row, columns)]
             return columns, above + below
     rows = _uncommented(rows)
@@ -62,7 +67,7 @@ def find_columns(path: Path, rows: list[Row], separator: str) -> tuple[Columns, 
 
 
 def _uncommented(rows: list[Row]) -> list[Row]:
-    return [row for row in rows if not row.text.startswith(("#", "//", "%"))]
+    return [row for row in rows if not _COMMENT.match(row.text)]
 
 
 def _is_whole(row: Row, columns: Columns) -> bool:

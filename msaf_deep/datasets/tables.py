@@ -79,7 +79,8 @@ def _time(cell: str, columns: Columns, place: str) -> float:
 
 def _check_commas(path: Path, rows: list[Row], columns: Columns) -> None:
     cells = [(row, row.cell(column)) for row in rows for column in (columns.start, columns.end)]
-    if columns.units_per_second == 1 and not any("." in cell for _, cell in cells):
+    has_points = any("." in cell and "," not in cell.partition(".")[2] for _, cell in cells)
+    if columns.units_per_second == 1 and not has_points:
         return
     for row, cell in cells:
         if _MAYBE_THOUSANDS.fullmatch(cell):

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from .._errors import AnnotationError
@@ -17,7 +18,7 @@ _MARKS = (
 )
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
-_GROUPED = re.compile(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ '\u2019\xa0\u202f]\d{3}[.,])\d+", re.ASCII)
+_GROUPED = re.compile(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ '\u2019]\d{3}[.,])\d+", re.ASCII)
 _UNIT = re.compile(r"\s?(s|secs?|seconds)$")
 _LONGEST_TIME = 40
 
@@ -62,7 +63,7 @@ def parse_time(cell: str) -> float | None:
     """`83.5`, `83,5`, `1:23.5` or `0:01:23.5` in seconds; None for anything else."""
     if len(cell) > _LONGEST_TIME:
         return None
-    cell = _UNIT.sub("", cell.lower().removeprefix("'"))
+    cell = _UNIT.sub("", unicodedata.normalize("NFKC", cell).lower().removeprefix("'"))
     if _GROUPED.fullmatch(cell):
         cell = re.sub(r"\D", "", cell, count=1)
     if _DECIMAL.fullmatch(cell):

@@ -1,0 +1,121 @@
+"""What the commands that take many songs share: finding them, naming them, and going on."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from .._errors import MsafDeepError, SettingsError, WeightsError
+from ..output.formats import CLICKS_MARK
+from .main import report
+from .options import positive_int
+
+Task = TypeVar("Task")
+
+
+@dataclass
+class Outcome:
+    text: str = ""
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def add_batch_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--overwrite", action="store_true", help="replace existing output files")
+    add("-j", "--jobs", type=positive_int, default=1, help="songs at a time (default: 1)")
+
+
+def find_songs(inputs: Iterable[Path]) -> tuple[list[Path], bool]:
+    """Each audio file once, and whether every folder had some."""
+    from ..audio.recording import find_audio
+
+    songs: dict[str, Path] = {}
+    complete = True
+    for path in inputs:
+        found = [path]
+        if path.is_dir():
+            found = [song for song in find_audio(path) if not song.stem.endswith(CLICKS_MARK)]
+        if not found:
+            report(f"{path}: the folder holds no audio files")
+            complete = False
+        for song in found:
+            songs.setdefault(os.path.abspath(song), song)
+    return list(songs.values()), complete
+
+
+def output_names(songs: Sequence[Path]) -> list[str]:
+    """Each song's stem, with its folders and then its suffix where two would be the same."""
+    from ..datasets.pairing import fold, unique_names
+
+    names = unique_names([(song.stem, Path(os.path.abspath(song))) for song in songs])
+    uses, taken = Counter(map(fold, names)), set()
+    for index, (song, name) in enumerate(zip(songs, names, strict=True)):
+        names[index] = name = name + song.suffix * (uses[fold(name)] > 1)
+        number = 1
+        while fold(names[index]) in taken:
+            number += 1
+            names[index] = f"{name}-{number}"
+        taken.add(fold(names[index]))
+    return names
+
+
+def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -> bool:
+    """Print what `work` returns for each song, in order. False if any song failed."""
+    attempt, items = partial(_attempt, work), list(tasks.items())
+    if len(items) < 2:
+        return all(_show(attempt(item)) for item in items)
+    from tqdm import tqdm
+
+    from ..evaluation.workers import CRASH, open_pool
+
+    finished: dict[int, Outcome] = {}
+    successes: list[bool] = []
+    progress = tqdm(total=len(items), unit="song", leave=False)
+    with progress, open_pool(jobs, None, len(items)) as pool:
+        for index, outcome in pool.map(attempt, items):
+            finished[index] = outcome or Outcome(error=f"{items[index][0]}: {CRASH}")
+            progress.update()
+            with tqdm.external_write_mode():
+                while len(successes) in finished:
+                    successes.append(_show(finished.pop(len(successes))))
+    if not all(successes):
+        report(f"{successes.count(False)} of {len(items)} files failed")
+    return all(successes)
+
+
+def _attempt(work: Callable[[Task], str], item: tuple[Path, Task]) -> Outcome:
+    song, task = item
+    outcome = Outcome()
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            outcome.text = work(task)
+        except (SettingsError, WeightsError):
+            raise  # every other song would fail in the same way
+        except MsafDeepError as error:
+            outcome.error = _naming(song, error)
+        except Exception as error:  # MSAF's algorithms raise anything on odd input
+            outcome.error = f"{song}: {type(error).__name__}: {error}"
+    outcome.warnings = list(dict.fromkeys(_naming(song, warning.message) for warning in caught))
+    return outcome
+
+
+def _naming(song: Path, message: object) -> str:
+    return str(message) if str(song) in str(message) else f"{song}: {message}"
+
+
+def _show(outcome: Outcome) -> bool:
+    for warning in outcome.warnings:
+        report(warning, "warning")
+    if outcome.error:
+        report(outcome.error)
+    else:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(outcome.text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    return not outcome.error

@@ -1,0 +1,82 @@
+"""Sections as text: MIREX .lab, Audacity labels, CSV, and the table for a terminal."""
+
+import csv
+import unicodedata
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._structure import Section
+from .analysis import Analysis
+
+if TYPE_CHECKING:
+    from .saving import Job
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write(job: "Job", path: Path, suffix: str) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        if job.format == "csv":
+            rows.writerow(["start", "end", "label", "function", "confidence"])
+        for section in job.analysis.sections:
+            times = [f"{section.start:.6f}", f"{section.end:.6f}"]
+            if job.format == "csv":
+                confidence = "" if section.confidence is None else f"{section.confidence:.3f}"
+                rows.writerow([*times, _cell(section.label), _cell(section.function), confidence])
+            else:
+                label = caption(section) if job.format == "audacity" else section.label
+                file.write("\t".join([*times, printable(label)]) + "\n")
+
+
+def table(analysis: Analysis) -> str:
+    rows = [["start", "end", "length", "label", "function", "confidence"]]
+    for section in analysis.sections:
+        times = clock(section.start, 1), clock(section.end, 1), f"{section.end - section.start:.1f}"
+        confidence = "" if section.confidence is None else f"{section.confidence:.2f}"
+        names = printable(section.label), printable(section.function or "")
+        rows.append([*times, *names, confidence])
+    columns = [
+        [
+            cell.ljust(width) if column[0] in ("label", "function") else cell.rjust(width)
+            for cell in column
+        ]
+        for column in zip(*rows, strict=True)
+        if any(column[1:]) and (width := max(map(len, column)))
+    ]
+    lines = ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    return "\n".join([f"{printable(analysis.file or 'audio array')}: {facts(analysis)}", *lines])
+
+
+def title(analysis: Analysis) -> str:
+    return printable(Path(analysis.file).name) if analysis.file else "Audio"
+
+
+def facts(analysis: Analysis) -> str:
+    count = len(analysis.sections)
+    tempo = f", {analysis.tempo:.0f} BPM" if analysis.tempo else ""
+    return f"{clock(analysis.duration)}{tempo}, {count} section{'s' * (count != 1)}"
+
+
+def caption(section: Section) -> str:
+    return f"{section.label} {section.function}" if section.function else section.label
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """`m:ss`, or `h:mm:ss` from an hour on."""
+    minutes, rest = divmod(round(seconds, decimals), 60)
+    hours, minutes = divmod(int(minutes), 60)
+    tail = f"{rest:0{3 + decimals if decimals else 2}.{decimals}f}"
+    return f"{hours}:{minutes:02}:{tail}" if hours else f"{minutes}:{tail}"
+
+
+def printable(text: str) -> str:
+    """Without control characters, or the stray bytes of a file name in another encoding."""
+    kept = ("?" if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
+    return "".join(kept)
+
+
+def _cell(text: str | None) -> str:
+    """A spreadsheet would run a label that looks like a formula."""
+    text = printable(text or "")
+    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
