@@ -6,6 +6,7 @@ import mir_eval
 import numpy as np
 
 from .._timeline import Array, Segmentation
+from .protocols import LABEL_METRICS
 
 Scores = dict[str, float]
 
@@ -44,10 +45,9 @@ def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) 
 
 
 def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
-    names = "PWP", "PWR", "PWF", "So", "Su", "Sf", "VP", "VR", "VF"
     end = float(reference.boundaries[-1])
     if reference.labels is None or estimate.labels is None or end < 2 * FRAME_SECONDS:
-        return dict.fromkeys(names, np.nan)
+        return dict.fromkeys(LABEL_METRICS, np.nan)
     truth, guess = fit_to(reference, end), fit_to(estimate, end)
     both = truth.intervals, truth.labels, guess.intervals, guess.labels
     values = (
@@ -55,7 +55,7 @@ def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
         *mir_eval.segment.nce(*both, frame_size=FRAME_SECONDS),
         *mir_eval.segment.vmeasure(*both, frame_size=FRAME_SECONDS),
     )
-    return dict(zip(names, map(float, values), strict=True))
+    return dict(zip(LABEL_METRICS, map(float, values), strict=True))
 
 
 def fit_to(segmentation: Segmentation, end: float) -> Segmentation:

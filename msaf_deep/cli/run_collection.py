@@ -1,0 +1,84 @@
+"""`msaf-deep run-collection`."""
+
+import argparse
+from pathlib import Path
+
+from ..evaluation.result import check_target
+from .collection_options import SYSTEM_HELP, add_collection_options, protocol_changes
+from .main import report
+from .options import add_changes
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("collection", type=Path, help="a folder with audio/ and references/")
+    add("systems", nargs="*", metavar="SYSTEM", help=f"{SYSTEM_HELP} (default: deep)")
+    add_changes(parser, "a setting in every system that has it")
+    add(
+        "--estimations",
+        action="append",
+        default=[],
+        metavar="FOLDER",
+        help="score another tool's annotation files, named as the songs are; repeatable",
+    )
+    add("--score-annotator", metavar="NAME", help="score this annotator against the others")
+    add("--songs", type=Path, metavar="FILE", help="use only the songs named in it, one a line")
+    add("--metrics", metavar="A,B", help="the columns, such as HR3F,HR3F_untrimmed,L-measure")
+    add("--format", choices=["text", "markdown", "latex", "csv"], default="text", help="to print")
+    add(
+        "--save",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="write the table (.txt .md .tex .csv) or a plot (.png .svg .pdf); repeatable",
+    )
+    add("--per-song", type=Path, metavar="FILE.csv", help="write every score of every song")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FOLDER",
+        help="where estimations/ and results/ go (default: into the collection)",
+    )
+    add_collection_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..evaluation.run import run_collection
+
+    targets = [(path, False) for path in arguments.save]
+    targets += [(arguments.per_song, True)] if arguments.per_song else []
+    for path, per_song in targets:
+        check_target(path, per_song=per_song, overwrite=arguments.overwrite)
+    songs = None
+    if arguments.songs:
+        lines = arguments.songs.read_text("utf-8-sig", "surrogateescape").splitlines()
+        songs = [line.strip() for line in lines if line.strip()]
+    result = run_collection(
+        arguments.collection,
+        arguments.systems,
+        config=dict(arguments.changes),
+        beats=arguments.beats,
+        weights=dict(arguments.weights),
+        estimations=arguments.estimations,
+        score_annotator=arguments.score_annotator,
+        protocol=arguments.protocol,
+        metrics=arguments.metrics and arguments.metrics.replace(",", " ").split(),
+        songs=songs,
+        output=arguments.output,
+        n_jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+        progress=not arguments.quiet,
+        **protocol_changes(arguments),
+    )
+    errors: dict[str, dict[str, None]] = {}
+    for song in result.songs:
+        if song.error:
+            errors.setdefault(song.error, {})[song.system] = None
+    for error, systems in errors.items():
+        report(error if len(systems) == len(result.rows) else f"{error} [{'; '.join(systems)}]")
+    print(result.table(arguments.format), end="")
+    for path, per_song in targets:
+        result.save(path, per_song=per_song, overwrite=arguments.overwrite)
+    return int(bool(errors))

@@ -1,0 +1,100 @@
+"""`msaf-deep tune`."""
+
+import argparse
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import MsafDeepError, SettingsError
+from .._files import write_text
+from .._settings import resolve_settings
+from .._values import parse_value, split_values
+from ..evaluation.protocols import choose_protocol
+from .collection_options import SYSTEM_HELP, add_collection_options, protocol_changes
+from .main import report
+from .options import add_changes, positive_int
+
+if TYPE_CHECKING:
+    from ..evaluation.tuning import Tuning
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("collection", type=Path, help="a folder with audio/ and references/")
+    add("system", nargs="?", default="deep", help=f"{SYSTEM_HELP} (default: deep)")
+    add(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="NAME=V1,V2",
+        help="the values to try, in place of the algorithm's default grid; repeatable",
+    )
+    add_changes(parser, "a setting, and keep it out of the default grid")
+    add("--objective", default="summary", metavar="METRIC", help="default: Wang's summary")
+    add("--folds", type=positive_int, default=4, help="default: 4")
+    add("--seed", type=int, default=0, help="of the folds")
+    add("-o", "--output", type=Path, default=Path("tuned.json"), help="default: tuned.json")
+    add_collection_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ..evaluation.systems import parse_systems
+    from ..evaluation.tuning import Search, tune
+
+    if arguments.output.exists() and not arguments.overwrite:
+        raise MsafDeepError(f"{arguments.output}: the file exists; ask to overwrite it")
+    (system,) = parse_systems(arguments.system).values()
+    grid = {}
+    for text in arguments.grid:
+        name, _, values = text.partition("=")
+        if not all(split_values(values)):
+            raise SettingsError(f"--grid takes NAME=V1,V2, not {text!r}")
+        grid[name] = [parse_value(value) for value in split_values(values)]
+    search = Search(
+        replace(system, config={**system.config, **dict(arguments.changes)}),
+        choose_protocol(arguments.protocol, arguments.objective, **protocol_changes(arguments)),
+        resolve_settings(beats=arguments.beats, weights=dict(arguments.weights), cache=True),
+        grid,
+        arguments.folds,
+        abs(arguments.seed),
+    )
+    tuning = tune(
+        arguments.collection,
+        search,
+        jobs=arguments.jobs,
+        scheduler=arguments.scheduler,
+        progress=not arguments.quiet,
+    )
+    for error in tuning.errors:
+        report(error)
+    print(*_lines(tuning, arguments.objective), search.protocol.describe(), sep="\n")
+    write_text(arguments.output, json.dumps(tuning.config, indent=2) + "\n")
+    print(f"Wrote {arguments.output}.")
+    return int(bool(tuning.errors))
+
+
+def _lines(tuning: "Tuning", objective: str) -> list[str]:
+    from ..evaluation.tables import aligned
+
+    folds = tuning.folds
+    songs = sum(fold.songs for fold in folds)
+    untuned = sum(fold.untuned * fold.songs for fold in folds) / songs
+    tuned = sum(fold.tuned * fold.songs for fold in folds) / songs
+    rows = [["Fold", "Songs", "Untuned", "Tuned", "Chosen on the other folds"]]
+    rows += [
+        [str(number), str(f.songs), f"{f.untuned:.3f}", f"{f.tuned:.3f}", _spell(f.changes)]
+        for number, f in enumerate(folds, 1)
+    ]
+    return [
+        *aligned(rows),
+        "",
+        f"Cross-validated {objective}: {tuned:.3f}, against {untuned:.3f} untuned.",
+        f"Best of {tuning.tried} settings on all {songs} songs: {_spell(tuning.changes)} "
+        f"({tuning.score:.3f}, on the songs that chose it).",
+    ]
+
+
+def _spell(changes: Mapping[str, Any]) -> str:
+    return " ".join(f"{name}={value}" for name, value in changes.items()) or "no change"

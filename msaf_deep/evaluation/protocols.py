@@ -1,0 +1,125 @@
+"""What is compared with what: the default protocol, and each paper's."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .._errors import SettingsError
+
+BOUNDARY_METRICS = (
+    *(f"HR{window}{kind}" for window in (".5", "3") for kind in ("P", "R", "F", "F0.58")),
+    "DevR2E",
+    "DevE2R",
+)
+LABEL_METRICS = ("PWP", "PWR", "PWF", "So", "Su", "Sf", "VP", "VR", "VF")
+L_METRICS = ("L-precision", "L-recall", "L-measure")
+T_METRICS = tuple(f"T{name[1:]}{kind}" for kind in ("", "_full") for name in L_METRICS)
+FEATURE_METRICS = ("Sseg", "Ssec")
+# These suffixes fix a boundary metric's trimming, whatever the protocol's is.
+TRIM_SUFFIXES = {"_trimmed": "both", "_untrimmed": "none"}
+METRICS = (
+    *BOUNDARY_METRICS,
+    *LABEL_METRICS,
+    "summary",
+    *L_METRICS,
+    *T_METRICS,
+    *FEATURE_METRICS,
+    *(name + suffix for suffix in TRIM_SUFFIXES for name in BOUNDARY_METRICS),
+)
+
+LEVELS = ("upper", "lower", "function")
+TRIMS = {
+    "both": "trimmed boundaries",
+    "none": "untrimmed boundaries",
+    "keep-reference-end": "trimmed boundaries, but for the reference's last",
+}
+_ANNOTATOR_RULES = {
+    "first": "the first annotator",
+    "each": "each annotator, counted separately",
+    "separate": "one row per annotator",
+    "best": "ORACLE: the best annotator per song and metric",
+    "best-HR3F": "ORACLE: the annotator with the best HR3F per song",
+}
+
+
+def lower_is_better(metric: str) -> bool:
+    return metric.startswith("Dev") or metric in FEATURE_METRICS
+
+
+@dataclass(frozen=True)
+class Protocol:
+    name: str
+    metrics: tuple[str, ...] = ("HR.5F", "HR3F", "PWF", "Sf", "summary")
+    trim: str = "both"
+    # One of the rules above, or an annotator's name.
+    annotator: str = "first"
+    level: str = "upper"
+    best_level: bool = False
+    expand: bool = False
+
+    def wants(self, metrics: Sequence[str]) -> bool:
+        return not set(metrics).isdisjoint(self.metrics)
+
+    def describe(self) -> str:
+        parts = [
+            TRIMS[self.trim],
+            f"{self.level} level",
+            _ANNOTATOR_RULES.get(self.annotator, f"annotator {self.annotator}"),
+        ]
+        if self.best_level:
+            parts.append("ORACLE: the best estimated level per song and metric")
+        if self.wants(L_METRICS):
+            parts.append(f"L-measure {'with' if self.expand else 'without'} hierarchy expansion")
+        return f"Protocol {self.name}: {'; '.join(parts)}; 0.1 s frames; a failure scores zero."
+
+
+_HIT_RATES = ("HR.5F", "HR3F")
+PROTOCOLS = {
+    protocol.name: protocol
+    for protocol in (
+        Protocol("default"),
+        Protocol(
+            "buisson",
+            (*_HIT_RATES, "PWF", "VF", *L_METRICS),
+            annotator="best",
+            best_level=True,
+            expand=True,
+        ),
+        Protocol("wang", trim="none", annotator="each"),
+        Protocol("peeters", _HIT_RATES, annotator="separate"),
+        Protocol(
+            "marmoret",
+            ("HR.5P", "HR.5R", "HR.5F", "HR3P", "HR3R", "HR3F"),
+            trim="none",
+            annotator="best-HR3F",
+        ),
+        Protocol(
+            "hernandez-olivan",
+            ("HR.5P", "HR.5R", "HR.5F", "HR.5F0.58"),
+            trim="keep-reference-end",
+            level="function",
+        ),
+    )
+}
+
+
+def choose_protocol(name: str, metrics: Sequence[str] | None = None, **changes: Any) -> Protocol:
+    """A preset, with those of `changes` that are not None."""
+    _check("protocol", name, list(PROTOCOLS))
+    preset = PROTOCOLS[name]
+    changes = {key: value for key, value in changes.items() if value is not None}
+    protocol = replace(preset, **changes)
+    protocol = replace(protocol, annotator=str(protocol.annotator))
+    if protocol != preset:
+        protocol = replace(protocol, name=f"{name} (modified)")
+    _check("trimming", protocol.trim, list(TRIMS))
+    _check("level", protocol.level, LEVELS)
+    chosen = [metrics] if isinstance(metrics, str) else metrics or preset.metrics
+    for metric in chosen:
+        _check("metric", metric, METRICS)
+    return replace(protocol, metrics=tuple(dict.fromkeys(chosen)))
+
+
+def _check(what: str, value: str, known: Sequence[str]) -> None:
+    if value not in known:
+        raise SettingsError(f"no {what} is called {value!r}; use {', '.join(known)}")

@@ -1,0 +1,179 @@
+"""Everything that a collection run does with one song. Runs in a worker."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import AnnotationError, MsafDeepError, WeightsError
+from .._settings import Settings
+from .._timeline import Segmentation
+from ..algorithms.table import ALGORITHMS
+from ..datasets.annotations import read_annotations
+from ..datasets.references import Reference
+from ..features.cache import Cache, cache_key
+from ..features.song import Song
+from ..host.estimations import write_estimation
+from ..host.pipeline import SongRunner, System, full_config, system_key
+from ..pretrained.catalog import file_digest
+from .collection import Entry
+from .protocols import FEATURE_METRICS, Protocol
+from .scoring import Estimate, Outcome, annotated_levels, chooses_level, judges, score_song
+from .systems import uses_reference
+
+# Part of every stored result's key, so results of another layout are never read.
+_RESULT_VERSION = 1
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Another tool's estimation of one song, if its folder has one."""
+
+    folder: Path
+    path: Path | None
+
+
+@dataclass(frozen=True)
+class Annotator:
+    name: str
+
+
+Source = System | Stored | Annotator
+
+
+@dataclass(frozen=True)
+class SongTask:
+    entry: Entry
+    sources: Mapping[str, Source]
+    protocol: Protocol
+    settings: Settings
+    output: Path
+
+
+@dataclass(frozen=True)
+class SongReport:
+    # By source. One that does not apply to the song, as a system to one without audio, is absent.
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
+    """With `known_failure`, every source fails so, and the audio is not touched."""
+    work = _SongWork(task, known_failure)
+    # The user can do nothing about the many warnings from inside MSAF and its libraries.
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        outcomes = {name: work.outcome(source) for name, source in task.sources.items()}
+    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
+    applied = {name: outcome for name, outcome in outcomes.items() if outcome}
+    return SongReport(applied, list(dict.fromkeys(ours)))
+
+
+def describe_failure(error: Exception, entry: Entry) -> str:
+    if isinstance(error, MsafDeepError):
+        return str(error)
+    return f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
+
+
+class _SongWork:
+    def __init__(self, task: SongTask, known_failure: str | None) -> None:
+        self._task, self._entry, self._protocol = task, task.entry, task.protocol
+        self._known_failure = known_failure
+        self._reference, self._reference_error = Reference(0, ()), None
+        try:
+            self._reference = task.entry.read_reference()
+        except (MsafDeepError, OSError) as error:
+            self._reference_error = describe_failure(error, task.entry)
+
+    def outcome(self, source: Source) -> Outcome | None:
+        if not self._applies(source):
+            return None
+        besides = source.name if isinstance(source, Annotator) else None
+        annotators = judges(self._reference, self._protocol, besides)
+        oracle = len(annotators) > 1 and self._protocol.annotator.startswith("best")
+        oracle |= isinstance(source, System) and uses_reference(source)
+        try:
+            estimate = self._estimate(source)
+            scores = score_song(self._reference, annotators, estimate, self._protocol)
+        except WeightsError:
+            raise  # not this song's fault, and every other song would fail too
+        except Exception as error:  # MSAF's algorithms raise anything on unusual music
+            scores = score_song(self._reference, annotators, None, self._protocol)
+            message = self._reference_error or describe_failure(error, self._entry)
+            return Outcome(scores, message, oracle)
+        oracle |= chooses_level(estimate, self._protocol)
+        return Outcome(scores, self._reference_error, oracle)
+
+    def _applies(self, source: Source) -> bool:
+        if isinstance(source, Annotator):
+            annotated = self._reference.find(self._protocol.level, source.name)
+            return bool(annotated or self._reference_error)
+        if isinstance(source, Stored):
+            return bool(source.path or self._entry.reference)
+        return self._entry.audio is not None
+
+    def _estimate(self, source: Source) -> Estimate:
+        if self._known_failure:
+            raise MsafDeepError(f"{self._entry.audio or self._entry.name}: {self._known_failure}")
+        if isinstance(source, System):
+            return self._analysed(source)
+        if isinstance(source, Annotator):
+            return replace(self._annotated(self._reference, source.name), by_annotator=True)
+        if source.path is None:
+            raise AnnotationError(f"{source.folder}: no estimation for {self._entry.name}")
+        stored = read_annotations(source.path, [], self._reference.duration or None)
+        if len(stored.annotators) > 1:
+            warnings.warn(f"{source.path}: only its first estimation is scored", stacklevel=1)
+        return self._annotated(stored, stored.annotators[0])
+
+    def _annotated(self, reference: Reference, annotator: str) -> Estimate:
+        levels = annotated_levels(reference, annotator)
+        return Estimate(reference.find(self._protocol.level, annotator) or levels[0], levels)
+
+    def _analysed(self, system: System) -> Estimate:
+        levels = self._levels(system)
+        path = self._task.output / "estimations" / f"{self._entry.name}.jams"
+        try:
+            write_estimation(path, levels, system, float(levels[0].boundaries[-1]))
+        except (MsafDeepError, OSError) as error:
+            warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
+        flat = levels[0]
+        if system.hier and not self._protocol.best_level:
+            flat = self._levels(replace(system, hier=False))[0]
+        algorithm, embedding = ALGORITHMS.get(system.boundaries_id), None
+        if self._protocol.wants(FEATURE_METRICS) and not (algorithm and algorithm.own_inputs):
+            embedding = self._runner.embedding(system.feature_id, full_config(system))
+        return Estimate(flat, levels, embedding)
+
+    def _levels(self, system: System) -> list[Segmentation]:
+        """From the stored result if there is a sound one for this very audio and system."""
+        reference = self._entry.reference if uses_reference(system) else None
+        key = cache_key(
+            _RESULT_VERSION,
+            self._song.recording.digest,
+            system_key(system, self._song.settings),
+            reference and file_digest(reference),
+        )
+        store = Cache(self._task.output / "results")
+        if (arrays := store.read(key)) is None:
+            arrays = {}
+            for depth, level in enumerate(self._runner.run(system)):
+                arrays[f"boundaries{depth}"] = level.boundaries
+                arrays[f"labels{depth}"] = np.array(level.labels or (), str)
+            store.write(key, arrays)
+        return [
+            Segmentation(arrays[f"boundaries{n}"], tuple(arrays[f"labels{n}"].tolist()) or None)
+            for n in range(len(arrays) // 2)
+        ]
+
+    @cached_property
+    def _song(self) -> Song:
+        assert self._entry.audio is not None
+        return Song(self._entry.audio, settings=self._entry.settings(self._task.settings))
+
+    @cached_property
+    def _runner(self) -> SongRunner:
+        return SongRunner(self._song, self._entry.reference)

@@ -1,0 +1,153 @@
+"""A collection's scores as text, Markdown, LaTeX or CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple
+
+from .protocols import METRICS
+from .result import CollectionResult, Row, Score
+
+SIGNIFICANCE = 0.05
+_COUNTS = ("Scored", "Failed", "Unscored")
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    **{character: "{" + character + "}" for character in "[]*"},  # after \\ they are options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+def row_name(row: Row) -> str:
+    return printable(row.system) + " (oracle)" * row.oracle
+
+
+def printable(text: str) -> str:
+    """On one line, and without the stray bytes of a file name that is not UTF-8."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def is_significant(score: Score) -> bool:
+    return score.p_value is not None and score.p_value < SIGNIFICANCE
+
+
+def notes(result: CollectionResult) -> list[str]:
+    """What every table and plot says about itself."""
+    lines = [printable(result.protocol), "Means, with 95% bootstrap intervals over songs."]
+    if len(result.rows) > 1:
+        lines.append(
+            f"A star marks a difference from the first row: paired Wilcoxon test, "
+            f"p < {SIGNIFICANCE} after Holm's correction over the table."
+        )
+    if any(row.oracle for row in result.rows):
+        lines.append("Oracle rows used the reference, to make a choice or as an input.")
+    return lines
+
+
+def aligned(lines: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+
+
+def _cells(result: CollectionResult) -> list[list[str]]:
+    lines = [["System", *result.metrics, *_COUNTS]]
+    for row in result.rows:
+        scores = [_cell(row.scores.get(metric)) for metric in result.metrics]
+        lines.append([row_name(row), *scores, *map(str, (row.scored, row.failed, row.unscored))])
+    return lines
+
+
+def _cell(score: Score | None) -> str:
+    if score is None:
+        return "-"
+    interval = re.sub(r"\b0\.", ".", f"({score.low:.2f}-{score.high:.2f})")
+    return f"{score.mean:.3f}{'*' * is_significant(score)} {interval}"
+
+
+def _text(result: CollectionResult) -> str:
+    return "\n".join([*aligned(_cells(result)), "", *notes(result), ""])
+
+
+def _markdown(result: CollectionResult) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
+
+    header, *body = ([escape(cell) for cell in line] for line in _cells(result))
+    lines = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body)]
+    return "\n".join([*lines, "", *map(escape, notes(result)), ""])
+
+
+def _latex(result: CollectionResult) -> str:
+    escapes = str.maketrans(_LATEX)
+    cells = _cells(result)
+    header, *body = (
+        " & ".join(cell.translate(escapes) for cell in line) + r" \\" for line in cells
+    )
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs,graphicx}",
+            r"\begin{table*}",
+            r"\centering",
+            rf"\caption{{{' '.join(notes(result)).translate(escapes)}}}",
+            r"\resizebox{\textwidth}{!}{%",
+            rf"\begin{{tabular}}{{l{'c' * (len(cells[0]) - 1)}}}",
+            r"\toprule",
+            header,
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table*}",
+            "",
+        ]
+    )
+
+
+def _csv(result: CollectionResult) -> str:
+    parts = "", "_low", "_high", "_p"
+    header = [metric + part for metric in result.metrics for part in parts]
+    lines: list[list[object]] = [
+        ["system", *header, *map(str.lower, _COUNTS), "oracle", "protocol"]
+    ]
+    for row in result.rows:
+        line: list[object] = [row.system]
+        for metric in result.metrics:
+            line += astuple(row.scores[metric]) if metric in row.scores else [None] * len(parts)
+        lines.append([*line, row.scored, row.failed, row.unscored, row.oracle, result.protocol])
+    return _write_csv(lines)
+
+
+def _songs_csv(result: CollectionResult) -> str:
+    metrics = [name for name in METRICS if any(name in song.scores for song in result.songs)]
+    lines = [
+        [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error, result.protocol]
+        for s in result.songs
+    ]
+    return _write_csv([["song", "system", "annotator", *metrics, "error", "protocol"], *lines])
+
+
+def _write_csv(lines: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_csv_field, line) for line in lines)
+    return text.getvalue()
+
+
+def _csv_field(value: object) -> object:
+    if isinstance(value, str):
+        # A spreadsheet would run these as formulas.
+        return "'" * value.startswith(("=", "+", "-", "@")) + printable(value)
+    return f"{value:.6g}" if isinstance(value, float) else value
+
+
+FORMATS: dict[str, Callable[[CollectionResult], str]] = {
+    "text": _text,
+    "markdown": _markdown,
+    "latex": _latex,
+    "csv": _csv,
+    "songs-csv": _songs_csv,
+}

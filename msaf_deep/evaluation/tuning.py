@@ -1,0 +1,186 @@
+"""Grid search with song-disjoint cross-validation, as in Wang 2021."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import __version__
+from .._errors import AudioError, MsafDeepError, SettingsError, WeightsError
+from .._settings import Settings
+from .._timeline import Array
+from ..datasets.references import Reference
+from ..features.song import Song
+from ..host.pipeline import SongRunner, System, system_key
+from ..pretrained.catalog import file_digest
+from .collection import Entry, open_collection
+from .grids import Grid, default_grid
+from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
+from .scoring import Estimate, judges, score_song
+from .song_run import describe_failure
+from .systems import check_systems, config_file
+from .workers import CRASH, open_pool
+
+
+@dataclass(frozen=True)
+class Search:
+    system: System
+    # Its first metric is the objective.
+    protocol: Protocol
+    settings: Settings
+    # Empty for the algorithms' default grids.
+    grid: Grid
+    folds: int = 4
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Fold:
+    """The settings that the other folds chose, and the mean scores on this fold's songs."""
+
+    songs: int
+    changes: Mapping[str, Any]
+    tuned: float
+    untuned: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The best on all songs; `score` flatters it, and the folds' scores do not.
+    changes: Mapping[str, Any]
+    config: Mapping[str, Any]
+    score: float
+    tried: int
+    folds: Sequence[Fold]
+    errors: Sequence[str]
+
+
+def tune(
+    collection: Path,
+    search: Search,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Tuning:
+    objective = search.protocol.metrics[0]
+    if lower_is_better(objective):
+        raise SettingsError(f"{objective} cannot be the objective: a failure has no worst score")
+    if search.system.hier and not (
+        search.protocol.best_level or objective in L_METRICS + T_METRICS
+    ):
+        raise SettingsError(f"{objective} scores one level; tune a hierarchy for L- or T-measure")
+    entries, errors = _annotated_songs(collection.absolute(), search)
+    folds = assign_folds([entry.name for entry in entries], search.folds, search.seed)
+    with open_pool(jobs, scheduler, len(entries)) as pool:
+        candidates = pool.prepare(_candidates, search)
+        scores = np.zeros((len(entries), len(candidates)))
+        results = pool.map(_score_song, [(entry, search, candidates) for entry in entries])
+        for index, result in tqdm(results, total=len(entries), unit="song", disable=not progress):
+            if isinstance(result, np.ndarray):
+                scores[index] = result
+            else:
+                errors.append(result or f"{entries[index].audio}: {CRASH}")
+    if not scores.any():
+        cause = min(errors, default="does it apply to this system and these references?")
+        raise MsafDeepError(f"{collection}: {objective} is zero for every setting; {cause}")
+    held_out = []
+    for fold in range(search.folds):
+        chosen = int(scores[folds != fold].mean(axis=0).argmax())
+        means = scores[folds == fold].mean(axis=0)
+        held_out.append(Fold(int((folds == fold).sum()), candidates[chosen], *means[[chosen, 0]]))
+    means = scores.mean(axis=0)
+    best = candidates[int(means.argmax())]
+    config = config_file(_with(search.system, best))
+    return Tuning(best, config, float(means.max()), len(candidates), held_out, sorted(errors))
+
+
+def assign_folds(names: Sequence[str], count: int, seed: int) -> Array:
+    """Each song's fold. Varied renderings of one song, `name~variant`, share one."""
+    works, work_of_song = np.unique([name.split("~")[0] for name in names], return_inverse=True)
+    if not 2 <= count <= len(works):
+        raise SettingsError(
+            f"cannot make {count} folds: it takes at least two, and at most one for each of "
+            f"the {len(works)} songs that have audio and a reference"
+        )
+    return np.asarray(np.random.default_rng(seed).permutation(len(works))[work_of_song] % count)
+
+
+def _annotated_songs(collection: Path, search: Search) -> tuple[list[Entry], list[str]]:
+    entries, errors = [], []
+    for entry in open_collection(collection, search.settings):
+        try:
+            if entry.audio and judges(entry.read_reference(), search.protocol):
+                entries.append(entry)
+        except (MsafDeepError, OSError) as error:
+            errors.append(describe_failure(error, entry))
+    return entries, errors
+
+
+def _candidates(search: Search) -> list[dict[str, Any]]:
+    """No change comes first, so that it wins a tie. Imports MSAF."""
+    system = search.system
+    grid = search.grid or default_grid(system)
+    if not grid:
+        raise SettingsError(f"{system.boundaries_id} has nothing left to search; give a grid")
+    for key, values in grid.items():
+        for value in values:
+            check_systems(({"": system}, {key: value}, search.settings))
+    return [{}, *(dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values()))]
+
+
+def _with(system: System, changes: Mapping[str, Any]) -> System:
+    return replace(system, config={**system.config, **changes})
+
+
+def _score_song(task: tuple[Entry, Search, Sequence[Mapping[str, Any]]]) -> Array | str:
+    """The objective for each candidate, or what went wrong. Cached, so a search resumes."""
+    entry, search, candidates = task
+    assert entry.audio is not None
+    assert entry.reference is not None
+    systems = [_with(search.system, changes) for changes in candidates]
+    try:
+        song = Song(entry.audio, settings=entry.settings(search.settings))
+        keys = [system_key(system, song.settings) for system in systems]
+        options = [keys, file_digest(entry.reference), repr(search.protocol), __version__]
+        runner = SongRunner(song, entry.reference)
+        with warnings.catch_warnings(action="ignore"):
+            stored = song.remember(
+                "tune",
+                lambda: {
+                    "scores": _objectives(runner, systems, entry.read_reference(), search.protocol)
+                },
+                options={"search": options},
+            )
+    except WeightsError:
+        raise
+    except Exception as error:  # MSAF's algorithms raise anything on unusual music
+        return describe_failure(error, entry)
+    return stored["scores"]
+
+
+def _objectives(
+    runner: SongRunner, systems: Sequence[System], reference: Reference, protocol: Protocol
+) -> Array:
+    """A setting that fails scores zero; if they all do, the song is at fault."""
+    objectives, failures = np.zeros(len(systems)), 0
+    for index, system in enumerate(systems):
+        try:
+            levels = runner.run(system)
+        except (AudioError, WeightsError, OSError, MemoryError):
+            raise
+        except Exception:
+            if (failures := failures + 1) == len(systems):
+                raise
+            continue
+        annotators = judges(reference, protocol)
+        scores = score_song(reference, annotators, Estimate(levels[0], levels), protocol)
+        values = [each.get(protocol.metrics[0], math.nan) for each in scores.values()]
+        objectives[index] = np.nan_to_num(values).mean()
+    return objectives
