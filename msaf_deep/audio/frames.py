@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._timeline import Array
+from .._timeline import Array, Embedding
 
 
 def pool_intervals(rows: Array, row_edges: Array, edges: Array) -> Array:
@@ -46,3 +46,15 @@ def overlapping_windows(length: int, size: int, margin: int) -> Iterator[tuple[i
     for first, last in pairwise(length * part // count for part in range(count + 1)):
         start = max(0, first - margin)
         yield start, min(length, last + margin), slice(first - start, last - start)
+
+
+def subdivide(times: Array, parts: int) -> Array:
+    """`times`, with each gap cut into equal parts."""
+    places = np.arange((len(times) - 1) * parts + 1) / parts
+    return np.asarray(np.interp(places, np.arange(len(times)), times))
+
+
+def regrid(embedding: Embedding, duration: float, edges: Array) -> Array:
+    """A feature's mean over each interval of `edges`."""
+    own = np.append(embedding.times, max(duration, embedding.times[-1] + 1e-3))
+    return pool_intervals(embedding.vectors, own, edges)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._timeline import Array
+from .recording import Recording
 
 _LINEAR_HERTZ_PER_MEL, _KNEE_HERTZ, _LOG_STEP = 200 / 3, 1000.0, np.log(6.4) / 27
 _FRAMES_AT_ONCE = 128  # small enough for the processor's cache
@@ -43,6 +44,16 @@ class Spectrogram:
         self.push(np.zeros(self._size, np.float32))
         rows, self._rows = self._rows, []
         return np.concatenate(rows)[:count]
+
+
+def mel_power(
+    recording: Recording, rate: int, size: int, hop: int, bands: int, high: float
+) -> Array:
+    """Frames x bands, as librosa's `melspectrogram` gives them transposed."""
+    spectrogram = Spectrogram(size, hop, mel_filters(rate, size, bands, 0, high))
+    for block in recording.blocks(rate):
+        spectrogram.push(block)
+    return spectrogram.finish()
 
 
 def mel_filters(rate: float, size: int, bands: int, low: float, high: float) -> Array:

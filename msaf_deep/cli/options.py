@@ -1,8 +1,9 @@
 """Arguments that several commands share."""
 
 import argparse
-import json
 from typing import Any
+
+from .._values import parse_value
 
 
 def add_song_settings(parser: argparse.ArgumentParser) -> None:
@@ -37,14 +38,6 @@ def positive_int(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number from 1, not {text!r}")
     return int(text)
-
-
-def parse_value(text: str) -> Any:
-    """A number, list, true, false or null as in JSON; anything else stays text."""
-    try:
-        return json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
-    except ValueError:
-        return text
 
 
 def _pair(text: str) -> tuple[str, str]:

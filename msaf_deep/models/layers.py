@@ -51,3 +51,24 @@ def attention_stack(
             for _ in range(layers)
         )
     )
+
+
+class ResidualUnit(nn.Module):
+    """Two 3 x 3 convolutions with batch norm, over (batch, channels, frequency, time)."""
+
+    def __init__(self, before: int, after: int, activation: type[nn.Module]) -> None:
+        super().__init__()
+        self.body = nn.Sequential(
+            normalised_conv(before, after, 3), activation(), normalised_conv(after, after, 3)
+        )
+        self.shortcut = nn.Identity() if before == after else normalised_conv(before, after, 1)
+        self.activation = activation()
+
+    def forward(self, maps: Tensor) -> Tensor:
+        result: Tensor = self.activation(self.body(maps) + self.shortcut(maps))
+        return result
+
+
+def normalised_conv(before: int, after: int, size: int, stride: int = 1) -> nn.Sequential:
+    convolution = nn.Conv2d(before, after, size, stride, size // 2, bias=False)
+    return nn.Sequential(convolution, nn.BatchNorm2d(after))

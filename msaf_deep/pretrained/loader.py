@@ -85,7 +85,7 @@ def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.
 
 
 def _read_official(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
-    from ..models.ssmnet import official_config
+    from ..models.ssmnet import from_official
 
     try:
         tensors = torch.load(path, map_location="cpu", weights_only=True)
@@ -97,4 +97,4 @@ def _read_official(method: str, path: Path) -> tuple[dict[str, Any], dict[str, t
             f"{path}: not {method} weights; the only PyTorch checkpoint that loads "
             "is the official SSM-Net's, as ssmnet weights"
         )
-    return official_config(tensors), tensors
+    return from_official(tensors)

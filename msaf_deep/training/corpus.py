@@ -4,17 +4,19 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
-from .._errors import AnnotationError, AudioError, MsafDeepError
+from .._errors import AnnotationError, AudioError, MsafDeepError, SettingsError
 from .._settings import Settings
-from .._timeline import Array, Beats
+from .._timeline import Array, Beats, Segmentation
 from ..audio.recording import find_audio
 from ..audio.spectra import Spectra
+from ..datasets.chroma import read_chroma
 from ..datasets.references import Reference, read_reference
 from ..features.beat_sources import beats_key
 from ..features.cache import Cache, cache_key
@@ -35,6 +37,17 @@ class Track:
     def work(self) -> str:
         """The name that a song shares with its varied renderings."""
         return self.path.stem.split("~")[0]
+
+    @property
+    def is_chroma(self) -> bool:
+        """Whether the song comes as chroma, without audio."""
+        return self.path.suffix == ".npz"
+
+    def sections(self, level: str = "upper") -> Segmentation:
+        found = self.reference().find(level)
+        if found is None:
+            raise AnnotationError(f"{self.reference_path}: it has no {level} level")
+        return found
 
     def song(self) -> Song:
         return Song(self.path, settings=self.settings)
@@ -96,6 +109,23 @@ class Corpus:
     def digest(self) -> str:
         return cache_key([[track.path.name for track in part] for part in (self.train, self.valid)])
 
+    def draw(self, rng: np.random.Generator, shares: Sequence[float] = ()) -> Track:
+        """A training song; `shares` says how often from each folder, instead of by its size."""
+        if not shares:
+            return draw(self.train, rng)
+        if len(shares) != len(self._folders) or min(shares) <= 0:
+            count = len(self._folders)
+            raise SettingsError(f"shares needs a positive number for each of the {count} folders")
+        chances = np.array(shares) / sum(shares)
+        return draw(self._folders[rng.choice(len(shares), p=chances)], rng)
+
+    @cached_property
+    def _folders(self) -> list[list[Track]]:
+        return [list(run) for _, run in groupby(self.train, lambda track: track.path.parent)]
+
+    def with_audio(self) -> "Corpus":
+        return self.having("audio", lambda track: not track.is_chroma)
+
     def annotated(self, level: str = "upper") -> "Corpus":
         """The songs that have sections at `level`."""
         return self.having(
@@ -146,11 +176,15 @@ def _usable_tracks(folder: Path, cache: Cache, settings: Settings) -> list[Track
     if not folder.is_dir():
         raise MsafDeepError(f"{folder}: no such folder")
     tracks = []
-    for path in tqdm(find_audio(folder), f"Reading {folder.name}"):
+    for path in tqdm(
+        find_audio(folder) or sorted(folder.glob("chroma/*.npz")), f"Reading {folder.name}"
+    ):
         reference = path.parent.parent / "references" / f"{path.stem}.jams"
         track = Track(path, cache, settings, reference if reference.is_file() else None)
         try:
-            if track.spectra().duration < _SHORTEST_SECONDS:
+            if track.is_chroma:
+                read_chroma(path)
+            elif track.spectra().duration < _SHORTEST_SECONDS:
                 raise AudioError(f"{path}: shorter than {_SHORTEST_SECONDS:.0f} s")
             if track.reference_path:
                 track.reference()

@@ -42,7 +42,7 @@ class Recipe(ABC):
 
     def usable(self, corpus: Corpus) -> Corpus:
         """The songs that this method can learn from."""
-        return corpus
+        return corpus.with_audio()
 
     def initial_network(self) -> Network:
         if self.init is None:

@@ -1,0 +1,5 @@
+"""`deep`: the recommended pipeline."""
+
+from .pipeline import analyse, segment
+
+__all__ = ["analyse", "segment"]

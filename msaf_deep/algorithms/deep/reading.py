@@ -1,0 +1,85 @@
+"""The network applied to a song of any length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..._timeline import Array
+from ...audio.frames import overlapping_windows
+from ...models.deep import DeepNetwork
+from .evidence import TICK_SECONDS, Evidence, select, tick_count
+from .inputs import frame_inputs, link_inputs, section_inputs
+from .similarity import FRAME_SECONDS, Similarities
+
+_WINDOW, _MARGIN = 2600, 200  # ticks: eight minutes, and 37 s
+
+
+class Pass:
+    """One run of the network over one stretch of evidence."""
+
+    def __init__(self, network: DeepNetwork, evidence: Evidence) -> None:
+        self._network, self._similarities = network, Similarities(evidence)
+        inputs = frame_inputs(evidence, self._similarities), *link_inputs(self._similarities)
+        self._states, curves = network(*map(network.tensor, inputs))
+        self.curves: Tensor = curves[:, : tick_count(evidence)]
+
+    def sections(self, boundaries: Array) -> tuple[Tensor, Tensor]:
+        """Log odds that two sections are the same music, and each one's function scores."""
+        frames = self._similarities.frames
+        starts = np.minimum(np.rint(boundaries[:-1] / FRAME_SECONDS).astype(int), frames - 1)
+        # Sections shorter than a frame share their neighbour's answers.
+        starts, owner = np.unique(starts, return_inverse=True)
+        end = np.clip(round(boundaries[-1] / FRAME_SECONDS), starts[-1] + 1, frames)
+        inputs = section_inputs(self._similarities, np.append(starts, end))
+        pooling, sizes, pairs = map(self._network.tensor, inputs)
+        same, functions = self._network.sections(pooling @ self._states, sizes, pairs)
+        return same[owner][:, owner], functions[owner]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """For consecutive sections: the chance that two are the same, and of each function."""
+
+    same: Array
+    functions: Array
+
+
+class Reading:
+    """The mean of one pass per given evidence; long songs go in overlapping windows."""
+
+    def __init__(self, network: DeepNetwork, evidences: list[Evidence]) -> None:
+        self._network, self._evidences = network, evidences
+        self._ticks = tick_count(evidences[0])
+        parts = []
+        for start, stop, keep in overlapping_windows(self._ticks, _WINDOW, _MARGIN):
+            self._passes = self._run(start, stop)
+            parts.append(torch.stack([p.curves[-1, keep].sigmoid() for p in self._passes]).mean(0))
+        self.curves: Array = torch.cat(parts).cpu().numpy()
+
+    @torch.no_grad()
+    def compare(self, boundaries: Array) -> list[Verdict]:
+        """One verdict for each run of sections that fits a window."""
+        if self._ticks <= _WINDOW:
+            return [_verdict(self._passes, boundaries)]
+        verdicts, ticks = [], np.minimum(boundaries / TICK_SECONDS, self._ticks - 1).astype(int)
+        runs = ticks[:-1] * -(-self._ticks // _WINDOW) // self._ticks
+        for run in np.unique(runs):
+            members = np.flatnonzero(runs == run)
+            start = ticks[members[0]]
+            passes = self._run(start, min(ticks[members[-1] + 1] + 1, start + _WINDOW + _MARGIN))
+            own = boundaries[members[0] : members[-1] + 2] - start * TICK_SECONDS
+            verdicts.append(_verdict(passes, own))
+        return verdicts
+
+    @torch.no_grad()
+    def _run(self, start: int, stop: int) -> list[Pass]:
+        return [Pass(self._network, select(e, slice(start, stop))) for e in self._evidences]
+
+
+def _verdict(passes: list[Pass], boundaries: Array) -> Verdict:
+    same, functions = map(torch.stack, zip(*(p.sections(boundaries) for p in passes), strict=True))
+    return Verdict(
+        same.sigmoid().mean(0).cpu().numpy(), functions.softmax(-1).mean(0).cpu().numpy()
+    )

@@ -1,0 +1,68 @@
+"""`ssmnet` (Peeters 2023): learned novelty kernels and peak-to-mean picking."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import torch
+
+from .._errors import SettingsError
+from .._timeline import Array, Embedding, Segmentation
+from ..audio.frames import interval_starts, regrid, unit_rows
+from ..models.novelty import REACH
+from ..models.ssmnet import PAPER_PEAKS, STEP_SECONDS, SsmNet
+from .peaks import find_peaks
+from .request import Request
+
+_PATCH_ROWS = 5
+
+
+def segment(request: Request) -> list[Segmentation]:
+    network, duration = cast(SsmNet, request.song.network("ssmnet")), request.song.duration
+    vectors, times = request.embedding()
+    peaks = {name: network.config[name] for name in PAPER_PEAKS}
+    own = request.feature == "deep_ssmnet"
+    if not own or len(times) < 2 or not np.isclose(np.median(np.diff(times)), STEP_SECONDS):
+        vectors, times = _as_patches(Embedding(vectors, times), duration, own)
+    if not own:
+        peaks = dict(PAPER_PEAKS)
+    for name in ("threshold", "distance"):
+        value = request.config.get(f"ssmnet_{name}")
+        if value is not None and (not isinstance(value, int | float) or value < 0):
+            raise SettingsError(f"ssmnet_{name} must be a number from 0, not {value!r}")
+        peaks[name] = peaks[name] if value is None else value
+    return [pick_boundaries(novelty_curve(network, vectors), times, duration, peaks)]
+
+
+@torch.no_grad()
+def novelty_curve(network: SsmNet, vectors: Array) -> Array:
+    return np.asarray(network.novelty(network.tensor(vectors)).sigmoid().cpu())
+
+
+def pick_boundaries(
+    novelty: Array, times: Array, duration: float, peaks: Mapping[str, Any]
+) -> Segmentation:
+    ratio = novelty / np.maximum(_moving_mean(novelty[:, None], REACH)[:, 0], 1e-30)
+    # A floor keeps ripples of a near-zero curve from becoming peaks of the ratio.
+    ratio = ratio * (novelty >= peaks["floor"])
+    rows = find_peaks(ratio, max(1, round(peaks["distance"] / STEP_SECONDS)))
+    rows = rows[ratio[rows] >= peaks["threshold"]]
+    return Segmentation(np.concatenate([[0], times[rows], [duration]]))
+
+
+def _as_patches(embedding: Embedding, duration: float, own: bool) -> Embedding:
+    """Any feature as the kernels expect it: on their grid, smooth, and relative to the song."""
+    times = interval_starts(np.arange(0, duration, STEP_SECONDS), duration)
+    vectors = regrid(embedding, duration, np.append(times, duration))
+    if not own:
+        vectors = _moving_mean(vectors, _PATCH_ROWS // 2)
+        vectors = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-6)
+    return Embedding(unit_rows(vectors), times)
+
+
+def _moving_mean(rows: Array, reach: int) -> Array:
+    """The mean over `reach` rows on each side, or as many as there are."""
+    kernel = np.ones(2 * reach + 1)
+    sums = [np.convolve(column, kernel)[reach : reach + len(rows)] for column in rows.T]
+    counts = np.convolve(np.ones(len(rows)), kernel)[reach : reach + len(rows)]
+    return np.asarray(np.stack(sums, axis=1) / counts[:, None])

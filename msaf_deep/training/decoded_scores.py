@@ -1,0 +1,24 @@
+"""Scoring embeddings through one of MSAF's algorithms, for model selection."""
+
+from .._timeline import Embedding
+from ..evaluation.metrics import flat_scores
+from ..host.pipeline import System, full_config
+from .corpus import Track
+
+
+def decoded_scores(
+    embedding: Embedding,
+    duration: float,
+    track: Track,
+    feature: str,
+    algorithm: str = "scluster",
+    level: str = "upper",
+) -> dict[str, float]:
+    """With the defaults that `feature` has for `algorithm`."""
+    from ..host.plugin.decoders import find_sections
+
+    song = track.song()
+    song.duration = duration
+    config = full_config(System(feature, algorithm))
+    estimate = find_sections(algorithm, embedding, song, config, labelled=True)[0]
+    return flat_scores(track.sections(level), estimate)

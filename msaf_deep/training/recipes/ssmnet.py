@@ -1,0 +1,95 @@
+"""SSM-Net (Peeters 2023): the similarity loss and the novelty loss, together or alone."""
+
+from itertools import product
+from typing import ClassVar, cast
+
+import numpy as np
+from torch import Tensor
+from torch.nn import functional
+
+from ..._choices import number, one_of, whole_number
+from ...algorithms.ssmnet import novelty_curve, pick_boundaries
+from ...evaluation.metrics import flat_scores
+from ...models.network import Network
+from ...models.novelty import KERNEL_STARTS
+from ...models.ssmnet import PAPER_PEAKS, SsmNet
+from ..corpus import Corpus, Track
+from ..loop import Preset
+from ..losses import novelty_target, weighted_similarity_loss
+from ..schedule import Schedule
+from ..supervised import SupervisedRecipe
+from ..takes import Take, plain_take, varied_take
+from ..targets import affinity
+from .mlevel import SONG_ENCODER
+
+_OPTIONS = {
+    "alpha": 0.5,  # 1 is the similarity loss alone, 0 the novelty loss alone
+    "tune_peaks": False,
+    "level": "upper",
+    "seconds": 300.0,
+    "shares": [],
+    "unlabelled_share": 0.0,
+}
+_PEAK_GRID = {"threshold": (1.35, 2.0), "distance": (5.0, 7.0), "floor": (0.0, 0.1, 0.15, 0.2, 0.3)}
+
+
+class SsmNetRecipe(SupervisedRecipe):
+    method = "ssmnet"
+    presets: ClassVar = {
+        "default": Preset(
+            SONG_ENCODER | {"row_dilations": [1, 3, 9], "kernels": "checkerboard"} | PAPER_PEAKS,
+            Schedule(8000, 1000, 1e-3, "adamw", 0.1, cosine=True, average=0.995, clip=1.0),
+            _OPTIONS | {"tune_peaks": True, "unlabelled_share": 0.1},
+        ),
+        "paper": Preset(
+            {"encoder": "patch", "attention": 3, "kernels": "checkerboard"} | PAPER_PEAKS,
+            Schedule(50000, 100, 1e-3, accumulate=10, patience=50),
+            _OPTIONS,
+        ),
+    }
+
+    def usable(self, corpus: Corpus) -> Corpus:
+        number(self.options, "alpha", 0, 1, 0.5)
+        whole_number(self.preset.network, "attention", 0, 3, 0)
+        one_of(self.preset.network, "kernels", KERNEL_STARTS)
+        return super().usable(corpus)
+
+    def labelled_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
+        take = varied_take(self.encoder, track, self.options["seconds"], rng)
+        return self._joint_loss(cast(SsmNet, self.network), take, track)
+
+    def _joint_loss(self, network: SsmNet, take: Take, track: Track) -> Tensor:
+        starts, sections = network.row_times(take.sound), track.sections(self.options["level"])
+        ends = np.append(starts[1:], take.duration)
+        embeddings = network.encode(take.sound, starts, ends)
+        owners = sections.section_at(take.song_middles(starts, ends))
+        truth, known = map(network.tensor, affinity(sections, owners))
+        target = network.tensor(novelty_target(take.own_times(sections.boundaries[1:-1]), starts))
+        novelty = functional.binary_cross_entropy_with_logits(network.novelty(embeddings), target)
+        alpha = float(self.options["alpha"])
+        return alpha * weighted_similarity_loss(embeddings, truth, known) + (1 - alpha) * novelty
+
+    def validate(self, network: Network) -> float:
+        """Minus the loss, as in the paper; or the mean hit rate of the best peak settings."""
+        net, valid = cast(SsmNet, network), self.corpus.valid
+        if not self.options["tune_peaks"]:
+            return -float(
+                np.mean([float(self._joint_loss(net, plain_take(net, t), t)) for t in valid])
+            )
+        grid = [
+            dict(zip(_PEAK_GRID, values, strict=True)) for values in product(*_PEAK_GRID.values())
+        ]
+        scores = np.zeros(len(grid))
+        for track in valid:
+            take = plain_take(net, track)
+            vectors, times = take.embed(net, net.row_times(take.sound))
+            curve = novelty_curve(net, vectors)
+            for index, peaks in enumerate(grid):
+                found = pick_boundaries(curve, times, take.duration, peaks)
+                row = flat_scores(track.sections(self.options["level"]), found)
+                scores[index] += (row["HR.5F"] + row["HR3F"]) / 2
+        network.config.update(grid[int(scores.argmax())])
+        return float(scores.max() / len(valid))
+
+
+RECIPE = SsmNetRecipe

@@ -1,0 +1,54 @@
+"""What references say about each row."""
+
+import re
+
+import numpy as np
+
+from .._structure import FUNCTIONS
+from .._timeline import Array, Segmentation
+
+UNKNOWN = -1
+# Two sections with one of these labels need not be the same music.
+_UNRELATED = frozenset({"other", "X", "x", "no_function", ""})
+_SYNONYMS = {
+    "intro": "preintro countin fadein opening",
+    "verse": "preverse prechorus",
+    "chorus": "refrain postchorus hook",
+    "instrumental": "inst solo interlude transition theme maintheme break",
+    "outro": "fadeout coda ending",
+    "silence": "nonmusic",
+}
+_FUNCTION_OF = {
+    word: index
+    for index, name in enumerate(FUNCTIONS)
+    for word in (name, *_SYNONYMS.get(name, "").split())
+}
+
+
+def label_ids(sections: Segmentation) -> Array:
+    """One number per section, shared by repeats; UNKNOWN where the label says nothing."""
+    names = sections.labels or ("",) * (len(sections.boundaries) - 1)
+    return np.array([UNKNOWN if name in _UNRELATED else names.index(name) for name in names])
+
+
+def function_ids(sections: Segmentation) -> Array:
+    """Each section's place in FUNCTIONS, or UNKNOWN."""
+    words = (re.sub("[^a-z]", "", name.lower()) for name in sections.labels or ())
+    return np.array([_FUNCTION_OF.get(word, UNKNOWN) for word in words])
+
+
+def affinity(sections: Segmentation, owners: Array) -> tuple[Array, Array]:
+    """For rows in the sections `owners`: which pairs are the same music, and which are known."""
+    labels = label_ids(sections)[owners]
+    together = owners[:, None] == owners
+    named = labels != UNKNOWN
+    known = together | (named[:, None] & named)
+    return together | ((labels[:, None] == labels) & known), known
+
+
+def bumps(events: Array, times: Array, width: float) -> Array:
+    """At `times`, a Gaussian of height 1 around the nearest of the rising `events`."""
+    if not len(events):
+        return np.zeros(len(times))
+    nearest = events[np.searchsorted((events[1:] + events[:-1]) / 2, times)]
+    return np.asarray(np.exp(-0.5 * ((times - nearest) / width) ** 2))
