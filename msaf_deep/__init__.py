@@ -10,18 +10,20 @@ from .host.hook import register
 TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:
     from ._structure import Section
+    from .evaluation.run import run_collection
     from .features.extract import embed
     from .output.analysis import Analysis
     from .output.analyze import analyze
 
 __version__ = "0.1.0"
-__all__ = ["Analysis", "MsafDeepError", "Section", "analyze", "embed", "register"]
+__all__ = ["Analysis", "MsafDeepError", "Section", "analyze", "embed", "register", "run_collection"]
 
 _HOMES = {
     "Analysis": ".output.analysis",
     "Section": "._structure",
     "analyze": ".output.analyze",
     "embed": ".features.extract",
+    "run_collection": ".evaluation.run",
 }
 
 
