@@ -20,6 +20,7 @@ from .patching import wrap
 
 def repair_dataset_files() -> None:
     wrap(msaf.io.FileStruct, "__init__", _accept_paths)
+    wrap(msaf.utils, "ensure_dir", _ensure_dir)
     msaf.io.FileStruct._get_dataset_file = _dataset_file
     for function in (get_dataset_files, read_references, find_estimation, save_estimations):
         setattr(msaf.io, function.__name__, function)
@@ -27,6 +28,15 @@ def repair_dataset_files() -> None:
 
 def _accept_paths(stock: Callable[..., Any], files: Any, audio_file: Any) -> None:
     stock(files, os.fspath(audio_file))
+
+
+def _ensure_dir(stock: Callable[..., Any], directory: str) -> None:
+    """A folder of estimations that cannot be made is reported when one is saved."""
+    try:
+        stock(directory)
+    except OSError:
+        if os.path.basename(directory) != msaf.config.dataset.estimations_dir:
+            raise
 
 
 def _dataset_file(files: Any, folder: str, suffix: str) -> str:

@@ -1,0 +1,82 @@
+"""Estimation files: exact matches, and nothing lost."""
+
+import errno
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import jams
+import msaf
+import numpy as np
+import pytest
+from msaf.exceptions import NoEstimationsError
+
+from msaf_deep import MsafDeepError
+from msaf_deep._timeline import Segmentation
+from msaf_deep.host.estimations import write_estimation
+from msaf_deep.host.pipeline import System, full_config
+
+
+def write(path, system, middle):
+    write_estimation(path, [Segmentation(np.array([0, middle, 30]), ("A", "B"))], system, 30)
+
+
+def read(path, system):
+    ids = system.boundaries_id, system.labels_id
+    return msaf.io.read_estimations(str(path), *ids, **full_config(system))[0][0, 1]
+
+
+def test_similar_systems_keep_their_own_estimations(tmp_path):
+    path = tmp_path / "song.jams"
+    systems = [
+        System("deep_mlevel_fine", "deep_cbm"),
+        System("deep_mlevel", "deep", config={"beats": np.array([0.5, 1.0])}),
+        System("deep_mlevel_fine", "deep"),
+        System("deep_mlevel", "deep", "deep"),
+        System("deep_mlevel", "deep"),
+    ]
+    write(path, systems[0], 20)
+    with pytest.raises(NoEstimationsError):
+        read(path, systems[-1])
+    for middle, system in enumerate(systems, 1):
+        write(path, system, middle)
+    assert [read(path, system) for system in systems] == [1, 2, 3, 4, 5]
+    assert len(jams.load(str(path)).annotations) == len(systems)
+
+
+def test_simultaneous_writers_lose_nothing(tmp_path):
+    systems = [System("pcp", "scluster", config={"scluster_k": k}) for k in range(1, 17)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(write, [tmp_path / "song.jams"] * 16, systems, range(1, 17)))
+    assert [read(tmp_path / "song.jams", system) for system in systems] == list(range(1, 17))
+
+
+def test_a_damaged_file_is_kept_and_a_newer_one_refused(tmp_path):
+    path = tmp_path / "song.jams"
+    path.write_text('{"annotations": [')
+    with pytest.warns(UserWarning, match="was damaged"):
+        write(path, System("pcp", "sf"), 7)
+    assert read(path, System("pcp", "sf")) == 7
+    assert next(tmp_path.glob("*.damaged")).read_text() == '{"annotations": ['
+    path.write_text('{"sandbox": {"msaf_deep_estimation_version": 2}}')
+    with pytest.raises(MsafDeepError, match="newer msaf-deep"):
+        write(path, System("pcp", "sf"), 7)
+
+
+@pytest.mark.parametrize("feature", ["deep_mlevel", "mfcc"])
+@pytest.mark.parametrize("target", ["audio/song0.wav", "."])
+def test_a_read_only_folder_still_gives_the_result(
+    tmp_path, monkeypatch, write_collection, feature, target
+):
+    """Permissions do not bind root, so the system's refusal is simulated."""
+
+    def refuse(path, *_, **__):
+        raise OSError(errno.EROFS, os.strerror(errno.EROFS), str(path))
+
+    monkeypatch.chdir(write_collection(tmp_path, ["AB"], seconds=1.5))
+    monkeypatch.setenv("MSAF_DEEP_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(msaf.config, "features_tmp_file", "features/tmp.json")
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.warns(UserWarning, match="not saved|not cached") as caught:
+        result = msaf.process(target, feature=feature, n_jobs=1)
+    assert "estimation is not saved" in str(caught[-1].message)
+    assert (result[0] if target == "." else result)[0][-1] == 3

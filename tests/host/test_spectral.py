@@ -1,0 +1,69 @@
+"""Our Laplacian segmentation, against MSAF's."""
+
+import msaf
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.ndimage import median_filter
+from sklearn.metrics import adjusted_rand_score
+
+from msaf_deep._median import running_median
+from msaf_deep.algorithms import spectral, spectral_graph
+
+STOCK = {**msaf.algorithms.scluster.config, **spectral.EXTRA_CONFIG, "hier": False}
+
+
+@pytest.mark.parametrize("changes", [{}, {"rec_width": 2, "rec_smooth": 4, "evec_smooth": 3}])
+def test_it_agrees_with_msaf(sectioned_rows, changes):
+    rows, config = sectioned_rows("ABCABDCD", length=24), {**STOCK, **changes}
+    main2 = msaf.algorithms.scluster.main2
+    ours = spectral.eigenvectors(spectral.graph(rows, config), 4)
+    theirs = main2.embed_beats(rows.T, rows.T, {**config, "evec_smooth": 1})[:, :4]
+    np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=1e-6)
+
+    edges, labels, _ = main2.do_segmentation(rows.T, rows.T, config)
+    (clusters,) = spectral.cluster_rows(rows, config)
+    assert spectral.section_starts(clusters).tolist() == edges[:-1]
+    assert adjusted_rand_score(clusters[edges[:-1]], labels) == 1
+
+
+def test_the_balances_against_worked_values():
+    repeats = np.array([[0.0, 0, 3], [0, 0, 0], [3, 0, 0]])
+    local = np.array([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    # Degrees are (1, 2, 1) and (4, 2, 4) in all, so the repeats' share is 12 / 36.
+    by_degree = spectral_graph.combine(repeats, local, "degree", 2.0)
+    np.testing.assert_allclose(by_degree[0], [0, 2 * 2 / 3, 1])
+    by_norm = spectral_graph.combine(repeats, local, "frobenius", 3.0)
+    np.testing.assert_allclose(by_norm[0], [0, 3 / 2, 3 / np.sqrt(18)])
+
+
+def test_neighbours_are_a_share_of_the_rows(sectioned_rows):
+    links = spectral_graph.recurrence(sectioned_rows("ABAB", length=25), 1, 0.05) > 0
+    assert links.sum(axis=1).max() == 5
+
+
+def test_a_short_section_joins_its_more_similar_neighbour():
+    rows = np.array([[1.0, 0]] * 4 + [[0.3, 1]] * 2 + [[0, 1]] * 4)
+    clusters = np.array([0] * 4 + [1] * 2 + [2] * 4)
+    assert spectral.merge_short(clusters, rows, 3).tolist() == [0] * 4 + [2] * 6
+    assert spectral.merge_short(clusters, rows, 2).tolist() == clusters.tolist()
+
+
+def test_given_sections_take_their_majority_cluster():
+    assert spectral.majority(np.array([0, 1, 1, 1, 2, 2, 0]), np.array([0, 3])).tolist() == [1, 2]
+
+
+@given(st.lists(st.integers(0, 3), min_size=1, max_size=40), st.integers(1, 12))
+def test_few_and_identical_rows_give_every_level(choices, smoothing):
+    rows = np.diag([1.0, 1, 1, 0])[choices]
+    config = {**STOCK, "num_layers": 5, "rec_smooth": smoothing, "evec_smooth": smoothing}
+    levels = spectral.cluster_rows(rows, config, hierarchical=True)
+    assert [len(level) for level in levels] == [len(rows)] * 5
+    assert all(len(set(level)) <= count for count, level in enumerate(levels, 1))
+
+
+@given(st.integers(1, 12), st.integers(12, 30))
+def test_the_running_median_is_scipys(size, length):
+    rows = np.random.default_rng(size).normal(size=(3, length))
+    np.testing.assert_array_equal(running_median(rows, size), median_filter(rows, (1, size)))
