@@ -8,7 +8,7 @@ from .options import add_song_settings
 
 SYSTEM_HELP = (
     "ALGORITHM, or FEATURE:BOUNDARIES[:LABELS] such as pcp:sf:fmc2d, followed by any of "
-    ",NAME=VALUE ,hier ,framesync ,annot_beats; or a .json file from tune"
+    ",NAME=VALUE ,hier ,framesync ,annot_beats; or a .json file from tune (default: deep)"
 )
 
 

@@ -12,7 +12,8 @@ from .options import add_changes
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("collection", type=Path, help="a folder with audio/ and references/")
-    add("systems", nargs="*", metavar="SYSTEM", help=f"{SYSTEM_HELP} (default: deep)")
+    # Optional, but with nargs="*" argparse would refuse systems that follow a flag.
+    add("systems", nargs="+", metavar="SYSTEM", help=SYSTEM_HELP).required = False
     add_changes(parser, "a setting in every system that has it")
     add(
         "--estimations",

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("collection", type=Path, help="a folder with audio/ and references/")
-    add("system", nargs="?", default="deep", help=f"{SYSTEM_HELP} (default: deep)")
+    add("system", default="deep", help=SYSTEM_HELP).required = False
     add(
         "--grid",
         action="append",

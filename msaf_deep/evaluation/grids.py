@@ -9,9 +9,9 @@ from ..host.pipeline import System, full_config
 Grid = Mapping[str, Sequence[Any]]
 
 _CBM: Grid = {
-    "cbm_similarity": ["cosine", "rbf"],
+    "cbm_similarity": ["cosine", "centred", "rbf"],
     "cbm_bands": [3, 7, 15],
-    "cbm_penalty": [0.0, 0.02, 0.04, 0.1, 1.0],
+    "cbm_penalty": [0.0, 0.04, 0.2, 0.5, 1.0, 2.0],
 }
 _SCLUSTER: Grid = {"scluster_k": [3, 4, 5, 6, 8], "evec_smooth": [3, 5, 9, 15]}
 _BOUNDARY_GRIDS: dict[str, Grid] = {

@@ -33,7 +33,7 @@ def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) 
     if trim == "keep-reference-end":
         end = reference.boundaries[-1]
         truth = np.vstack([truth, [end, end + 1]])  # for the trimming to take instead
-    scores = {}
+    scores: Scores = {}
     with warnings.catch_warnings(action="ignore"):  # one section is a valid answer
         for name, window in _WINDOWS.items():
             precision, recall, f = mir_eval.segment.detection(truth, guess, window, trim=trimmed)

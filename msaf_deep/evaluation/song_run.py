@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import AnnotationError, MsafDeepError, WeightsError
+from .._errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from .._settings import Settings
 from .._timeline import Segmentation
 from ..algorithms.table import ALGORITHMS
@@ -72,6 +72,12 @@ def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
     return SongReport(applied, list(dict.fromkeys(ours)))
 
 
+def would_fail_everywhere(error: Exception, entry: Entry, system: System) -> bool:
+    """Wrong weights or settings are no song's fault, unless they are its own given beats."""
+    own_beats = entry.beats or system.annot_beats
+    return isinstance(error, WeightsError) or (isinstance(error, SettingsError) and not own_beats)
+
+
 def describe_failure(error: Exception, entry: Entry) -> str:
     if isinstance(error, MsafDeepError):
         return str(error)
@@ -98,9 +104,9 @@ class _SongWork:
         try:
             estimate = self._estimate(source)
             scores = score_song(self._reference, annotators, estimate, self._protocol)
-        except WeightsError:
-            raise  # not this song's fault, and every other song would fail too
         except Exception as error:  # MSAF's algorithms raise anything on unusual music
+            if isinstance(source, System) and would_fail_everywhere(error, self._entry, source):
+                raise
             scores = score_song(self._reference, annotators, None, self._protocol)
             message = self._reference_error or describe_failure(error, self._entry)
             return Outcome(scores, message, oracle)

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 
+from .._text import printable, spreadsheet_cell
 from .protocols import METRICS
 from .result import CollectionResult, Row, Score
 
@@ -25,11 +26,6 @@ _LATEX = {
 
 def row_name(row: Row) -> str:
     return printable(row.system) + " (oracle)" * row.oracle
-
-
-def printable(text: str) -> str:
-    """On one line, and without the stray bytes of a file name that is not UTF-8."""
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def is_significant(score: Score) -> bool:
@@ -139,8 +135,7 @@ def _write_csv(lines: Iterable[Sequence[object]]) -> str:
 
 def _csv_field(value: object) -> object:
     if isinstance(value, str):
-        # A spreadsheet would run these as formulas.
-        return "'" * value.startswith(("=", "+", "-", "@")) + printable(value)
+        return spreadsheet_cell(value)
     return f"{value:.6g}" if isinstance(value, float) else value
 
 

@@ -23,7 +23,7 @@ from .collection import Entry, open_collection
 from .grids import Grid, default_grid
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
 from .scoring import Estimate, judges, score_song
-from .song_run import describe_failure
+from .song_run import describe_failure, would_fail_everywhere
 from .systems import check_systems, config_file
 from .workers import CRASH, open_pool
 
@@ -87,6 +87,10 @@ def tune(
                 scores[index] = result
             else:
                 errors.append(result or f"{entries[index].audio}: {CRASH}")
+    if failing := int(np.isnan(scores).any(axis=0).sum()):
+        message = f"{failing} of {len(candidates)} settings failed on some songs, and scored zero"
+        warnings.warn(message, stacklevel=2)
+    scores = np.nan_to_num(scores)
     if not scores.any():
         cause = min(errors, default="does it apply to this system and these references?")
         raise MsafDeepError(f"{collection}: {objective} is zero for every setting; {cause}")
@@ -158,9 +162,9 @@ def _score_song(task: tuple[Entry, Search, Sequence[Mapping[str, Any]]]) -> Arra
                 },
                 options={"search": options},
             )
-    except WeightsError:
-        raise
     except Exception as error:  # MSAF's algorithms raise anything on unusual music
+        if would_fail_everywhere(error, entry, search.system):
+            raise
         return describe_failure(error, entry)
     return stored["scores"]
 
@@ -168,12 +172,12 @@ def _score_song(task: tuple[Entry, Search, Sequence[Mapping[str, Any]]]) -> Arra
 def _objectives(
     runner: SongRunner, systems: Sequence[System], reference: Reference, protocol: Protocol
 ) -> Array:
-    """A setting that fails scores zero; if they all do, the song is at fault."""
-    objectives, failures = np.zeros(len(systems)), 0
+    """NaN for a setting that fails; if they all do, the song is at fault."""
+    objectives, failures = np.full(len(systems), np.nan), 0
     for index, system in enumerate(systems):
         try:
             levels = runner.run(system)
-        except (AudioError, WeightsError, OSError, MemoryError):
+        except (AudioError, SettingsError, WeightsError, OSError, MemoryError):
             raise
         except Exception:
             if (failures := failures + 1) == len(systems):

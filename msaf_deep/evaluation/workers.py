@@ -21,8 +21,6 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True)
 class Pool:
-    # joblib's n_jobs, and how many workers that means.
-    jobs: int
     workers: int
     crash: type[Exception] = BrokenProcessPool
 
@@ -45,7 +43,7 @@ class Pool:
         while waiting:
             batch = list(waiting)[:1] if suspects else list(waiting)
             suspects = max(suspects - 1, 0)
-            parallel = Parallel(self.jobs, batch_size=1, return_as="generator_unordered")
+            parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
             try:
                 for index, result in parallel(delayed(_call)(function, i, tasks[i]) for i in batch):
                     del waiting[index]
@@ -68,20 +66,14 @@ def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
         cores = cpu_count()
         jobs = max(1, min(jobs if jobs > 0 else cores + 1 + jobs, cores, tasks))
         with parallel_config("loky", inner_max_num_threads=1):
-            yield Pool(jobs, jobs)
+            yield Pool(jobs)
         return
     try:
-        from distributed import Client, KilledWorker
+        from .cluster import connect, distributed
     except ImportError as error:
-        raise SettingsError('a scheduler needs Dask: pip install "msaf-deep[dask]"') from error
-    try:
-        client = Client(scheduler)
-    except (OSError, ValueError) as error:
-        raise MsafDeepError(f"{scheduler}: cannot reach a Dask scheduler ({error})") from error
-    with client, parallel_config("dask"):
-        # Above one, or joblib would run the tasks in this process.
-        workers = max(2, sum(client.nthreads().values()))
-        yield Pool(workers, workers, KilledWorker)
+        raise SettingsError('a scheduler needs Dask: pip install ".[dask]"') from error
+    with connect(scheduler) as workers:
+        yield Pool(workers, distributed.KilledWorker)
 
 
 def _call(function: Callable[[Task], Result], index: int, task: Task) -> tuple[int, Result]:

@@ -1,0 +1,210 @@
+import errno
+import os
+import shutil
+
+import numpy as np
+import pytest
+
+from msaf_deep import MsafDeepError, run_collection
+from msaf_deep.algorithms.table import ALGORITHMS
+from msaf_deep.cli.main import main
+from msaf_deep.evaluation.workers import Pool
+from msaf_deep.features.table import FEATURES
+
+FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
+DEEP = "deep_mlevel:foote"
+
+
+def test_scores_equal_msafs_own_on_the_estimations_that_we_wrote(songs):
+    import msaf
+
+    result = run_collection(songs, ["pcp:sf:fmc2d", FOOTE], songs=["one"])
+    config = msaf.io.get_configuration("pcp", False, False, "foote", "fmc2d")
+    config.update(M_gaussian=12, m_median=2, L_peaks=12)
+    theirs = msaf.eval.process(
+        str(songs / "audio" / "one.wav"), "foote", "fmc2d", config=config, n_jobs=1
+    ).iloc[0]
+    ours = result.songs[1].scores
+    assert ours["HR3F"] > 0.5
+    names = {"HR3F": "HitRate_t3F", "HR.5F_untrimmed": "HitRate_0.5F", "PWF": "PWF", "Sf": "Sf"}
+    assert [ours[name] for name in names] == pytest.approx(list(theirs[[*names.values()]]), 1e-3)
+
+
+def test_every_spelling_of_a_system_is_the_same_system(songs, analysed):
+    config = {"M_gaussian": 12, "m_median": 2, "L_peaks": 12}
+    fields = {"feature": "pcp", "boundaries_id": "foote", "labels_id": "fmc2d", "config": config}
+    tables = [
+        run_collection(songs, FOOTE).table(),
+        run_collection(songs, [("pcp", "foote", "fmc2d", config)]).table(),
+        run_collection(songs, fields).table(),
+        run_collection(songs, "pcp:foote:fmc2d", config=config).table(),
+    ]
+    assert len(set(tables)) == 1
+    assert len(analysed) == 4
+
+
+def test_the_default_system_is_deep(songs, capsys):
+    assert main(["run-collection", str(songs)]) == 0
+    assert capsys.readouterr().out.splitlines()[1].startswith("deep ")
+
+
+def test_every_feature_and_algorithm_runs(songs):
+    systems = [*ALGORITHMS, *(f"{feature}:foote" for feature in FEATURES)]
+    result = run_collection(songs, systems, songs=["one"], metrics=["HR3F", "Sseg"])
+    assert [song.error for song in result.songs] == [None] * len(systems)
+    assert all(0 < row.scores["Sseg"].mean < 1 for row in result.rows[len(ALGORITHMS) :])
+
+
+def test_a_hierarchy_gets_its_flat_scores_unless_an_oracle_picks_a_level(songs):
+    flat, deep = run_collection(songs, ["scluster", "scluster,hier"]).rows
+    assert deep.scores["HR3F"].mean == flat.scores["HR3F"].mean
+    assert deep.scores["L-measure"].mean != flat.scores["L-measure"].mean
+    (best,) = run_collection(songs, "scluster,hier", best_level=True).rows
+    assert (best.oracle, deep.oracle) == (True, False)
+    assert best.scores["PWF"].mean > flat.scores["PWF"].mean
+
+
+def test_bad_songs_are_counted_and_the_rest_go_on(songs, capsys):
+    sound = run_collection(songs, FOOTE).rows[0].scores["HR3F"].mean
+    audio, references = songs / "audio", songs / "references"
+    (audio / "text.mp3").write_text("not audio")
+    (audio / "gone.wav").symlink_to(songs / "nowhere.wav")
+    (audio / "unlabelled.wav").symlink_to(audio / "one.wav")
+    for name in ("text", "gone", "silent"):
+        shutil.copy(references / "one.jams", references / f"{name}.jams")
+    result = run_collection(songs, FOOTE)
+    (row,) = result.rows
+    assert (row.scored, row.failed, row.unscored) == (6, 2, 1)
+    assert row.scores["HR3F"].mean == pytest.approx(sound * 4 / 6)
+    assert "without audio, left out of the systems' rows: 1" in result.protocol
+    assert (songs / "estimations" / "unlabelled.jams").exists()
+    assert main(["run-collection", str(songs), "-q", FOOTE]) == 1
+    output, errors = capsys.readouterr()
+    assert output == result.table()
+    assert ["gone.wav" in errors, "text.mp3" in errors, len(errors.splitlines())] == [1, 1, 2]
+
+
+def test_only_what_changed_is_analysed_again(songs, analysed):
+    run_collection(songs, FOOTE)
+    analysed.clear()
+    run_collection(songs, FOOTE, protocol="wang")
+    assert analysed == []
+    with (songs / "audio" / "one.wav").open("r+b") as file:
+        file.seek(1000)
+        file.write(b"\1\2\3\4")
+    run_collection(songs, FOOTE)
+    assert analysed == ["one.wav"]
+    run_collection(songs, FOOTE, config={"k": 2})
+    assert len(analysed) == 5
+
+
+def test_other_weights_under_the_same_name_are_not_served_old_results(songs, analysed, tmp_path):
+    from msaf_deep._settings import Settings
+    from msaf_deep.pretrained.catalog import weights_path
+    from msaf_deep.pretrained.loader import load_network, save_network
+
+    network, path = load_network("mlevel", weights_path("mlevel", Settings())), tmp_path / "mine"
+    for _ in range(2):
+        next(network.parameters()).data += 0.01
+        save_network(path, "mlevel", network, {})
+        result = run_collection(songs, DEEP, weights={"mlevel": path}, songs=["one"])
+    assert (len(analysed), result.rows[0].failed) == (2, 0)
+    assert "Weights for mlevel: mine." in result.protocol
+    path.write_bytes(b"damaged")
+    with pytest.raises(MsafDeepError, match="mine: damaged"):
+        run_collection(songs, DEEP, weights={"mlevel": path})
+
+
+def test_a_system_that_reads_the_reference_follows_it(songs, annotate):
+    for edges in ([0, 6, 12, 18, 24], [0, 9, 15, 20, 24]):
+        annotate(songs / "references" / "one.jams", (edges, "ABAB"))
+        (row,) = run_collection(songs, "pcp:gt:fmc2d", songs=["one"], metrics=["DevR2E"]).rows
+        assert row.scores["DevR2E"].mean < 0.5
+        assert row.oracle
+
+
+def test_each_song_takes_its_own_beats_from_a_folder(songs, tmp_path):
+    import jams
+
+    (tmp_path / "beats").mkdir()
+    np.savetxt(tmp_path / "beats" / "one.txt", np.arange(0, 24, 0.375), "%.3f")
+    result = run_collection(songs, DEEP, beats=tmp_path / "beats", songs=["one", "four"])
+    assert "no file of beats for four" in result.songs[0].error
+    assert "ORACLE" in result.protocol
+    (estimation,) = jams.load(str(songs / "estimations" / "one.jams")).annotations
+    starts = estimation.to_interval_values()[0][:, 0] / 0.375
+    assert starts.max() > 0
+    assert starts == pytest.approx(starts.round(), abs=0.05)
+
+
+def test_with_an_output_folder_the_collection_is_untouched(songs, tmp_path):
+    before = sorted(songs.rglob("*"))
+    run_collection(songs, FOOTE, output=tmp_path / "out")
+    assert sorted(songs.rglob("*")) == before
+    assert (tmp_path / "out" / "estimations" / "Two.v1.2.jams").exists()
+    with pytest.raises(MsafDeepError, match="choose an output folder"):
+        run_collection(songs, FOOTE, output=songs / "audio" / "one.wav")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"systems": "pcp:nope"}, "nope"),
+        ({"systems": "sf", "config": {"scluster_k": 3}}, "scluster_k"),
+        ({"systems": DEEP, "weights": {"mlevel": "absent.safetensors"}}, "absent.safetensors"),
+    ],
+)
+def test_a_wrong_system_stops_the_run_before_any_song(songs, analysed, options, message):
+    with pytest.raises(MsafDeepError, match=message):
+        run_collection(songs, **options)
+    assert analysed == []
+
+
+def test_an_impossible_value_stops_the_run_at_the_first_song(songs, analysed):
+    with pytest.raises(MsafDeepError, match="cbm_similarity must be one of"):
+        run_collection(songs, "pcp:cbm,cbm_similarity=typo")
+    assert len(analysed) == 1
+
+
+def test_damaged_results_and_lost_estimations_are_made_again(songs, analysed):
+    expected = run_collection(songs, FOOTE)
+    cut, flipped, *_ = sorted((songs / "results").iterdir())
+    cut.write_bytes(cut.read_bytes()[:100])
+    stored = bytearray(flipped.read_bytes())
+    stored[stored.index(np.float64(24).tobytes())] ^= 1
+    flipped.write_bytes(stored)
+    shutil.rmtree(songs / "estimations")
+    assert run_collection(songs, FOOTE) == expected
+    assert (len(analysed), len(list((songs / "estimations").glob("*.jams")))) == (6, 4)
+
+
+def test_a_full_disk_keeps_earlier_results_and_still_gives_the_table(songs, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def files():
+        return {path: path.read_bytes() for path in songs.rglob("*") if path.is_file()}
+
+    run_collection(songs, "sf")
+    before = files()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", full)
+        with pytest.warns(UserWarning, match="not saved.*No space left"):
+            result = run_collection(songs, ["sf", FOOTE])
+    assert files() == before
+    assert run_collection(songs, ["sf", FOOTE]) == result
+
+
+def test_only_the_system_that_kills_its_worker_fails(songs, monkeypatch):
+    real = Pool.map
+
+    def crashing(self, function, tasks):
+        for index, result in real(self, function, tasks):
+            task = tasks[index]
+            fatal = hasattr(task, "entry") and task.entry.name == "one" and "sf" in task.sources
+            yield index, None if fatal else result
+
+    monkeypatch.setattr(Pool, "map", crashing)
+    result = run_collection(songs, [FOOTE, "sf"])
+    assert [(row.scored, row.failed) for row in result.rows] == [(4, 0), (4, 1)]
+    assert any("one.wav: its worker process died" in str(song.error) for song in result.songs)

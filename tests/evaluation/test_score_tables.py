@@ -1,0 +1,82 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+
+from msaf_deep import MsafDeepError, run_collection
+from msaf_deep.cli.main import main
+from msaf_deep.evaluation.statistics import holm, mean_with_interval, paired_p_value
+
+ODD_NAME = r"=a_b & $\bad{ | <i>50%$"
+
+
+@pytest.fixture
+def result(tmp_path, annotate, monkeypatch):
+    """On ten songs one tool finds the boundary, and the other is two seconds late."""
+    monkeypatch.chdir(tmp_path)
+    for folder, boundary in (("exact", 10), (ODD_NAME, 12)):
+        (tmp_path / folder).mkdir()
+        for index in range(10):
+            annotate(tmp_path / "references" / f"@{index}.jams", ([0, 10, 30], "AB"))
+            (tmp_path / folder / f"@{index}.lab").write_text(f"0 {boundary} a\n{boundary} 30 b\n")
+    return run_collection(".", estimations=["exact", ODD_NAME], metrics=["HR.5F", "HR3F"])
+
+
+def test_the_bootstrap_interval_is_near_the_normal_one():
+    values = np.random.default_rng(1).normal(0.5, 0.1, 400)
+    mean, low, high = mean_with_interval({str(i): [value] for i, value in enumerate(values)})
+    margin = 1.96 * values.std() / 20
+    assert (mean, low, high) == pytest.approx(values.mean() + np.array([0, -margin, margin]), 2e-3)
+
+
+def test_a_second_annotation_of_each_song_does_not_narrow_the_interval():
+    once = {str(i): [i / 20] for i in range(20)}
+    twice = {song: values * 2 for song, values in once.items()}
+    assert mean_with_interval(twice) == pytest.approx(mean_with_interval(once))
+
+
+def test_wilcoxon_pairs_by_song():
+    first = {str(i): [float(i)] for i in range(7)}
+    second = {str(i): [i * 1.1] for i in reversed(range(1, 9))}
+    assert paired_p_value(first, second) == pytest.approx(2 / 2**6)
+    assert paired_p_value(first, first) == 1
+    assert paired_p_value(first, {}) is None
+
+
+def test_holm_of_a_worked_example():
+    assert holm([0.04, 0.01, 0.03, 0.6]) == pytest.approx([0.09, 0.04, 0.09, 0.6])
+
+
+def test_only_a_real_difference_gets_a_star(result):
+    late = result.rows[1].scores
+    assert late["HR.5F"].p_value == pytest.approx(2 * 2 / 2**10)
+    assert late["HR3F"].p_value == 1
+    assert result.table().count("*") == 1
+
+
+def test_names_stay_text(result):
+    latex = r"=a\_b \& \$\textbackslash{}bad\{ \textbar{} \textless{}i\textgreater{}50\%\$ & "
+    assert latex in result.table("latex")
+    assert r"| =a\_b \& \$\\bad{ \| \<i\>50%\$ | " in result.table("markdown")
+    assert list(csv.reader(io.StringIO(result.table("csv"))))[2][0] == "'" + ODD_NAME
+    songs = list(csv.DictReader(io.StringIO(result.table("songs-csv"))))
+    assert (songs[10]["song"], songs[10]["DevR2E"], len(songs)) == ("'@0", "2", 20)
+
+
+@pytest.mark.parametrize("name", ["t.txt", "t.md", "t.tex", "t.CSV", "t.svg"])
+def test_every_saved_form_states_the_protocol(result, tmp_path, name):
+    result.save(tmp_path / name)
+    assert "Protocol default: trimmed boundaries" in (tmp_path / name).read_text()
+
+
+def test_a_file_is_not_overwritten_unasked(result, tmp_path, capsys):
+    (tmp_path / "t.md").write_text("mine")
+    with pytest.raises(MsafDeepError, match="exists"):
+        result.save("t.md")
+    command = ["run-collection", ".", "--estimations", "exact", "--save", "t.md"]
+    assert main(command) == 1
+    assert (tmp_path / "t.md").read_text() == "mine"
+    assert main([*command, "--overwrite", "--per-song", "s.csv", "--format", "markdown"]) == 0
+    assert (tmp_path / "t.md").read_text() == capsys.readouterr().out
+    assert len((tmp_path / "s.csv").read_text().splitlines()) == 11
