@@ -53,7 +53,7 @@ def path(rows: Array) -> Array:
     steps = np.sum(np.diff(rows.astype(float), axis=0) ** 2, axis=1)
     scale = np.median(steps) if np.median(steps) > _TINY else max(steps.mean(), _TINY)
     links = np.exp(-steps / scale)
-    return np.diag(links, 1) + np.diag(links, -1)
+    return np.asarray(np.diag(links, 1) + np.diag(links, -1))
 
 
 def combine(repeats: Array, local: Array, balance: str, path_weight: float) -> Array:

@@ -10,7 +10,7 @@ from ..algorithms.spectral import EXTRA_CONFIG
 from ..features.table import FEATURES
 
 FRAMESYNC_SECONDS = 0.25
-_BEAT_SECONDS = 0.5
+BEAT_SECONDS = 0.5
 # The keys of stock algorithms that count rows.
 ROW_COUNTS = frozenset(
     {"evec_smooth", "rec_smooth", "rec_width", "scluster_min_frames"}
@@ -30,7 +30,7 @@ def deep_defaults(
     if choices["framesync"]:
         factor = feature.row_seconds / FRAMESYNC_SECONDS
     elif choices["annot_beats"] or any(choices.get(key) == "beats" for key in feature.options):
-        factor = feature.row_seconds / _BEAT_SECONDS
+        factor = feature.row_seconds / BEAT_SECONDS
     else:
         return config
     return {

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from .. import __version__
 from .._errors import AnnotationError
 from .._files import write_text
 from .._timeline import Segmentation
+from .locking import locked_folder
 from .system import System, full_config
 
 FORMAT_VERSION = 1
@@ -37,7 +37,7 @@ def store_estimation(
     parameters = as_json(parameters)
     annotation = _annotation(levels, parameters)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(".lock")):
+    with locked_folder(path.parent):
         document = _read_document(path)
         document["file_metadata"]["duration"] = float(duration)
         document["sandbox"][_VERSION_KEY] = FORMAT_VERSION

@@ -39,7 +39,8 @@ def abilities(name: str) -> Abilities:
     """Imports MSAF only for its own algorithms."""
     if is_ours(name):
         ours = ALGORITHMS[name]
-        return Abilities(dict(ours.config), True, ours.labels, ours.hierarchical)
+        registered = sys.modules.get(f"msaf.algorithms.{name}", ours)  # users edit its config
+        return Abilities(dict(registered.config), True, ours.labels, ours.hierarchical)
     import msaf
 
     module: Any = getattr(msaf.algorithms, str(name), None)

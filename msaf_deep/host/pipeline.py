@@ -49,18 +49,23 @@ class SongRunner:
         self.song = song
         self.reference_path = Path(reference_path) if reference_path else None
 
-    def run(
-        self, system: System, annotator_id: int = 0, features: Any = None
-    ) -> list[Segmentation]:
-        """Levels from coarse to fine, or one when flat.
-
-        Labels are None unless one of the algorithms labels sections. `features` is an MSAF
-        feature object to use in place of a stock feature with default parameters.
-        """
+    def run(self, system: System, annotator_id: int = 0) -> list[Segmentation]:
+        """Levels from coarse to fine, or one when flat; labelled if either algorithm labels."""
         config = full_config(system)
         warn_of_unused_feature(system)
-        if not system.deep:
-            return self._run_stock(system.boundaries_id, system.labels_id, config, annotator_id)
+        if system.deep:
+            return self.run_deep(system, config, annotator_id)
+        if system.boundaries_id == "gt":
+            reference_boundaries(self.reference_path, annotator_id, np.inf)  # a clear error
+        features = self.stock.select(system.feature_id, config)
+        return self.stock.run(
+            features, system.boundaries_id, system.labels_id, config, annotator_id
+        )
+
+    def run_deep(
+        self, system: System, config: dict[str, Any], annotator_id: int, features: Any = None
+    ) -> list[Segmentation]:
+        """`config` is complete. `features` is a caller's own object for a stock feature."""
         return _Run(self, system, config, features).levels(annotator_id)
 
     def embedding(self, feature: str, config: Mapping[str, Any] | None = None) -> Embedding:
@@ -93,14 +98,6 @@ class SongRunner:
     @cached_property
     def _annotated_beats(self) -> Array:
         return reference_beats(self.reference_path)
-
-    def _run_stock(
-        self, boundaries_id: str, labels_id: str | None, config: dict[str, Any], annotator_id: int
-    ) -> list[Segmentation]:
-        if boundaries_id == "gt":
-            reference_boundaries(self.reference_path, annotator_id, np.inf)  # a clear error
-        features = self.stock.select(config["feature"], config)
-        return self.stock.run(features, boundaries_id, labels_id, config, annotator_id)
 
 
 class _Run:
@@ -144,8 +141,7 @@ class _Run:
             return run_algorithm(name, self._request(False, fitted))[0].labels
         from .plugin.decoders import label_sections
 
-        stock = None if self._feature in FEATURES else self._stock_object()
-        return label_sections(name, self._embedding(), self._song, self._config, boundaries, stock)
+        return label_sections(name, self._embedding(), self._song, self._config, boundaries)
 
     def _request(self, hierarchical: bool, boundaries: Array | None = None) -> Request:
         return Request(

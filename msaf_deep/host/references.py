@@ -24,7 +24,9 @@ def reference_beats(path: Path | None) -> Array:
     if not found:
         raise AnnotationError(f"{path}: annot_beats needs annotated beats, and it has none")
     times, values = zip(*((row.time, row.value) for row in found[0].data), strict=True)
-    positions = [value.get("position") if isinstance(value, dict) else value for value in values]
+    positions: list[Any] = [
+        value.get("position") if isinstance(value, dict) else value for value in values
+    ]
     whole = all(isinstance(p, int | float) and p >= 1 and p == int(p) for p in positions)
     barred = whole and 1 in positions and 1 < max(positions) <= 16  # some files count all beats
     return np.column_stack([times, positions]) if barred else np.array(times)

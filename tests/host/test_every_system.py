@@ -71,6 +71,7 @@ def test_degenerate_audio_through_stock_algorithms(degenerate, feature, check):
 def test_degenerate_audio_through_our_algorithms(degenerate, name, check):
     check(degenerate, System(None, name, hier=ALGORITHMS[name].hierarchical))
     check(degenerate, System("deep_mlevel", name, "scluster"))
+    check(degenerate, System("mfcc", name, "cnmf"))
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

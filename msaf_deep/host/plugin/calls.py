@@ -1,6 +1,7 @@
 """Reading a call of `msaf.process` or `msaf.eval.process`."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from inspect import signature
 from typing import Any
@@ -56,5 +57,7 @@ def complete_stock_call(system: System, arguments: dict[str, Any]) -> None:
         and CONFIG_VERSION_KEY not in system.config
     ):
         return
+    for key in user_config(system).keys() - defaults.keys():
+        warnings.warn(f"{' with '.join(system.algorithms)} has no setting {key!r}", stacklevel=2)
     arguments.update({key: getattr(system, key) for key in SYSTEM_KEYS})
     arguments.update(feature=system.feature_id, config={**defaults, **user_config(system)})

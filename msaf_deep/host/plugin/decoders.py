@@ -41,18 +41,12 @@ def find_sections(
 
 
 def label_sections(
-    name: str, embedding: Embedding, song: Song, config: Config, boundaries: Array, stock: Any
+    name: str, embedding: Embedding, song: Song, config: Config, boundaries: Array
 ) -> tuple[str, ...] | None:
-    """One label for each section; the boundaries stay. `stock` is a stock feature's object."""
-    config = {**config, "hier": False}
-    starts = np.unique(np.append(0, nearest_rows(boundaries[:-1], embedding.times)))
-    if stock is None:
-        decoder = partial(decode, name, config, song_files(song, None))
-        starts, labels = decode_in_windows(decoder, embedding, starts)[0]
-    elif len(starts) > 1 and len(stock.features) > 2 * msaf.config.minimum_frames:
-        starts, labels = _run_segmenter(name, config, stock, starts)[0]
-    else:
-        labels = np.zeros(len(starts), int)
+    """One label for each section, from a deep or a stock feature; the boundaries stay."""
+    decoder = partial(decode, name, {**config, "hier": False}, song_files(song, None))
+    given = np.unique(nearest_rows(boundaries[:-1], embedding.times))
+    starts, labels = decode_in_windows(decoder, embedding, given)[0]
     return _letters_at(boundaries, embedding.times[starts], labels)
 
 
@@ -65,7 +59,9 @@ def decode(
         return _undivided(given)
     if name == "scluster":
         with single_thread():
-            levels = spectral.cluster_rows(rows, config, config["hier"])
+            levels = spectral.cluster_rows(
+                rows, {**spectral.EXTRA_CONFIG, **config}, config["hier"]
+            )
         starts = [spectral.section_starts(level) if given is None else given for level in levels]
         return [
             RowSections(s, spectral.majority(c, s)) for s, c in zip(starts, levels, strict=True)
@@ -80,7 +76,7 @@ def decode(
         if len(rows) < config["m_embedded"] + msaf.config.minimum_frames:
             return _undivided(given)
     # Our frames are coarse already, so sf must not thin them out again.
-    return _run_segmenter(name, {**config, "framesync": False}, _as_object(rows, files), given)
+    return _run_segmenter(name, {**config, "framesync": False}, files, rows, given)
 
 
 def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
@@ -91,7 +87,7 @@ def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
     # Its kernel sees nothing within half its size of either end.
     margin = config["M_gaussian"] // 2 + 1
     padded = np.pad(rows, ((margin, margin), (0, 0)), "symmetric")
-    starts = _run_segmenter("foote", config, _as_object(padded, files), None)[0].starts - margin
+    starts = _run_segmenter("foote", config, files, padded, None)[0].starts - margin
     return _undivided(np.append(0, starts[(starts > 0) & (starts < len(rows))]))
 
 
@@ -118,29 +114,25 @@ def _cnmf(rows: Array, config: Config, given: Array | None, labelled: bool) -> l
 
 
 def _run_segmenter(
-    name: str, config: Config, features: Any, given: Array | None
+    name: str, config: Config, files: Any, rows: Array, given: Array | None
 ) -> list[RowSections]:
     # MSAF ends every segmentation at the last row, so no section can start there.
-    last = len(features.features) - 1
+    last = len(rows) - 1
     indices = None if given is None else np.append(given[given < last], last)
     segmenter = getattr(msaf.algorithms, name).Segmenter(
-        features.file_struct, in_bound_idxs=indices, features=features, **config
+        files, in_bound_idxs=indices, features=SimpleNamespace(features=rows), **config
     )
     with seeded(), single_thread(), warnings.catch_warnings(), np.errstate(all="ignore"):
         # Repeated rows make the clustering libraries warn, and nothing can be done about it.
         warnings.filterwarnings("ignore", "Number of distinct clusters|Some columns have standard")
         if config["hier"]:
-            levels = zip(*segmenter.processHierarchical(), strict=True)
+            levels = list(zip(*segmenter.processHierarchical(), strict=True))
         else:
-            levels = zip(*([part] for part in segmenter.processFlat()), strict=True)
+            levels = [segmenter.processFlat()]
     return [
         RowSections(np.asarray(edges[:-1], int), in_order_of_appearance(np.asarray(labels, int)))
         for edges, labels in levels
     ]
-
-
-def _as_object(rows: Array, files: Any) -> Any:
-    return SimpleNamespace(features=rows, file_struct=files)
 
 
 def _varying(rows: Array) -> Array:

@@ -41,7 +41,8 @@ def _plot(
         stock(file_struct, est_times, est_labels, boundaries_id, labels_id, title)
         return
     with suppress(OSError, IndexError, ValueError):
-        rows.append(("GT", *msaf.io.read_references(file_struct.audio_file)))
+        times, labels = msaf.io.read_references(file_struct.audio_file)
+        rows.append(("GT", times, labels))
     _plot_rows(rows, title)
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from copy import copy
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msaf
@@ -11,6 +11,7 @@ from joblib import Parallel, delayed
 from msaf.base import Features
 
 from ..._settings import Settings, resolve_settings
+from ...audio.recording import Recording
 from ...features.song import Song
 from ..levels import to_msaf
 from ..names import is_deep
@@ -57,34 +58,34 @@ def _process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     if not system.deep:
         complete_stock_call(system, arguments)
         return _stock_folder(system, arguments) if os.path.isdir(path) else stock(**arguments)
-    full_config(system)
+    # Resolved here, because workers see neither this process's environment nor its edits.
+    config, settings = (
+        full_config(system),
+        settings_for(system.config, resolve_settings(cache=True)),
+    )
     if not os.path.exists(path):
         raise MissingAudioError(f"{path}: no such file")
-    settings = settings_for(system.config, resolve_settings(cache=True))
+    warn_of_unused_feature(system)
+    track = partial(_deep_track, system, config, settings, arguments["annotator_id"])
     if os.path.isdir(path):
-        warn_of_unused_feature(system)
-        return Parallel(arguments["n_jobs"])(
-            delayed(_deep_track)(files, system, settings, arguments["annotator_id"])
-            for files in msaf.io.get_dataset_files(path)
-        )
+        return Parallel(arguments["n_jobs"])(map(delayed(track), msaf.io.get_dataset_files(path)))
     files = msaf.io.FileStruct(path)
-    times, labels = _deep_track(files, system, settings, arguments["annotator_id"])
+    times, labels = track(files)
     if arguments["sonify_bounds"]:
-        audio = Song(path).recording.samples(arguments["out_sr"])
+        audio = Recording(path).samples(arguments["out_sr"])
         msaf.utils.sonify_clicks(audio, times, arguments["out_bounds"], arguments["out_sr"])
     if arguments["plot"]:
         msaf.plotting.plot_one_track(files, times, labels, system.boundaries_id, system.labels_id)
     return times, labels
 
 
-def _deep_track(files: Any, system: System, settings: Settings, annotator_id: int) -> Any:
+def _deep_track(
+    system: System, config: dict[str, Any], settings: Settings, annotator_id: int, files: Any
+) -> Any:
     runner = SongRunner(Song(files.audio_file, settings=settings), files.ref_file)
-    # The settings hold the config's beats and weights, as the calling process resolved them.
-    config = {key: value for key, value in system.config.items() if key not in ("beats", "weights")}
-    times, labels = to_msaf(runner.run(replace(system, config=config), annotator_id), system.hier)
-    msaf.io.save_estimations(
-        files, times, labels, system.boundaries_id, system.labels_id, **full_config(system)
-    )
+    levels = runner.run_deep(system, {**config, "beats": None, "weights": None}, annotator_id)
+    times, labels = to_msaf(levels, system.hier)
+    msaf.io.save_estimations(files, times, labels, system.boundaries_id, system.labels_id, **config)
     return times, labels
 
 
@@ -163,4 +164,6 @@ def _run_algorithms(
         annot_beats=kind == "ann_beatsync",
     )
     runner = features.runner if deep else open_song(file_struct)
-    return to_msaf(runner.run(system, annotator_id, None if deep else features), system.hier)
+    warn_of_unused_feature(system)
+    levels = runner.run_deep(system, full_config(system), annotator_id, None if deep else features)
+    return to_msaf(levels, system.hier)

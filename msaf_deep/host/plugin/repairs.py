@@ -1,6 +1,7 @@
 """Faults of MSAF's algorithms. No repair changes a result that MSAF could give."""
 
 from collections.abc import Callable
+from importlib.metadata import version
 from typing import Any
 
 import librosa
@@ -16,7 +17,7 @@ def repair_algorithms() -> None:
     if not hasattr(scipy.signal, "gaussian"):
         signal = Overlay(scipy.signal, gaussian=scipy.signal.windows.gaussian)
         algorithms.foote.segmenter.signal = algorithms.sf.segmenter.signal = signal
-    if not librosa.__version__.startswith("0."):
+    if not version("librosa").startswith("0."):
         segment = Overlay(librosa.segment, recurrence_matrix=_recurrence_matrix)
         algorithms.sf.segmenter.librosa = Overlay(librosa, segment=segment)
     wrap(algorithms.vmo.main, "scluster_segment", _vmo_segment)

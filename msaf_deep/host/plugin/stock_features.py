@@ -12,9 +12,12 @@ from msaf.base import Features, FeatureTypes
 
 from ..._threads import single_thread
 from ..._timeline import Array, Embedding, Segmentation
+from ...audio.frames import even_edges, interval_starts, pool_intervals
 from ...audio.recording import Recording
 from ...features.song import Arrays, Song
+from ..defaults import BEAT_SECONDS
 from ..levels import from_msaf
+from ..names import abilities
 from ..references import reference_beats
 from ..system import library_versions
 from .hpss import SharedSeparation
@@ -58,16 +61,20 @@ class StockFeatures:
                 features.file_struct, boundaries_id, labels_id, config, annotator_id
             )
         levels = from_msaf(times, labels, config["hier"])
-        if labels_id or getattr(msaf.run.get_boundaries_module(boundaries_id), "is_label_type", 0):
+        if labels_id or (boundaries_id != "gt" and abilities(boundaries_id).labels):
             return levels
         return [Segmentation(level.boundaries) for level in levels]
 
     def embedding(self, features: Any) -> Embedding:
         """MSAF's beat-synchronous row i ends at `frame_times[i]`; ours starts there."""
         rows, times = np.array(features.features), np.asarray(features.frame_times, float)
-        if features.feat_type is not FeatureTypes.framesync:
-            # A beat in the first frame has no row before it.
-            times = np.append(0, times[times >= features.hop_length / features.sr])
+        hop = features.hop_length / features.sr
+        if not len(rows):  # MSAF found no beat
+            frames, duration = features._framesync_features, self._song.duration
+            times = interval_starts(np.arange(0, duration, BEAT_SECONDS), duration)
+            rows = pool_intervals(frames, even_edges(len(frames), hop), np.append(times, duration))
+        elif features.feat_type is not FeatureTypes.framesync:
+            times = np.append(0, times[times >= hop])  # a beat in the first frame ends no row
         times = times[: len(rows)]
         kept = (np.diff(times, prepend=-1) > 0) & (times < self._song.duration)
         return Embedding(rows[: len(times)][kept], times[kept])
