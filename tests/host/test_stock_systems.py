@@ -102,6 +102,18 @@ def test_the_runner_gives_the_same_boundaries(collection, unmodified, monkeypatc
         monkeypatch.setattr(hpss, "separate", None)
 
 
+def test_cached_stock_features_serve_a_new_process(collection, run_python):
+    song = Song(collection / "audio/song1.wav", None, resolve_settings(cache=True))
+    code = """
+        from msaf_deep._settings import resolve_settings
+        from msaf_deep.features.song import Song
+        from msaf_deep.host.pipeline import SongRunner
+        song = Song("audio/song1.wav", None, resolve_settings(cache=True))
+        print(SongRunner(song).embedding("mfcc").times.tolist())
+    """
+    assert SongRunner(song).embedding("mfcc").times.tolist() == run_python(code, collection)
+
+
 def test_stock_rows_start_at_their_times(collection):
     runner = SongRunner(Song(collection / "audio/song0.wav"), collection / "references/song0.jams")
     rows, times = runner.embedding("mfcc", {"annot_beats": True})

@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import librosa
@@ -36,6 +37,7 @@ def _load(path: str, *, sr: int) -> Any:
 
 
 def _read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) -> None:
+    import_module("librosa.util.utils")  # MSAF uses it, and only decoding audio would load it
     files = features.file_struct
     if hasattr(files, "store"):
         files.store.fill(features)
