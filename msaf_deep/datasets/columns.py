@@ -60,7 +60,7 @@ def find_columns(path: Path, rows: list[Row], separator: str) -> tuple[Columns, 
             return columns, above + below
     rows = _uncommented(rows)
     columns = _from_values(path, rows, separator)
-    first = next(index for index, row in enumerate(rows) if _is_whole(row, columns))
+    first = next((index for index, row in enumerate(rows) if _is_whole(row, columns)), 0)
     while first and _is_damaged_data(rows[first - 1], columns):
         first -= 1
     return columns, rows[first:]
@@ -151,7 +151,8 @@ def _from_values(path: Path, rows: list[Row], separator: str) -> Columns:
 def _are_label_numbers(pairs: list[tuple[float, float]]) -> bool:
     """Whether a second and last column numbers the labels, rather than ending the sections."""
     later = sum(second >= first for first, second in pairs)
-    return all(second.is_integer() for _, second in pairs) and 2 * later <= len(pairs)
+    meet = any(end == start for (_, end), (start, _) in pairwise(pairs))
+    return not meet and all(second.is_integer() for _, second in pairs) and 2 * later <= len(pairs)
 
 
 def _glue(separator: str) -> str | None:

@@ -59,9 +59,8 @@ def levels_of(entry: Entry, place: str, notes: list[str]) -> Iterator[tuple[str,
         where = f"{place}, observation {number}"
         start = seconds(row.get("time"), where)
         end = checked_time(start + seconds(row.get("duration") or 0, where), where)
-        label, depth = row.get("value"), 0
-        if isinstance(label, dict):
-            label, depth = label.get("label"), label.get("level", 0)
+        layered = part(row, "value")
+        label, depth = layered.get("label", row.get("value")), layered.get("level", 0)
         if not isinstance(depth, int):
             raise AnnotationError(f"{where}: the level must be a whole number")
         depths.setdefault(depth, []).append(Span(start, end, text(label), where))

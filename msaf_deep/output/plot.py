@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from .analysis import Analysis
@@ -23,7 +25,9 @@ _LEFT, _RIGHT, _TOP, _BOTTOM, _GAP = 1.45, 0.3, 0.75, 0.45, 0.12
 _CHARACTER_WIDTH, _LONGEST_TITLE = 0.078, 90
 _INK, _MUTED = "#1c2330", "#667085"
 _TICK_SECONDS = (0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
-_STYLE = {
+# For the scripts of file names that Matplotlib's own font lacks.
+_WIDER_FONTS = ("Noto Sans CJK JP", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
+_STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
@@ -35,7 +39,9 @@ _STYLE = {
 
 
 def write(job: Job, path: Path, suffix: str) -> None:
-    with rc_context(_STYLE), warnings.catch_warnings():
+    installed = {font.name for font in fontManager.ttflist}
+    fonts = ["sans-serif", *(name for name in _WIDER_FONTS if name in installed)]
+    with rc_context({**_STYLE, "font.family": fonts}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         undated = {"Date": None} if job.format == "svg" else None
         _figure(job).savefig(path, format=job.format, dpi=130, metadata=undated)

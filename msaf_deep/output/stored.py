@@ -24,13 +24,13 @@ _LARGEST_SIMILARITY = 512
 
 
 def coarse_similarity(similarity: Array) -> Array:
-    """Rounded to the one byte per cell that the file keeps."""
-    return np.asarray(_to_bytes(similarity) / np.float32(_STEPS))
+    """As the file keeps it: symmetric, with one byte per cell."""
+    return np.asarray(_to_bytes((similarity + similarity.T) / 2) / np.float32(_STEPS))
 
 
 def write(job: "Job", path: Path, suffix: str) -> None:
     analysis = job.analysis
-    packed = zlib.compress(_to_bytes(analysis.similarity).tobytes())
+    packed = zlib.compress(np.triu(_to_bytes(analysis.similarity)).tobytes())
     fields = {
         "format": FORMAT_NAME,
         "version": FORMAT_VERSION,
@@ -72,12 +72,15 @@ def _analysis(fields: dict[str, Any], path: Path) -> Analysis:
     if not all(levels) or fields["main_level"] not in range(len(levels)):
         raise ValueError("a level is empty or missing")
     kinds = {"beats": float, "beat_positions": int, "curve": float, "curve_times": float}
-    arrays = {name: np.array(fields[name], kind).ravel() for name, kind in kinds.items()}
+    arrays: dict[str, Array] = {
+        name: np.array(fields[name], kind).ravel() for name, kind in kinds.items()
+    }
     lengths = [len(array) for array in arrays.values()]
     if lengths[0] != lengths[1] or lengths[2] != lengths[3]:
         raise ValueError("its lists differ in length")
     size, packed = fields["similarity"]["size"], base64.b64decode(fields["similarity"]["data"])
     cells = zlib.decompressobj().decompress(packed, _LARGEST_SIMILARITY**2)
+    upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(_STEPS)
     file = fields["file"]
     places = [Path(file), path.parent / Path(file).name] if file else []
     audio = next((place.absolute() for place in places if place.is_file()), None)
@@ -86,7 +89,7 @@ def _analysis(fields: dict[str, Any], path: Path) -> Analysis:
         duration=float(fields["duration"]),
         levels=levels,
         main_level=int(fields["main_level"]),
-        similarity=np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(_STEPS),
+        similarity=upper + np.triu(upper, 1).T,
         pipeline=dict(fields["pipeline"]),
         _audio=(audio, None) if audio else None,
         **arrays,

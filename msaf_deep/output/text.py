@@ -64,7 +64,7 @@ def caption(section: Section) -> str:
 
 def clock(seconds: float, decimals: int = 0) -> str:
     """`m:ss`, or `h:mm:ss` from an hour on."""
-    minutes, rest = divmod(round(seconds, decimals), 60)
+    minutes, rest = divmod(round(seconds, decimals) if decimals else int(seconds), 60)
     hours, minutes = divmod(int(minutes), 60)
     tail = f"{rest:0{3 + decimals if decimals else 2}.{decimals}f}"
     return f"{hours}:{minutes:02}:{tail}" if hours else f"{minutes}:{tail}"

@@ -23,8 +23,9 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
     songs = []
     for root in _roots(files):
         rows = corpus_index(root)
-        unlisted = {path.stem: {} for path in files if path.parent == root / "sections"} | rows
-        for name, row in unlisted.items():
+        labelled = [path.stem for path in files if path.parent == root / "sections"]
+        for name in dict.fromkeys([*rows, *labelled]):
+            row = rows.get(name, {})
             facts = {key: value for key, value in row.items() if key not in ("id", "duration")}
             chroma = root / "chroma" / f"{name}.npz"
             read = partial(read_corpus_song, root, name)

@@ -90,6 +90,7 @@ function drawLane(row, onSection) {
   const lane = song.lanes[row];
   song.lanes.forEach((other) => other.button.setAttribute("aria-pressed", other === lane));
   $("list-title").textContent = lane.name;
+  $("list-hint").hidden = lane.sections[0].confidence === null;
   $("tints").replaceChildren();
   $("list").replaceChildren();
   lane.sections.forEach((section, index) => {

@@ -1,0 +1,209 @@
+"""Plain annotation files, as people really save them."""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from msaf_deep import MsafDeepError
+from msaf_deep.datasets.annotations import read_annotations, read_segmentation
+
+TIMES, LABELS = [0, 10.25, 72.5, 101], ("intro", "verse one", "refrão")
+CLEAN = "0.0\t10.25\tintro\n10.25\t72.5\tverse one\n72.5\t101.0\trefrão\n"
+COMMAS, SEMICOLONS = CLEAN.replace("\t", ","), CLEAN.replace("\t", ";")
+SAME_AS_CLEAN = {
+    "spaces": CLEAN.replace("\t", "  "),
+    "commas": COMMAS,
+    "commas and spaces": CLEAN.replace("\t", ", "),
+    "semicolons": SEMICOLONS,
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "decimal commas with tabs": CLEAN.replace(".", ","),
+    "decimal commas with spaces": CLEAN.replace(".", ",").replace("\t", " "),
+    "decimal commas with semicolons": SEMICOLONS.replace(".", ","),
+    "quoted decimal commas": '"0,0","10,25",intro\n"10,25","72,5",verse one\n"72,5",101,refrão',
+    "clock times": "0:00 0:10.25 intro\n0:10,25 1:12.5 verse one\n1:12.5 0:01:41 refrão\n",
+    "title and header": "My song (2024)\n\nStart time;End time;Label\n" + SEMICOLONS,
+    "numbered title": "01 My Song\n" + CLEAN.replace("\t", " "),
+    "title with a heading's word": "Start Me Up\n" + CLEAN.replace("\t", " "),
+    "foreign header": "Anfang\tSchluss\tTeil\n" + CLEAN,
+    "row of units": "start,end,label\ns,s,-\n" + COMMAS,
+    "blank rows": ";;\n" + SEMICOLONS.replace("\n", "\n;;\n \n"),
+    "comments": "# start end label\n" + CLEAN + "# checked 12 times\n",
+    "empty column": "0\t10.25\t\tintro\n10.25\t72.5\t\tverse one\n72.5\t101\t\trefrão\n",
+    "label first": "intro,0,10.25\nverse one,10.25,72.5\nrefrão,72.5,101\n",
+    "index column": ",label,end,start\n0,intro,10.25,0\n1,verse one,72.5,10.25\n2,refrão,101,72.5",
+    "lengths": "time,duration,label\n0,10.25,intro\n10.25,62.25,verse one\n72.5,28.5,refrão\n",
+    "milliseconds": "start_ms;end;name\n0;10250;intro\n10250;72500;verse one\n72500;101000;refrão",
+    "starts only": "0.0 intro\n10.25 verse one\n72.5 refrão\n101 End\n",
+    "starts with decimal commas": "0,0 intro\n10,25 verse one\n72,5 refrão\n101,0 end\n",
+    "audacity points": "0\t0\tintro\n10.25\t10.25\tverse one\n72.5\t72.5\trefrão\n101\t101\t\n",
+    "audacity frequencies": CLEAN.replace("\n", "\n\\\t100.0\t4000.0\n"),
+    "decomposed accent": CLEAN.replace("ã", "a\u0303"),
+}
+BROKEN = {
+    "0\t10\tA\n10\t2O\tB\n20\t30\tC\n": "line 2: expected a time",
+    "O.0\t10\tA\n10\t20\tB\n20\t30\tC\n": "line 1: expected a time",
+    "nan A\n10 B\n20 end\n": "line 1: expected a time",
+    "#REF!,10,A\n10,20,B\n20,30,C\n": "line 1: expected a time",
+    "0\t10\tA\n\n10\n20\t30\tC\n": "line 3: expected a time",
+    "0\t10\tA\n20\t10\tB\n": "line 2: the section ends at 10 s, before",
+    "0 10\n10 5\n": "line 2: the section ends at 5 s, before",
+    "0\t30\tA\n10\t40\tB\n": "line 2: the section from 10 s overlaps",
+    "0 A\n20 B\n10 C\n30 end\n": "line 3: the time 10 s is earlier",
+    "-1\t10\tA\n": "line 1: the time -1",
+    "0:00 0:75 A\n0:75 2:00 B\n2:00 2:10 C\n2:10 2:20 D\n": "line 1: expected a time",
+    "0,5,10,5,A\n10,5,20,0,B\n": "line 1: commas may be decimal points or separators",
+    "0.0\t900.5\tA\n900.5\t1,200\tB\n": "line 2: 1,200 may mean",
+    "start_sample,end_sample,label\n0,44100,A\n": "line 1: the times are in sample",
+    "0\t10\tA\n10\t50000\tB\n": "line 2: 50000 s is too long; the limit is 12 hours",
+    "Dear reader,\nhello\n": "line 1: expected rows that start with a time",
+    " \n": "the file is empty",
+    "RIFF\0\0\1\0WAVE": "not a text file",
+}
+
+
+def saved(folder, content, name="song.LAB"):
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def as_lists(sections):
+    return sections.boundaries.tolist(), sections.labels
+
+
+@pytest.mark.parametrize("form", SAME_AS_CLEAN)
+def test_every_form_reads_like_the_clean_file(tmp_path, form):
+    assert as_lists(read_segmentation(saved(tmp_path, SAME_AS_CLEAN[form]))) == (TIMES, LABELS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_every_encoding_reads_like_the_clean_file(tmp_path, encoding):
+    assert as_lists(read_segmentation(saved(tmp_path, CLEAN.encode(encoding)))) == (TIMES, LABELS)
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("0\n10.25\n72.5\n101\n", None),
+        ("0,0\n10,25\n72,5\n101,0\n", None),
+        ("0 10.25\n10.25 72.5\n72.5 101\n", None),
+        ("0 10.25 1\n10.25 72.5 0\n72.5 101 1\n", ("1", "0", "1")),
+        ("0\t1\n10.25\t2\n72.5\t1\n101\tend\n", ("1", "2", "1")),
+    ],
+)
+def test_files_of_numbers_alone(tmp_path, text, labels):
+    assert as_lists(read_segmentation(saved(tmp_path, text))) == (TIMES, labels)
+
+
+@pytest.mark.parametrize("text", BROKEN)
+def test_a_broken_or_ambiguous_file_is_refused_with_its_line(tmp_path, text):
+    with pytest.raises(MsafDeepError, match=f"song.LAB.* {BROKEN[text]}"):
+        read_segmentation(saved(tmp_path, text))
+
+
+def test_each_repair_is_noted_with_its_line(tmp_path):
+    notes = []
+    path = saved(tmp_path, "0 10.5 A\n10 10 x\n10 20 B\n10 20 B\n25 30 C\n")
+    sections = read_annotations(path, notes).find()
+    assert as_lists(sections) == ([0, 10, 20, 25, 30], ("A", "B", "unlabelled", "C"))
+    assert [note.removeprefix(f"{path}, ") for note in notes] == [
+        "line 2: dropped the zero-length section 'x'",
+        "line 1: moved the end by -0.5 s, to the next start",
+        "line 4: dropped a repeated row",
+        "line 5: filled a gap of 5 s with an unlabelled section",
+    ]
+
+
+def test_without_an_end_row_the_last_section_needs_the_duration(tmp_path):
+    path = saved(tmp_path, "0 A\n10 B\n20 C\n")
+    assert as_lists(read_segmentation(path, 31)) == ([0, 10, 20, 31], ("A", "B", "C"))
+    assert as_lists(read_segmentation(path)) == ([0, 10, 20], ("A", "B"))
+
+
+@pytest.mark.parametrize(("name", "limit"), [("huge.lab", 8), ("huge.jams", 64)])
+def test_a_huge_file_is_refused_by_its_size(tmp_path, name, limit):
+    with (tmp_path / name).open("wb") as file:
+        file.truncate(10**10)
+    with pytest.raises(MsafDeepError, match=f"too large.*the limit is {limit} MB"):
+        read_segmentation(tmp_path / name)
+
+
+def test_too_many_rows_are_refused(tmp_path):
+    with pytest.raises(MsafDeepError, match="200001 rows are too many"):
+        read_segmentation(saved(tmp_path, "0 1 A\n" * 200_001))
+
+
+@given(
+    lengths=st.lists(st.integers(1, 90_000), min_size=1, max_size=8),
+    names=st.lists(st.sampled_from(["A'", "verse 2", "été", "solo, quiet", "end"]), min_size=8),
+    separator=st.sampled_from(["\t", " ", ";", ","]),
+    point=st.sampled_from(".,"),
+    ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    header=st.booleans(),
+)
+def test_any_mix_of_conventions_reads_back(
+    tmp_path, lengths, names, separator, point, ending, header
+):
+    times = np.cumsum([0, *lengths]) / 1000
+    cells = [f"{time:.3f}".replace(".", "." if separator == "," else point) for time in times]
+    rows = [["Start", "End", "Label"]] * header + list(zip(cells, cells[1:], names, strict=False))
+    path = saved(tmp_path, ending.join(separator.join(row) for row in rows))
+    assert as_lists(read_segmentation(path)) == (times.tolist(), tuple(names[: len(lengths)]))
+
+
+def assert_valid_or_refused(path):
+    with suppress(MsafDeepError):
+        for annotation in read_annotations(path, []).annotations:
+            boundaries, labels = as_lists(annotation.segmentation)
+            assert 0 <= boundaries[0] < boundaries[-1] <= 12 * 3600
+            assert (np.diff(boundaries) > 0).all()
+            assert labels is None or len(labels) == len(boundaries) - 1
+
+
+PIECES = st.sampled_from([*'0159.,;:\t \n\r"#-e\\A', "end", "start", "time", "nan", "1e999", "²"])
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["", *SAME_AS_CLEAN.values()]),
+    st.lists(st.tuples(st.integers(0, 90), st.integers(0, 9), PIECES), max_size=12),
+)
+def test_fuzzed_tables_are_valid_or_refused(tmp_path, text, edits):
+    for place, cut, piece in edits:
+        text = text[:place] + piece + text[place + cut :]
+    assert_valid_or_refused(saved(tmp_path, text))
+
+
+@given(st.binary(max_size=60), st.sampled_from(["a.csv", "a.jams"]))
+def test_random_bytes_are_valid_or_refused(tmp_path, data, name):
+    assert_valid_or_refused(saved(tmp_path, data, name))
+
+
+JUNK = st.sampled_from([None, True, -1, 0, 7, 1e-9, 10**400, np.nan, "", "beat", [], [1], {"a": 1}])
+
+
+@settings(max_examples=200)
+@given(st.data())
+def test_fuzzed_jams_are_valid_or_refused(tmp_path, data):
+    def entry(namespace, value):
+        rows = [{"time": time, "duration": 5, "value": value()} for time in (0, 5)]
+        about = {"annotator": {"name": "Ann"}}
+        return {"namespace": namespace, "data": rows, "annotation_metadata": about, "sandbox": {}}
+
+    def slots(node):
+        for key in list(node) if isinstance(node, dict) else range(len(node)):
+            yield node, key
+            if isinstance(node[key], dict | list):
+                yield from slots(node[key])
+
+    entries = [entry("segment_open", str), entry("beat", int)]
+    entries.append(entry("multi_segment", lambda: {"label": "A", "level": 0}))
+    document = {"annotations": entries, "file_metadata": {"duration": 10}, "sandbox": {"a": "b"}}
+    for node, key in data.draw(st.lists(st.sampled_from(list(slots(document))), max_size=3)):
+        node[key] = data.draw(JUNK)
+    assert_valid_or_refused(saved(tmp_path, json.dumps(document), "song.jams"))

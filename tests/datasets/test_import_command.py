@@ -1,0 +1,252 @@
+"""`msaf-deep import`, on small datasets in each layout."""
+
+import io
+import shutil
+import tarfile
+
+import numpy as np
+import pytest
+import soundfile
+
+from msaf_deep.cli.main import main
+from msaf_deep.datasets.references import read_reference
+
+AUDIO = None
+LAB = "0\t10\tA\n10\t20\tB\n"
+SALAMI = {
+    "annotations/2/parsed/textfile1_uppercase.txt": "0.0\tZ\n0.0\tSilence\n1.5\tA'\n20\tEnd",
+    "annotations/2/parsed/textfile1_lowercase.txt": "0.0\tSilence\n1.5\ta\n9\tb\n20\tEnd",
+    "annotations/2/parsed/textfile1_functions.txt": "0\tSilence\n1.5\tVerse\n20\tEnd\n20\tSilence",
+    "annotations/2/parsed/textfile2_uppercase.txt": "0.0\tA\n20\tEnd",
+    "annotations/2/textfile1.txt": "0.0\tSilence\n1.5\tA', a, (piano\n20\tEnd",
+    "annotations/5/parsed/textfile2_uppercase.txt": "0.0\tB\n9\tEnd",
+    "metadata/metadata.csv": "SONG_ID,SOURCE,CLASS\n2,Codaich,popular\n5,IA,jazz\n",
+}
+CORPUS = {
+    "index.csv": "id,duration,split\n007,20,train\n008,20,test\n",
+    "sections/007.lab": LAB,
+    "sections/008.lab": LAB,
+    "phrases/007.lab": "0\t5\tA\n5\t10\tA\n10\t20\tB\n",
+    "functions/007.lab": "0\t20\tverse\n",
+    "beats/007.txt": "0.0\t4\n0.5\t1\n",
+}
+
+
+def lay_out(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if text is AUDIO:
+            soundfile.write(folder / name, np.zeros(20 * 8000), 8000)
+        else:
+            (folder / name).write_text(text, encoding="utf-8")
+    return folder
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    def run(files, *options, source="data", status=0):
+        lay_out(tmp_path / "data", files)
+        words = ["import", tmp_path / source, tmp_path / "out", *options]
+        assert main(list(map(str, words))) == status
+        return "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def songs(tmp_path):
+    def songs():
+        paths = sorted((tmp_path / "out" / "references").iterdir())
+        return {path.stem: read_reference(path) for path in paths}
+
+    return songs
+
+
+def levels(reference):
+    return {
+        (a.level, a.annotator): (a.segmentation.boundaries.tolist(), a.segmentation.labels)
+        for a in reference.annotations
+    }
+
+
+def links(tmp_path, folder="audio"):
+    paths = (tmp_path / "out" / folder).iterdir()
+    return {path.name: path.readlink().relative_to(tmp_path).as_posix() for path in paths}
+
+
+def test_salami(run, songs, tmp_path):
+    said = run(SALAMI | {"audio/2/audio.wav": AUDIO, "audio/9.wav": AUDIO})
+    assert levels(songs()["2"]) == {
+        ("upper", "1"): ([0, 1.5, 20], ("Silence", "A'")),
+        ("upper", "2"): ([0, 20], ("A",)),
+        ("lower", "1"): ([0, 1.5, 9, 20], ("Silence", "a", "b")),
+        ("function", "1"): ([0, 1.5, 20], ("Silence", "Verse")),
+    }
+    assert songs()["5"].annotators == ["2"]
+    assert songs()["5"].metadata == {"class": "jazz", "source": "IA", "annotators": "1"}
+    assert links(tmp_path) == {"2.wav": "data/audio/2/audio.wav", "9.wav": "data/audio/9.wav"}
+    assert "textfile1_uppercase.txt, line 1: dropped the zero-length section 'Z'" in said
+    assert "textfile1_functions.txt, line 4: dropped 'Silence' after the end" in said
+    assert "Without audio: 5\nWithout labels: 9\n" in said
+
+
+@pytest.mark.parametrize(
+    ("conditions", "names"),
+    [
+        (["class=Popular"], ["2"]),
+        (["annotators=1"], ["5"]),
+        (["class=jazz", "class=popular"], ["2", "5"]),
+        (["class=jazz", "class=popular", "source=IA"], ["5"]),
+    ],
+)
+def test_subsets_are_chosen_by_metadata(run, songs, conditions, names):
+    run(SALAMI, *(f"--where={condition}" for condition in conditions))
+    assert list(songs()) == names
+
+
+@pytest.mark.parametrize(("kind", "name"), [("gztar", "set.tar.gz"), ("zip", "set.zip")])
+def test_an_archive_imports_directly(run, songs, tmp_path, kind, name):
+    shutil.make_archive(tmp_path / "set", kind, lay_out(tmp_path / "packed", SALAMI))
+    audio = lay_out(tmp_path / "music", {"SALAMI_5.flac": AUDIO})
+    said = run({}, "--audio", audio, source=name)
+    assert songs()["2"].metadata["class"] == "popular"
+    assert links(tmp_path) == {"5.flac": "music/SALAMI_5.flac"}
+    assert said.startswith(f"{name}/annotations/2/parsed/")
+
+
+def test_a_damaged_archive_or_a_stray_member_is_refused(run, tmp_path):
+    assert "damaged" in run({"set.tar.gz": "not an archive"}, status=1)
+    with tarfile.open(tmp_path / "data" / "set.tar.gz", "w:gz") as archive:
+        archive.addfile(tarfile.TarInfo("../song.lab"), io.BytesIO())
+    assert "outside the archive" in run({}, status=1)
+
+
+def test_harmonix(run, songs):
+    said = run(
+        {
+            "dataset/segments/0001_a.txt": "0.5 verse2\n8 inst\n15 end\n17 end\n",
+            "dataset/segments/0002_b.txt": "0.0 intro\n8 outro\n",
+            "dataset/beats_and_downbeats/0001_a.txt": "0.5\t1\t1\n1.0\t2\t1\n",
+            "dataset/metadata.csv": "File,Title,Duration\n0002_b,B,19.5\n",
+        }
+    )
+    first, second = songs().values()
+    assert levels(first)["upper", "1"] == ([0, 0.5, 8, 15], ("unlabelled", "verse2", "inst"))
+    assert first.find("function").labels == ("unlabelled", "verse", "instrumental")
+    assert first.beats.positions.tolist() == [1, 2]
+    assert levels(second)["upper", "1"] == ([0, 8, 19.5], ("intro", "outro"))
+    for repair in ("starts at 0.5 s", "line 4: dropped 'end'", "line 2: no end row"):
+        assert repair in said
+
+
+def test_rwc(run, songs, tmp_path):
+    run(
+        {
+            "AIST/RM-P017.CHORUS.TXT": '0\t1026\t"intro"\r\n1026\t2000\t"chorus A"\t(-10)\r\n',
+            "INRIA/RM-P017.BLOCKS.lab": "0.0\t9.5\tA\n9.5\t20.0\tB\n",
+            "audio/rwc-p-m01/1.wav": AUDIO,
+            "audio/rwc-p-m02/1.wav": AUDIO,
+        }
+    )
+    assert levels(songs()["RM-P017"]) == {
+        ("upper", "AIST"): ([0, 10.26, 20], ("intro", "chorus A")),
+        ("upper", "INRIA"): ([0, 9.5, 20], ("A", "B")),
+    }
+    assert links(tmp_path)["RM-P017.wav"] == "data/audio/rwc-p-m02/1.wav"
+
+
+def test_jsd_merges_choruses_into_solos(run, songs):
+    rows = "0;5;theme_01_01;cl,b\n5;10;solo_01_01;s_cl\n10;15;solo_01_02;s_cl\n15;20;solo_02_01;\n"
+    table = "segment_start;segment_end;label;instrument\n" + rows
+    run({"annotations_csv/Tune_Orig.csv": table, "splits/fold.csv": "Tune_Orig\n"})
+    found = levels(songs()["Tune_Orig"])
+    assert found["upper", "1"] == ([0, 5, 15, 20], ("theme_01", "solo_01", "solo_02"))
+    assert found["lower", "1"][0] == [0, 5, 10, 15, 20]
+    assert found["function", "1"][1] == ("theme", "solo", "solo")
+
+
+def test_isophonics_leaves_chords_out_and_keeps_albums_apart(run, songs, tmp_path):
+    files = {f"seglab/Band/{album}/01_-_Help!.lab": "0\t20\t\tverse\n" for album in ("One", "Two")}
+    files |= {"chordlab/Band/One/01_-_Help!.lab": "0 20 C\n", "wav/Two/01 - Help.wav": AUDIO}
+    run(files)
+    assert {name: song.find().labels for name, song in songs().items()} == {
+        "One_01_-_Help!": ("verse",),
+        "Two_01_-_Help!": ("verse",),
+    }
+    assert links(tmp_path) == {"Two_01_-_Help!.wav": "data/wav/Two/01 - Help.wav"}
+
+
+def test_a_corpus_gives_one_split_with_levels_and_beats(run, songs, tmp_path):
+    run(CORPUS | {"audio/007.flac": AUDIO, "audio/008.flac": AUDIO}, "--split", "train")
+    (song,) = songs().values()
+    assert [annotation.level for annotation in song.annotations] == ["upper", "lower", "function"]
+    assert song.beats.downbeats.tolist() == [0.5]
+    assert list(links(tmp_path)) == ["007.flac"]
+    assert "no song has split=tset" in run({}, "--split", "tset", status=1)
+
+
+def test_billboard_gets_its_chroma_and_never_its_beats(run, songs, tmp_path):
+    run(CORPUS | {"chroma/007.npz": "arrays"})
+    assert songs()["007"].beats is None
+    assert links(tmp_path, "chroma") == {"007.npz": "data/chroma/007.npz"}
+
+
+def test_a_broken_file_is_reported_and_the_rest_are_imported(run, songs, tmp_path):
+    files = {
+        "bad.lab": "0 10 A\n10 x B\n20 30 C\n",
+        "Été 1.2.TXT": LAB,
+        "e\u0301te\u0301 1.2.WAV": AUDIO,
+    }
+    said = run(files | {"long.csv": "0,90,A\n", "long.wav": AUDIO, "README.txt": "Hi"}, status=1)
+    assert list(songs()) == ["long", "Été 1.2"]
+    assert sorted(links(tmp_path)) == ["long.wav", "Été 1.2.wav"]
+    assert "bad.lab, line 2: expected a time" in said
+    assert "long: the labels run to 90 s, past the audio's 20 s" in said
+
+
+def test_estimations_and_similar_names_are_not_taken_for_a_song(run, songs):
+    files = {"references/take.1.lab": LAB, "estimations/take.1.lab": LAB, "take.wav": AUDIO}
+    said = run(files | {"b.wav.lab": LAB, "b.wav": AUDIO})
+    assert list(songs()) == ["b", "take.1"]
+    assert "Without audio: take.1\nWithout labels: take\n" in said
+
+
+def test_what_is_ambiguous_needs_a_format(run, songs):
+    assert "also called 'a'" in run({"a.lab": LAB, "a.csv": "0,20,X\n"}, status=1)
+    assert "salami and corpus; choose with --format" in run(SALAMI | CORPUS, status=1)
+    run({}, "--format", "csv")
+    assert songs()["a"].find().labels == ("X",)
+
+
+def test_nothing_is_replaced_unasked(run, songs, tmp_path):
+    run({"a.lab": LAB, "a.wav": AUDIO})
+    run({})
+    assert "--overwrite" in run({"a.lab": "0\t20\tNew\n"}, status=1)
+    assert songs()["a"].find().labels == ("A", "B")
+    run({}, "--overwrite")
+    assert songs()["a"].find().labels == ("New",)
+    own = tmp_path / "out" / "audio" / "a.wav"
+    own.unlink()
+    own.write_text("the user's")
+    assert "never replaced" in run({}, "--overwrite", status=1)
+    assert own.read_text() == "the user's"
+
+
+def test_a_folder_can_become_a_collection_in_place_twice(tmp_path):
+    lay_out(tmp_path, {"labels/a.lab": LAB, "audio/a.wav": AUDIO, "b.lab": LAB, "b.wav": AUDIO})
+    assert [main(["import", str(tmp_path), str(tmp_path)]) for _ in range(2)] == [0, 0]
+    assert sorted(path.name for path in (tmp_path / "audio").iterdir()) == ["a.wav", "b.wav"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "name", "sections"),
+    [
+        ("formats/salami", "1003", 13),
+        ("formats/harmonix", "0001_12step", 9),
+        ("formats/isophonics", "01 Bohemian Rhapsody", 9),
+        ("formats/jams", "SALAMI_1003", 13),
+    ],
+)
+def test_published_samples(run, songs, shared_data, folder, name, sections):
+    run({}, source=shared_data / folder)
+    assert (len(songs()), len(songs()[name].find().labels)) == (3, sections)

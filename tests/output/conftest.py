@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from msaf_deep import Analysis, Section
+
+
+@pytest.fixture(scope="session")
+def song(tmp_path_factory, write_song):
+    """Twelve seconds, ABAB."""
+    path = tmp_path_factory.mktemp("song") / "song.wav"
+    write_song(path, "ABAB", 3)
+    return path
+
+
+@pytest.fixture(scope="session")
+def make_analysis(song):
+    """An analysis of `song` with known contents, whatever the networks would say."""
+
+    def level(times, labels, functions):
+        rows = zip(times, times[1:], labels, functions, strict=False)
+        return tuple(Section(*row, confidence=0.75) for row in rows)
+
+    def make(audio=song, sr=None, labels="ABAB", **changes):
+        functions = ["verse", "chorus"] * 4
+        fields = {
+            "file": str(audio) if isinstance(audio, Path) else None,
+            "duration": 12.0,
+            "levels": (
+                level([0.0, 6.0, 12.0], "AA", functions),
+                level([0.0, 3.0, 6.0, 9.0, 12.0], labels, functions),
+                level([1.5 * n for n in range(9)], "ABCDEFGH", functions),
+            ),
+            "main_level": 1,
+            "beats": np.arange(24) / 2,
+            "beat_positions": np.arange(24) % 4 + 1,
+            "curve": np.array([0.0, 0.75, 0.25]),
+            "curve_times": np.array([0.0, 3.0, 12.0]),
+            "similarity": np.array([[1, -1, 0], [-1, 1, 1], [0, 1, 1]], np.float32),
+            "pipeline": {"boundaries_id": "deep", "labels_id": "deep", "feature": "deep_mlevel"},
+            "_audio": (audio, sr),
+        }
+        return Analysis(**fields | changes)
+
+    return make

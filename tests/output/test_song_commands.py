@@ -1,0 +1,157 @@
+"""`msaf-deep analyze`, `embed` and `list`."""
+
+import re
+import shutil
+
+import msaf
+import numpy as np
+import pytest
+
+import msaf_deep
+from msaf_deep import Analysis
+from msaf_deep._settings import METHODS
+from msaf_deep.cli.main import main
+from msaf_deep.host.names import abilities
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, song):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(song, "song.wav")
+
+    def run(*words, status=0):
+        assert main(list(words)) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_the_demo_prints_a_table_and_writes_nothing(run, tmp_path, cache_folder):
+    heading, columns, first, *_ = run("analyze", "--demo").out.splitlines()
+    assert re.search(r"demo\.mp3: 1:12, \d+ BPM, \d+ sections$", heading)
+    assert columns.split() == ["start", "end", "length", "label", "function", "confidence"]
+    assert first.split()[0] == "0:00.0"
+    assert (names(tmp_path), names(cache_folder)) == (["song.wav"], [])
+
+
+def test_every_format_is_written(run, tmp_path):
+    run(
+        "analyze",
+        "song.wav",
+        "-o",
+        "out",
+        "-f",
+        "json,jams,lab,audacity,csv",
+        "-f",
+        "png,svg,html,clicks",
+    )
+    suffixes = ["clicks.wav", "csv", "html", "jams", "json", "lab", "png", "svg", "txt"]
+    assert names(tmp_path / "out") == [f"song.{suffix}" for suffix in suffixes]
+    assert Analysis.load("out/song.json") == msaf_deep.analyze("song.wav")
+    assert "clicks" not in run("analyze", ".").out
+
+
+def test_an_existing_output_stops_the_song_unless_overwriting(run, tmp_path):
+    (tmp_path / "song.csv").write_text("mine")
+    assert "song.csv: it exists" in run("analyze", "song.wav", "-f", "lab,csv", status=1).err
+    assert names(tmp_path) == ["song.csv", "song.wav"]
+    run("analyze", "song.wav", "-o", "song.csv", "--overwrite")
+    assert (tmp_path / "song.csv").read_text().startswith("start,end")
+    assert (
+        "never replaced"
+        in run("analyze", "song.wav", "-o", "song.wav", "--overwrite", status=1).err
+    )
+
+
+def test_songs_of_one_name_get_outputs_of_their_own(run, tmp_path):
+    songs = {"a_x.y.wav": "a/x.y.wav", "a_x.y.FLAC": "a/x.y.FLAC", "b_x.y": "b/x.y.wav"}
+    for path in songs.values():
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        shutil.copy("song.wav", path)
+    run("analyze", "a", "b", "b/x.y.wav", "-o", "out")
+    assert {p.stem: Analysis.load(p).file for p in (tmp_path / "out").iterdir()} == songs
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+def test_bad_files_are_reported_and_the_rest_go_on(run, tmp_path, jobs):
+    (tmp_path / "empty.mp3").touch()
+    (tmp_path / "text.ogg").write_text("not audio")
+    (tmp_path / "cut.wav").write_bytes((tmp_path / "song.wav").read_bytes()[:9000])
+    said = run("analyze", "missing.wav", ".", "-o", "out", "-j", jobs, status=1)
+    for message in (
+        "missing.wav: no such file",
+        "empty.mp3: the file is empty",
+        "text.ogg: not an audio file",
+        "cut.wav: the file is truncated",
+        "4 of 5 files failed",
+    ):
+        assert message in said.err
+    assert "Traceback" not in said.err
+    assert names(tmp_path / "out") == ["song.json"]
+    assert Analysis.load("out/song.json") == msaf_deep.analyze("song.wav")
+
+
+@pytest.mark.parametrize("reference", ["truth", "truth/Song.LAB"])
+def test_a_reference_is_drawn(run, tmp_path, reference):
+    (tmp_path / "truth").mkdir()
+    (tmp_path / "truth" / "Song.LAB").write_text("0 6 opening\n6 12 closing\n")
+    run("analyze", "song.wav", "-o", "plot.svg", "--reference", reference)
+    assert ">closing<" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
+
+
+def test_another_pipeline_takes_its_settings(run):
+    pipeline = "--feature", "deep_mlevel", "--boundaries", "foote", "--set", "M_gaussian=8"
+    assert "function" not in run("analyze", "song.wav", "-f", "json", *pipeline).out
+    stored = Analysis.load("song.json").pipeline
+    assert (stored["boundaries_id"], stored["M_gaussian"]) == ("foote", 8)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("analyze", "or use --demo"),
+        ("analyze nothing", "the folder holds no audio"),
+        ("analyze song.wav --demo -o one.json", "one file cannot hold"),
+        ("analyze song.wav --demo --granularity 3", "from -1 to 1"),
+        ("analyze song.wav --reference song.wav", "add one with --format"),
+        ("analyze song.wav -f png --reference gone.lab", "gone.lab: no such file"),
+        ("embed song.wav --feature pcp", "no deep feature is called 'pcp'"),
+        ("embed song.wav --set a=1", "no setting 'a'"),
+    ],
+)
+def test_a_mistake_gets_one_clear_message(run, tmp_path, words, message):
+    (tmp_path / "nothing").mkdir()
+    assert run(*words.split(), status=1).err.count(message) == 1
+
+
+def test_embed_saves_what_the_call_returns(run):
+    vectors, times = msaf_deep.embed("song.wav", "deep_mlevel_fine")
+    run("embed", "song.wav", "--feature", "deep_mlevel_fine")
+    with np.load("song.deep_mlevel_fine.npz") as stored:
+        assert np.array_equal(stored["vectors"], vectors)
+        assert np.array_equal(stored["times"], times)
+    run("embed", "song.wav", "--feature", "deep_mlevel_fine", "-o", "rows.csv")
+    table = np.loadtxt("rows.csv", delimiter=",", skiprows=1)
+    assert table == pytest.approx(np.column_stack([times, vectors]), abs=1e-6)
+    assert "it exists" in run("embed", "song.wav", "-o", "rows.csv", status=1).err
+
+
+def test_list_shows_what_msaf_has_and_the_weights_in_use(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("MSAF_DEEP_WEIGHTS_MSIM", "song.wav")
+    features, algorithms, weights = (
+        {row.split()[0]: re.split(r"\s{2,}", row.strip()) for row in block.splitlines()[1:]}
+        for block in run("list").out.split("\n\n")
+    )
+    assert set(features) == set(msaf.features_registry)
+    assert set(algorithms) == set(msaf.algorithms.__all__) - {"example"}
+    for name, row in algorithms.items():
+        able = abilities(name)
+        kinds = {"boundaries": able.boundaries, "labels": able.labels, "levels": able.hierarchical}
+        assert row[1] == ", ".join(kind for kind, has in kinds.items() if has)
+    assert tuple(weights) == METHODS
+    assert (weights["msim"][1], weights["msim"][-1]) == ("yours", str(tmp_path / "song.wav"))
+    assert weights["mlevel"][1] == "shipped"
