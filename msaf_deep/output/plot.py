@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from .._text import printable
 from .analysis import Analysis
 from .lanes import Lane, lanes, similarity_shades, thin_curve
 from .saving import Job
 from .sound import Waveform, stream
-from .text import caption, clock, facts, printable, title
+from .text import caption, clock, facts, title
 
 _RATE, _COLUMNS = 11025, 1200
 _WIDTH, _LANE_HEIGHT = 11.0, 0.32  # inches

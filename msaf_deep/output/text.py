@@ -1,17 +1,15 @@
 """Sections as text: MIREX .lab, Audacity labels, CSV, and the table for a terminal."""
 
 import csv
-import unicodedata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._structure import Section
+from .._text import printable, spreadsheet_cell
 from .analysis import Analysis
 
 if TYPE_CHECKING:
     from .saving import Job
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write(job: "Job", path: Path, suffix: str) -> None:
@@ -23,7 +21,8 @@ def write(job: "Job", path: Path, suffix: str) -> None:
             times = [f"{section.start:.6f}", f"{section.end:.6f}"]
             if job.format == "csv":
                 confidence = "" if section.confidence is None else f"{section.confidence:.3f}"
-                rows.writerow([*times, _cell(section.label), _cell(section.function), confidence])
+                names = map(spreadsheet_cell, (section.label, section.function or ""))
+                rows.writerow([*times, *names, confidence])
             else:
                 label = caption(section) if job.format == "audacity" else section.label
                 file.write("\t".join([*times, printable(label)]) + "\n")
@@ -68,15 +67,3 @@ def clock(seconds: float, decimals: int = 0) -> str:
     hours, minutes = divmod(int(minutes), 60)
     tail = f"{rest:0{3 + decimals if decimals else 2}.{decimals}f}"
     return f"{hours}:{minutes:02}:{tail}" if hours else f"{minutes}:{tail}"
-
-
-def printable(text: str) -> str:
-    """Without control characters, or the stray bytes of a file name in another encoding."""
-    kept = ("?" if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in text)
-    return "".join(kept)
-
-
-def _cell(text: str | None) -> str:
-    """A spreadsheet would run a label that looks like a formula."""
-    text = printable(text or "")
-    return "'" + text if text.lstrip().startswith(_FORMULA_STARTS) else text
