@@ -140,13 +140,13 @@ def system_key(system: System, settings: Settings) -> str:
         [system.boundaries_id, system.labels_id, config, stock_parameters],
         {method: weights_digest(method, settings) for method in methods},
         beats_key(settings) if system.deep else None,
-        library_versions(),
+        library_versions("scikit-learn", "torch"),
     )
 
 
 @cache
-def library_versions() -> list[str]:
-    libraries = ("msaf", "librosa", "numpy", "scipy", "scikit-learn", "torch")
+def library_versions(*others: str) -> list[str]:
+    libraries = ("msaf", "librosa", "numpy", "scipy", "soxr", *others)
     return [__version__, *map(version, libraries)]
 
 

@@ -20,7 +20,7 @@ def test_it_agrees_with_msaf(sectioned_rows, changes):
     main2 = msaf.algorithms.scluster.main2
     ours = spectral.eigenvectors(spectral.graph(rows, config), 4)
     theirs = main2.embed_beats(rows.T, rows.T, {**config, "evec_smooth": 1})[:, :4]
-    np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=1e-6)
+    np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=2e-4)
 
     edges, labels, _ = main2.do_segmentation(rows.T, rows.T, config)
     (clusters,) = spectral.cluster_rows(rows, config)

@@ -125,10 +125,14 @@ def test_stock_rows_start_at_their_times(collection):
 
 
 @pytest.mark.parametrize("samples", [3000, 20000])
-def test_fast_separation_is_bit_for_bit(samples):
+def test_fast_separation_is_bit_for_bit(samples, monkeypatch):
     audio = np.random.default_rng(0).normal(size=samples).astype(np.float32)
     audio[samples // 2 :] = 0
-    np.testing.assert_array_equal(hpss.separate(audio), librosa.effects.hpss(audio))
+    expected = librosa.effects.hpss(audio)
+    np.testing.assert_array_equal(hpss.separate(audio), expected)
+    if samples == 20000:  # and not by falling back on librosa
+        monkeypatch.setattr(librosa.effects, "hpss", None)
+        np.testing.assert_array_equal(hpss.separate(audio), expected)
 
 
 def test_a_namesake_does_not_get_cached_features(cached, write_song):

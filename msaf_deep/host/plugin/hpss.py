@@ -1,29 +1,47 @@
 """Harmonic-percussive separation: librosa's result bit for bit, several times sooner."""
 
+from functools import cache, partial
+
 import librosa
 import numpy as np
 
 from ..._median import running_median
 from ..._timeline import Array
 
-_KERNEL = 31
+_KERNEL, _HOP = 31, 512
 
 
 def separate(audio: Array) -> tuple[Array, Array]:
     """Equals ``librosa.effects.hpss(audio)``."""
-    magnitude, phase = librosa.magphase(librosa.stft(audio))
-    if magnitude.shape[1] < _KERNEL:  # SciPy pads rows shorter than the kernel in its own way
+    complement = _exact_variant()
+    # SciPy pads rows that are shorter than the kernel in its own way.
+    if complement is None or len(audio) < _KERNEL * _HOP:
         harmonic, percussive = librosa.effects.hpss(audio)
         return harmonic, percussive
+    return _separate(audio, complement)
+
+
+@cache
+def _exact_variant() -> bool | None:
+    """Versions of librosa round the percussive mask differently, so try ours against it."""
+    probe = np.random.default_rng(0).normal(size=_KERNEL * _HOP).astype(np.float32)
+    expected = librosa.effects.hpss(probe)
+    exact = (way for way in (False, True) if np.array_equal(_separate(probe, way), expected))
+    return next(exact, None)
+
+
+def _separate(audio: Array, complement: bool) -> tuple[Array, Array]:
+    magnitude, phase = librosa.magphase(librosa.stft(audio))
     steady, sudden = np.empty_like(magnitude), np.empty_like(magnitude)
     steady[:] = running_median(magnitude, _KERNEL)
     sudden[:] = running_median(magnitude.T, _KERNEL).T
+    softmask = partial(librosa.util.softmask, power=2.0, split_zeros=True)
 
-    def part(wanted: Array, other: Array) -> Array:
-        mask = librosa.util.softmask(wanted, other, power=2.0, split_zeros=True)
+    def part(mask: Array) -> Array:
         return librosa.istft(magnitude * mask * phase, dtype=audio.dtype, length=len(audio))
 
-    return part(steady, sudden), part(sudden, steady)
+    harmonic = softmask(steady, sudden)
+    return part(harmonic), part(1.0 - harmonic if complement else softmask(sudden, steady))
 
 
 class SharedSeparation:
