@@ -12,6 +12,7 @@ from .block_matching import KERNELS, SIMILARITIES, USUAL_BARS, best_starts, simi
 from .request import Request
 
 _MOST_FRAMES_PER_BAR = 16
+_LONGEST_PICK_UP = 0.6  # bars
 
 
 class Search(NamedTuple):
@@ -23,7 +24,7 @@ class Search(NamedTuple):
 
 
 PRESETS = {
-    "default": Search("centred", "banded", 15, 1.0, 32),
+    "default": Search("rbf", "banded", 15, 0.75, 32),
     "2022": Search("cosine", "weighted", 4, 1.0, 36),
     "2023": Search("rbf", "banded", 7, 0.04, 32),
 }
@@ -47,7 +48,7 @@ def segment(request: Request) -> list[Segmentation]:
 
 def _is_section(edges: Array) -> bool:
     """Whether the time before the first downbeat is longer than a pick-up."""
-    return bool(edges[0] > np.median(np.diff(edges)))
+    return bool(edges[0] > _LONGEST_PICK_UP * np.median(np.diff(edges)))
 
 
 def _search(config: Mapping[str, Any]) -> Search:
