@@ -14,8 +14,7 @@ from .._settings import Settings, resolve_settings
 from .collection import Entry, beats_folder, find_annotations, open_collection
 from .protocols import L_METRICS, choose_protocol
 from .result import CollectionResult
-from .scoring import Outcome
-from .song_run import Annotator, SongReport, SongTask, Source, Stored, run_song
+from .song_task import Annotator, Outcome, SongReport, SongTask, Source, Stored, run_song
 from .summary import summarise
 from .systems import SystemSpec, check_systems, parse_systems
 from .workers import CRASH, Pool, open_pool

@@ -1,7 +1,7 @@
 """One song's estimate against its reference, by a protocol."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._timeline import Embedding, Segmentation
@@ -19,16 +19,6 @@ class Estimate:
     embedding: Embedding | None = None
     # A person's annotation is expanded as the reference is, and has no best level to choose.
     by_annotator: bool = False
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One system on one song."""
-
-    # By annotator: none without a reference, and empty scores for a failure.
-    scores: Mapping[str, Scores]
-    error: str | None = None
-    oracle: bool = False
 
 
 def judges(reference: Reference, protocol: Protocol, besides: str | None = None) -> list[str]:

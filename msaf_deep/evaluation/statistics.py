@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import scipy.stats
 
 # Each song's scores for one metric.
 Samples = Mapping[str, Sequence[float]]
@@ -24,13 +23,15 @@ def mean_with_interval(samples: Samples) -> tuple[float, float, float]:
 
 def paired_p_value(first: Samples, second: Samples) -> float | None:
     """Two-sided Wilcoxon signed-rank test on the songs that both have, if there are any."""
+    from scipy.stats import wilcoxon  # slow to import, and a single row needs no test
+
     differences = [np.mean(first[song]) - np.mean(second[song]) for song in first if song in second]
     if not differences:
         return None
     # Rounding keeps floating-point noise from breaking ties.
     rounded = np.round(differences, 12)
     nonzero = rounded[rounded != 0]
-    return float(scipy.stats.wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
+    return float(wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

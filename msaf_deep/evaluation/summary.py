@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from .protocols import METRICS, Protocol, lower_is_better
 from .result import CollectionResult, Row, Score, SongResult
-from .scoring import Outcome
+from .song_task import Outcome
 from .statistics import Samples, holm, mean_with_interval, paired_p_value
 
 

@@ -55,6 +55,8 @@ def check_systems(
 def config_file(system: System) -> dict[str, Any]:
     """What `tune` writes: a system to this module, and a config to `msaf.process`."""
     fields = {name: getattr(system, name) for name in (*IDS, *FLAGS)}
+    if system.feature is None:
+        del fields["feature"]
     return {CONFIG_VERSION_KEY: CONFIG_VERSION, **fields, **system.config}
 
 

@@ -23,7 +23,7 @@ from .collection import Entry, open_collection
 from .grids import Grid, default_grid
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
 from .scoring import Estimate, judges, score_song
-from .song_run import describe_failure, would_fail_everywhere
+from .song_work import describe_failure, would_fail_everywhere
 from .systems import check_systems, config_file
 from .workers import CRASH, open_pool
 

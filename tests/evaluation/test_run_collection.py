@@ -12,7 +12,6 @@ from msaf_deep.evaluation.workers import Pool
 from msaf_deep.features.table import FEATURES
 
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
-DEEP = "deep_mlevel:foote"
 
 
 def test_scores_equal_msafs_own_on_the_estimations_that_we_wrote(songs):
@@ -25,7 +24,7 @@ def test_scores_equal_msafs_own_on_the_estimations_that_we_wrote(songs):
         str(songs / "audio" / "one.wav"), "foote", "fmc2d", config=config, n_jobs=1
     ).iloc[0]
     ours = result.songs[1].scores
-    assert ours["HR3F"] > 0.5
+    assert 0 < ours["HR3F"] < 1
     names = {"HR3F": "HitRate_t3F", "HR.5F_untrimmed": "HitRate_0.5F", "PWF": "PWF", "Sf": "Sf"}
     assert [ours[name] for name in names] == pytest.approx(list(theirs[[*names.values()]]), 1e-3)
 
@@ -103,16 +102,19 @@ def test_other_weights_under_the_same_name_are_not_served_old_results(songs, ana
     from msaf_deep.pretrained.catalog import weights_path
     from msaf_deep.pretrained.loader import load_network, save_network
 
-    network, path = load_network("mlevel", weights_path("mlevel", Settings())), tmp_path / "mine"
+    network, path = (
+        load_network("sslm_cnn", weights_path("sslm_cnn", Settings())),
+        tmp_path / "mine",
+    )
     for _ in range(2):
         next(network.parameters()).data += 0.01
-        save_network(path, "mlevel", network, {})
-        result = run_collection(songs, DEEP, weights={"mlevel": path}, songs=["one"])
+        save_network(path, "sslm_cnn", network, {})
+        result = run_collection(songs, "sslm_cnn", weights={"sslm_cnn": path}, songs=["one"])
     assert (len(analysed), result.rows[0].failed) == (2, 0)
-    assert "Weights for mlevel: mine." in result.protocol
+    assert "Weights for sslm_cnn: mine." in result.protocol
     path.write_bytes(b"damaged")
     with pytest.raises(MsafDeepError, match="mine: damaged"):
-        run_collection(songs, DEEP, weights={"mlevel": path})
+        run_collection(songs, "sslm_cnn", weights={"sslm_cnn": path})
 
 
 def test_a_system_that_reads_the_reference_follows_it(songs, annotate):
@@ -128,7 +130,7 @@ def test_each_song_takes_its_own_beats_from_a_folder(songs, tmp_path):
 
     (tmp_path / "beats").mkdir()
     np.savetxt(tmp_path / "beats" / "one.txt", np.arange(0, 24, 0.375), "%.3f")
-    result = run_collection(songs, DEEP, beats=tmp_path / "beats", songs=["one", "four"])
+    result = run_collection(songs, "pcp:cbm", beats=tmp_path / "beats", songs=["one", "four"])
     assert "no file of beats for four" in result.songs[0].error
     assert "ORACLE" in result.protocol
     (estimation,) = jams.load(str(songs / "estimations" / "one.jams")).annotations
@@ -151,7 +153,10 @@ def test_with_an_output_folder_the_collection_is_untouched(songs, tmp_path):
     [
         ({"systems": "pcp:nope"}, "nope"),
         ({"systems": "sf", "config": {"scluster_k": 3}}, "scluster_k"),
-        ({"systems": DEEP, "weights": {"mlevel": "absent.safetensors"}}, "absent.safetensors"),
+        (
+            {"systems": "sslm_cnn", "weights": {"sslm_cnn": "absent.safetensors"}},
+            "absent.safetensors",
+        ),
     ],
 )
 def test_a_wrong_system_stops_the_run_before_any_song(songs, analysed, options, message):

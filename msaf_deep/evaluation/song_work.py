@@ -1,15 +1,12 @@
 """Everything that a collection run does with one song. Runs in a worker."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
 from .._errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
-from .._settings import Settings
 from .._timeline import Segmentation
 from ..algorithms.table import ALGORITHMS
 from ..datasets.annotations import read_annotations
@@ -20,56 +17,13 @@ from ..host.estimations import write_estimation
 from ..host.pipeline import SongRunner, System, full_config, system_key
 from ..pretrained.catalog import file_digest
 from .collection import Entry
-from .protocols import FEATURE_METRICS, Protocol
-from .scoring import Estimate, Outcome, annotated_levels, chooses_level, judges, score_song
+from .protocols import FEATURE_METRICS
+from .scoring import Estimate, annotated_levels, chooses_level, judges, score_song
+from .song_task import Annotator, Outcome, SongTask, Source, Stored
 from .systems import uses_reference
 
 # Part of every stored result's key, so results of another layout are never read.
 _RESULT_VERSION = 1
-_PACKAGE = str(Path(__file__).parents[1])
-
-
-@dataclass(frozen=True)
-class Stored:
-    """Another tool's estimation of one song, if its folder has one."""
-
-    folder: Path
-    path: Path | None
-
-
-@dataclass(frozen=True)
-class Annotator:
-    name: str
-
-
-Source = System | Stored | Annotator
-
-
-@dataclass(frozen=True)
-class SongTask:
-    entry: Entry
-    sources: Mapping[str, Source]
-    protocol: Protocol
-    settings: Settings
-    output: Path
-
-
-@dataclass(frozen=True)
-class SongReport:
-    # By source. One that does not apply to the song, as a system to one without audio, is absent.
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-
-def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
-    """With `known_failure`, every source fails so, and the audio is not touched."""
-    work = _SongWork(task, known_failure)
-    # The user can do nothing about the many warnings from inside MSAF and its libraries.
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        outcomes = {name: work.outcome(source) for name, source in task.sources.items()}
-    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
-    applied = {name: outcome for name, outcome in outcomes.items() if outcome}
-    return SongReport(applied, list(dict.fromkeys(ours)))
 
 
 def would_fail_everywhere(error: Exception, entry: Entry, system: System) -> bool:
@@ -84,7 +38,7 @@ def describe_failure(error: Exception, entry: Entry) -> str:
     return f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
 
 
-class _SongWork:
+class SongWork:
     def __init__(self, task: SongTask, known_failure: str | None) -> None:
         self._task, self._entry, self._protocol = task, task.entry, task.protocol
         self._known_failure = known_failure
