@@ -8,6 +8,7 @@ from functools import wraps
 from typing import Any
 
 import numpy as np
+from msaf.pymf import kmeans
 
 SEED = 123  # the one that msaf.process gives NumPy
 _RANDOM_STATE_LOCK = threading.RLock()
@@ -42,15 +43,16 @@ class Overlay:
 
 @contextmanager
 def seeded(numpy: bool = True) -> Iterator[None]:
-    """Seed the global generators that stock algorithms draw from, and restore them after."""
+    """Seed the generators that stock algorithms draw from, and restore them after."""
     with _RANDOM_STATE_LOCK:
-        python_state, numpy_state = random.getstate(), np.random.get_state()
-        random.seed(SEED)
+        python_random, numpy_state = kmeans.random, np.random.get_state()
+        # cnmf gets a generator of its own: other threads, such as Dask's, draw from Python's.
+        kmeans.random = random.Random(SEED)
         if numpy:
             np.random.seed(SEED)
         try:
             yield
         finally:
-            random.setstate(python_state)
+            kmeans.random = python_random
             if numpy:
                 np.random.set_state(numpy_state)
