@@ -21,8 +21,13 @@ class _Backend(DaskDistributedBackend):  # type: ignore[misc]
 
     def submit(self, func: Any, callback: Callable[[Any], None]) -> Future[Any]:
         """joblib would wait for ever for a task that Dask gave up on."""
+
+        def report_failure(done: Future[Any]) -> None:
+            if (error := done.exception()) is not None:
+                callback(error)
+
         future: Future[Any] = super().submit(func, callback)
-        future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+        future.add_done_callback(report_failure)
         return future
 
     def retrieve_result_callback(self, out: Any) -> Any:
