@@ -14,7 +14,19 @@ import soundfile
 
 from msaf_deep.audio.recording import find_audio
 
-TRAINING = ["warzone2100-music", "ufoai-music", "wesnoth-1.16-music", "hedgewars-data", "supertux-data", "nexuiz-music", "supertuxkart-data", "singularity-music", "hyperrogue-music", "xmoto-data", "fretsonfire-songs-sectoid"]
+TRAINING = [
+    "warzone2100-music",
+    "ufoai-music",
+    "wesnoth-1.16-music",
+    "hedgewars-data",
+    "supertux-data",
+    "nexuiz-music",
+    "supertuxkart-data",
+    "singularity-music",
+    "hyperrogue-music",
+    "xmoto-data",
+    "fretsonfire-songs-sectoid",
+]
 CHECKS = ["drascula-music", "fretsonfire-songs-muldjord"]
 SHORTEST_SECONDS = 60
 

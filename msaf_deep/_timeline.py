@@ -38,6 +38,8 @@ class Beats:
 
     times: Array
     positions: Array
+    # False for the even grid that stands in where music has no pulse.
+    heard: bool = True
 
     @property
     def downbeats(self) -> Array:

@@ -103,7 +103,7 @@ def _open_with_ffmpeg(path: Path, head: bytes, exact: bool = True) -> Stream:
             av.open(file, "r", options={"protocol_whitelist": "none"}) as container,
         ):
             stream = container.streams.audio[0]
-            rate = stream.rate
+            rate = stream.codec_context.sample_rate
             seconds = float(stream.duration * (stream.time_base or 0)) if stream.duration else None
     except (av.FFmpegError, IndexError, OSError, AttributeError) as error:
         raise _unreadable(path, head) from error

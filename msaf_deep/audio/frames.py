@@ -58,3 +58,14 @@ def regrid(embedding: Embedding, duration: float, edges: Array) -> Array:
     """A feature's mean over each interval of `edges`."""
     own = np.append(embedding.times, max(duration, embedding.times[-1] + 1e-3))
     return pool_intervals(embedding.vectors, own, edges)
+
+
+def nearest(grid: Array, times: Array) -> Array:
+    """For each time, the closest value of the rising, non-empty `grid`."""
+    return np.asarray(grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, times)])
+
+
+def snap(times: Array, grid: Array, reach: float) -> Array:
+    """Each time moved to the closest of `grid`, unless that is farther than `reach`."""
+    closest = nearest(grid, times) if len(grid) else times
+    return np.where(np.abs(closest - times) <= reach, closest, times)

@@ -68,4 +68,4 @@ def track_bars(scores: Array) -> Array:
 
 def even_grid(duration: float) -> Beats:
     times = np.arange(0, duration, EVEN_GRID_SECONDS)
-    return Beats(times, np.arange(len(times)) % 4 + 1)
+    return Beats(times, np.arange(len(times)) % 4 + 1, heard=False)

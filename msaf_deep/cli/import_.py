@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..datasets.layouts.table import DATASETS, FILE_KINDS
 from .main import report
-from .options import _pair
+from .options import name_and_value
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--where",
         action="append",
         default=[],
-        type=_pair,
+        type=name_and_value,
         metavar="NAME=VALUE",
         help="only songs with this metadata, such as class=popular or annotators=2; repeatable",
     )

@@ -15,7 +15,7 @@ def add_song_settings(parser: argparse.ArgumentParser) -> None:
         "--weights",
         action="append",
         default=[],
-        type=_pair,
+        type=name_and_value,
         metavar="METHOD=FILE",
         help="use your own weights for a method; repeatable",
     )
@@ -40,7 +40,7 @@ def positive_int(text: str) -> int:
     return int(text)
 
 
-def _pair(text: str) -> tuple[str, str]:
+def name_and_value(text: str) -> tuple[str, str]:
     name, separator, value = text.partition("=")
     if not name or not separator:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
@@ -48,5 +48,5 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def _setting(text: str) -> tuple[str, Any]:
-    name, value = _pair(text)
+    name, value = name_and_value(text)
     return name, parse_value(value)

@@ -29,16 +29,23 @@ def beats_key(settings: Settings) -> Any:
 
 def find_beats(song: "Song") -> Beats:
     def compute() -> dict[str, Array]:
-        return vars(_track(song) or Beats(np.zeros(0), np.zeros(0, int)))
+        return beat_arrays(_track(song) or even_grid(song.duration))
 
-    beats = Beats(**song.remember("beats", compute, uses_beats=True))
-    if len(beats.times):
-        return beats
-    warnings.warn(
-        f"{song.recording.name}: no pulse found; using an even grid of {EVEN_GRID_SECONDS} s",
-        stacklevel=2,
-    )
-    return even_grid(song.duration)
+    beats = beats_from_arrays(song.remember("beats", compute, uses_beats=True))
+    if not beats.heard:
+        warnings.warn(
+            f"{song.recording.name}: no pulse found; using an even grid of {EVEN_GRID_SECONDS} s",
+            stacklevel=2,
+        )
+    return beats
+
+
+def beat_arrays(beats: Beats) -> dict[str, Array]:
+    return {name: np.asarray(value) for name, value in vars(beats).items()}
+
+
+def beats_from_arrays(arrays: dict[str, Array]) -> Beats:
+    return Beats(arrays["times"], arrays["positions"], bool(arrays.get("heard", True)))
 
 
 def _source(settings: Settings) -> str | Array:

@@ -21,7 +21,7 @@ def compute(song: Song, times: Array, options: Mapping[str, Any]) -> Array:
 def _own_rows(song: Song) -> dict[str, Array]:
     def compute() -> dict[str, Array]:
         encoder, sound = encoder_and_sound(song, "ssmnet")
-        times = cast(SsmNet, encoder).row_times(sound)
+        times = cast(SsmNet, encoder).row_times(sound, song.duration)
         return {"vectors": encode_rows(encoder, sound, times, song.duration), "times": times}
 
     return song.remember("ssmnet rows", compute, methods=["ssmnet"])

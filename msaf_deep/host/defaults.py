@@ -20,12 +20,18 @@ ROW_COUNTS = frozenset(
 
 
 def deep_defaults(
-    algorithm: str, stock: Mapping[str, Any], choices: Mapping[str, Any]
+    algorithm: str, stock: Mapping[str, Any], choices: Mapping[str, Any], finds: bool
 ) -> dict[str, Any]:
-    """`stock` with the tuned values of `choices["feature"]`, rescaled if its rows are finer."""
+    """`stock` with the tuned values of `choices["feature"]`, rescaled if its rows are finer.
+
+    `finds` says whether the algorithm finds the boundaries, or only labels them.
+    """
     name = choices["feature"]
     extra = EXTRA_CONFIG if algorithm == "scluster" else {}
     config = {**stock, **extra, **_tuned().get(name, {}).get(algorithm, {})}
+    snaps = config.pop("snap_to_bars", False) and not choices["framesync"]
+    if finds:
+        config["snap_to_bars"] = snaps
     feature = FEATURES[name]
     if choices["framesync"]:
         factor = feature.row_seconds / FRAMESYNC_SECONDS

@@ -94,7 +94,7 @@ def default_config(system: System) -> dict[str, Any]:
     for name in system.algorithms:
         defaults = abilities(name).config
         if feature in FEATURES and not is_ours(name):
-            defaults = deep_defaults(name, defaults, choices)
+            defaults = deep_defaults(name, defaults, choices, name == system.boundaries_id)
         config.update(defaults)
     return config
 

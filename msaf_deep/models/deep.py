@@ -7,34 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from .._structure import FUNCTIONS
-from .layers import dilated_stack, perceptron
-from .network import Network
-
-VIEWS = ("harmony", "bass", "timbre", "learned")
-SCALES = (2, 5, 12, 28, 64)  # frames over which pasts and futures are compared
-LINKS = 24  # repeats per frame
-TICKS_PER_FRAME = 2
-CURVES = ("exact", "near", "phrase")
-_FRAME_INPUTS, _SECTION_INPUTS, _PAIR_INPUTS = 179, 12, 30
-_LINK_INPUTS = (1 + len(VIEWS)) * 2 * len(SCALES) + 2
-
-
-class Round(nn.Module):
-    """Each frame hears what its repeats believe, then what its neighbours do."""
-
-    def __init__(self, width: int, link: int, dilations: list[int], dropout: float) -> None:
-        super().__init__()
-        self.send = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, link))
-        self.weigh = nn.Linear(link, link)
-        self.receive = nn.Linear(2 * link, width)
-        self.neighbours = dilated_stack(width, dilations, dropout)
-
-    def forward(self, frames: Tensor, links: Tensor, partners: Tensor) -> Tensor:
-        sent = self.send(frames).index_select(0, partners.flatten()).view_as(links)
-        messages = (self.weigh(links) + sent).relu()
-        heard = torch.cat([messages.amax(1), messages.mean(1)], -1)
-        result: Tensor = self.neighbours(frames + self.receive(heard))
-        return result
+from ..audio.repeats.inputs import PAIR_INPUTS, SECTION_INPUTS
+from .layers import perceptron
+from .repeat_reader import RepeatReader
 
 
 class SectionGraph(nn.Module):
@@ -45,8 +20,8 @@ class SectionGraph(nn.Module):
         self.summarise = nn.Sequential(
             nn.LayerNorm(frame_width), nn.Dropout(dropout), nn.Linear(frame_width, width)
         )
-        self.sizes = nn.Linear(_SECTION_INPUTS, width)
-        self.pairs = perceptron(_PAIR_INPUTS, width, width)
+        self.sizes = nn.Linear(SECTION_INPUTS, width)
+        self.pairs = perceptron(PAIR_INPUTS, width, width)
         self.pair_updates = nn.ModuleList(
             perceptron(6 * width, width, width) for _ in range(rounds)
         )
@@ -70,26 +45,11 @@ class SectionGraph(nn.Module):
         return (same + same.T) / 2, self.function(nodes).float()
 
 
-class DeepNetwork(Network):
+class DeepNetwork(RepeatReader):
     def __init__(self, config: Mapping[str, Any]) -> None:
-        super().__init__()
-        width, link, dropout = config["width"], config["link_width"], config["dropout"]
-        self.frames = nn.Linear(_FRAME_INPUTS, width)
-        self.links = nn.Sequential(nn.Linear(_LINK_INPUTS, link), nn.ReLU())
-        self.rounds = nn.ModuleList(Round(width, link, d, dropout) for d in config["rounds"])
-        self.curves = nn.Sequential(
-            nn.LayerNorm(width), nn.Linear(width, TICKS_PER_FRAME * len(CURVES))
-        )
-        nn.init.constant_(self.curves[1].bias, -3.0)  # type: ignore[arg-type]
-        self.sections = SectionGraph(width, config["section_width"], 2, 2 * dropout)
-
-    def forward(self, inputs: Tensor, partners: Tensor, links: Tensor) -> tuple[Tensor, Tensor]:
-        """The frames' states, and after each round the curves' log odds per tick."""
-        frames, links, curves = self.frames(inputs).float(), self.links(links), []
-        for step in self.rounds:
-            frames = step(frames, links, partners.long())
-            curves.append(self.curves(frames).reshape(-1, len(CURVES)))
-        return frames, torch.stack(curves).float()
+        super().__init__(config)
+        dropout = 2 * config["dropout"]
+        self.sections = SectionGraph(config["width"], config["section_width"], 2, dropout)
 
 
 def build(config: Mapping[str, Any]) -> DeepNetwork:

@@ -13,8 +13,8 @@ from ..audio.recording import Recording
 from ..audio.stft import mel_filters
 from .encoder import Encoder, cut_patches, in_batches, window_weights
 from .harmonic_cnn import harmonic_cnn
+from .repeat_encoder import RepeatEncoder
 from .resnet import resnet50
-from .song_encoder import SongEncoder
 
 DIMENSIONS = 100
 _RATE, _SIZE, _BANDS, _HEAD = 16000, 512, 128, 256
@@ -75,4 +75,4 @@ class WindowEncoder(Encoder):
 def build(config: Mapping[str, Any]) -> Encoder:
     if config["encoder"] in ("harmonic_cnn", "resnet50"):
         return WindowEncoder(config)
-    return SongEncoder(config, DIMENSIONS)
+    return RepeatEncoder(config, DIMENSIONS)

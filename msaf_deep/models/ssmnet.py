@@ -15,7 +15,7 @@ from ..audio.spectra import RATE
 from ..audio.stft import mel_power
 from .encoder import Encoder, in_batches
 from .novelty import Novelty
-from .song_encoder import SongEncoder
+from .repeat_encoder import RepeatEncoder
 
 DIMENSIONS = 128
 _HOP, _GROUP, _PATCH, _STRIDE = 512, 4, 40, 5
@@ -30,7 +30,7 @@ _OFFICIAL_NAMES = {"conv_novelty.": "novelty.kernels.", "lin_novelty.": "novelty
 class SsmNet(Encoder):
     novelty: Novelty
 
-    def row_times(self, sound: Any) -> Array:
+    def row_times(self, sound: Any, duration: float) -> Array:
         raise NotImplementedError
 
 
@@ -64,7 +64,7 @@ class PatchNet(SsmNet):
         mel = mel[: groups * _GROUP].reshape(groups, _GROUP, 80).mean(axis=1)
         return np.pad(mel, ((0, max(0, _PATCH + 1 - groups)), (0, 0))).astype(np.float32)
 
-    def row_times(self, sound: Array) -> Array:
+    def row_times(self, sound: Array, duration: float) -> Array:
         """Patch centres; the first row also stands for the two seconds before its own."""
         count = (len(sound) - _PATCH - 1) // _STRIDE + 1
         return np.concatenate([[0], _FIRST_PATCH_SECONDS + np.arange(1, count) * STEP_SECONDS])
@@ -86,17 +86,17 @@ class PatchNet(SsmNet):
         return vectors
 
 
-class SongNet(SongEncoder, SsmNet):
+class RepeatNet(RepeatEncoder, SsmNet):
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config, DIMENSIONS)
         self.novelty = Novelty(config["kernels"])
 
-    def row_times(self, sound: Any) -> Array:
-        return interval_starts(np.arange(0, sound.duration, STEP_SECONDS), sound.duration)
+    def row_times(self, sound: Any, duration: float) -> Array:
+        return interval_starts(np.arange(0, duration, STEP_SECONDS), duration)
 
 
 def build(config: Mapping[str, Any]) -> SsmNet:
-    return PatchNet(config) if config["encoder"] == "patch" else SongNet(config)
+    return PatchNet(config) if config["encoder"] == "patch" else RepeatNet(config)
 
 
 def from_official(tensors: Mapping[str, Tensor]) -> tuple[dict[str, Any], dict[str, Tensor]]:

@@ -1,6 +1,7 @@
 """Weight files: safetensors that carry their method and architecture."""
 
 import json
+import zlib
 from collections.abc import Mapping
 from functools import lru_cache
 from importlib import import_module
@@ -29,13 +30,14 @@ def build_network(method: str, config: Mapping[str, Any]) -> Network:
 
 
 def save_network(path: Path, method: str, network: Network, training: Mapping[str, Any]) -> None:
+    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     header = {
         "version": FORMAT_VERSION,
+        "checksum": _checksum(tensors),
         "method": method,
         "config": network.config,
         "training": training,
     }
-    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
     with atomic_path(path) as scratch:
         scratch.write_bytes(safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
 
@@ -81,7 +83,13 @@ def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.
         raise WeightsError(f"{path}: weight format {version} needs a newer msaf-deep")
     if stored != method:
         raise WeightsError(f"{path}: these are {stored} weights, not {method} weights")
+    if header.get("checksum", _checksum(tensors)) != _checksum(tensors):
+        raise WeightsError(f"{path}: the weight file is damaged (its checksum is wrong)")
     return config, tensors
+
+
+def _checksum(tensors: Mapping[str, torch.Tensor]) -> int:
+    return zlib.crc32(b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors)))
 
 
 def _read_official(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:

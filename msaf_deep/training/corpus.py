@@ -18,7 +18,7 @@ from ..audio.recording import find_audio
 from ..audio.spectra import Spectra
 from ..datasets.chroma import read_chroma
 from ..datasets.references import Reference, read_reference
-from ..features.beat_sources import beats_key
+from ..features.beat_sources import beat_arrays, beats_from_arrays, beats_key
 from ..features.cache import Cache, cache_key
 from ..features.song import Song
 
@@ -80,14 +80,14 @@ class Track:
             song = self.song()
             song.spectra = self.spectra()
             with warnings.catch_warnings(action="ignore"):
-                return vars(song.beats)
+                return beat_arrays(song.beats)
 
-        return Beats(**self.arrays(cache_key("beats", beats_key(self.settings)), compute))
+        return beats_from_arrays(self.arrays(cache_key("beats", beats_key(self.settings)), compute))
 
     def beats(self) -> Beats:
         """The annotated beats if there are any, else the tracker's."""
         annotated = self.reference().beats if self.reference_path else None
-        return annotated or self.tracked_beats()
+        return annotated if annotated and len(annotated.downbeats) else self.tracked_beats()
 
     def reference(self) -> Reference:
         if self.reference_path is None:

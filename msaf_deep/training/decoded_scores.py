@@ -18,7 +18,7 @@ def decoded_scores(
     from ..host.plugin.decoders import find_sections
 
     song = track.song()
-    song.duration = duration
+    song.duration, song.beats = duration, track.tracked_beats()
     config = full_config(System(feature, algorithm))
     estimate = find_sections(algorithm, embedding, song, config, labelled=True)[0]
     return flat_scores(track.sections(level), estimate)

@@ -1,8 +1,8 @@
-"""What the supervised encoders' recipes share: a self-supervised start, and its loss in the mix."""
+"""What the recipes of the supervised encoders share."""
 
 from abc import abstractmethod
-from functools import cached_property
-from typing import cast
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from torch import Tensor
@@ -10,49 +10,58 @@ from torch import Tensor
 from .._settings import resolve_settings
 from ..models.encoder import Encoder
 from ..models.network import Network
-from ..models.song_encoder import SongEncoder
 from ..pretrained.catalog import weights_path
 from ..pretrained.loader import load_network
-from .corpus import Corpus, Track, draw
+from .corpus import Corpus, Track
 from .loop import Recipe
-from .losses import time_loss
-from .recipes.mlevel import CONTRASTIVE
-from .takes import varied_take
 
-_TIME_LOSS_WEIGHT = 0.1
+READER = {
+    "width": 64,
+    "link_width": 32,
+    "rounds": [[1, 2, 4, 8], [1, 3, 9, 20], [1, 2, 5, 12, 27, 45]],
+    "dropout": 0.1,
+}
+REPEAT_ENCODER = {"encoder": "repeats", **READER}
+_BODY = ("frames", "links", "rounds", "curves")
+_BODY_RATE = 0.2
 
 
 class SupervisedRecipe(Recipe):
-    """Songs without references, if there are any, take `unlabelled_share` of the steps."""
+    """The default encoder starts from the body of `deep`, and can learn from chroma too."""
 
-    def usable(self, corpus: Corpus) -> Corpus:
-        audio = corpus.with_audio()
-        labelled = audio.annotated(self.options["level"])
-        self._unlabelled = [track for track in audio.train if track.reference_path is None]
-        return labelled
-
-    def initial_network(self) -> Network:
-        network = super().initial_network()
-        if self.init is None and isinstance(network, SongEncoder):
-            start = load_network("mlevel", weights_path("mlevel", resolve_settings())).state_dict()
-            shapes = {name: value.shape for name, value in network.state_dict().items()}
-            fitting = {
-                name: value for name, value in start.items() if shapes.get(name) == value.shape
-            }
-            network.load_state_dict(fitting, strict=False)
-        return network
-
-    @cached_property
+    @property
     def encoder(self) -> Encoder:
         return cast(Encoder, self.network)
 
+    @property
+    def _reads_repeats(self) -> bool:
+        return bool(self.preset.network["encoder"] == "repeats")
+
+    def usable(self, corpus: Corpus) -> Corpus:
+        labelled = corpus.annotated(self.options["level"])
+        audio = labelled.with_audio()
+        both = self._reads_repeats and audio.valid == labelled.valid
+        return replace(audio, train=labelled.train) if both else audio
+
+    def initial_network(self) -> Network:
+        network = super().initial_network()
+        if self.init is None and self._reads_repeats:
+            start = load_network("deep", weights_path("deep", resolve_settings())).state_dict()
+            shapes = {name: value.shape for name, value in network.state_dict().items()}
+            fitting = {n: value for n, value in start.items() if shapes.get(n) == value.shape}
+            network.load_state_dict(fitting, strict=False)
+        return network
+
+    def parameter_groups(self) -> list[dict[str, Any]]:
+        named = [(n, p) for n, p in self.network.named_parameters() if p.requires_grad]
+        body, rest = (
+            [p for n, p in named if n.startswith(_BODY) == side] for side in (True, False)
+        )
+        rate = _BODY_RATE * self.preset.schedule.learning_rate
+        return [{"params": rest}, {"params": body, "lr": rate}] if body else [{"params": rest}]
+
     def loss(self, rng: np.random.Generator) -> Tensor:
-        if not self._unlabelled or rng.random() >= self.options["unlabelled_share"]:
-            return self.labelled_loss(self.corpus.draw(rng, self.options["shares"]), rng)
-        track = draw(self._unlabelled, rng)
-        take = varied_take(self.encoder, track, self.options["seconds"], rng)
-        embeddings = take.encode(self.encoder, track.tracked_beats().times)
-        return _TIME_LOSS_WEIGHT * time_loss(embeddings, CONTRASTIVE | {"flat": True}, rng)
+        return self.track_loss(self.corpus.draw(rng, self.options["shares"]), rng)
 
     @abstractmethod
-    def labelled_loss(self, track: Track, rng: np.random.Generator) -> Tensor: ...
+    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor: ...

@@ -1,18 +1,21 @@
 """A track as an encoder hears it in one training step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from .._timeline import Array, Embedding
+from .._timeline import Array, Embedding, Segmentation
 from ..audio.frames import interval_starts
+from ..audio.repeats.evidence import TICK_SECONDS, Evidence, spectra_evidence, tick_count
 from ..features.encoding import encode_rows
 from ..models.encoder import Encoder
+from ..models.repeat_encoder import RepeatEncoder
 from ..models.song_encoder import SongEncoder
 from .augment import augment, random_excerpt
 from .corpus import Track
+from .deep_examples import Example, changed_example, chroma_file_evidence
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,23 @@ class Take:
         return Embedding(encode_rows(encoder, self.sound, starts, self.duration), starts)
 
 
+@dataclass(frozen=True)
+class EvidenceTake(Take):
+    """Evidence that may lack sections, so its times are no straight line through the song's."""
+
+    example: Example = field(kw_only=True)
+
+    def own_times(self, times: Array) -> Array:
+        return self.example.boundaries(Segmentation(np.concatenate([[-np.inf], times, [np.inf]])))
+
+    def song_middles(self, starts: Array, ends: Array) -> Array:
+        return np.asarray(self.example.origin[((starts + ends) / 2 / TICK_SECONDS).astype(int)])
+
+
 def plain_take(encoder: Encoder, track: Track) -> Take:
+    if isinstance(encoder, RepeatEncoder):
+        evidence = _evidence_without_networks(track)
+        return Take(evidence, tick_count(evidence) * TICK_SECONDS)
     if isinstance(encoder, SongEncoder):
         spectra = track.spectra()
         return Take(spectra, spectra.duration)
@@ -57,10 +76,21 @@ def plain_take(encoder: Encoder, track: Track) -> Take:
     return Take(stored["sound"], float(stored["duration"]))
 
 
-def varied_take(encoder: Encoder, track: Track, seconds: float, rng: np.random.Generator) -> Take:
+def varied_take(
+    encoder: Encoder, track: Track, rng: np.random.Generator, seconds: float = 300.0
+) -> Take:
     """An augmented excerpt; the papers' own encoders hear whole songs as they are."""
+    if isinstance(encoder, RepeatEncoder):
+        example = changed_example(_evidence_without_networks(track), track.sections(), rng)
+        return EvidenceTake(example.evidence, len(example.origin) * TICK_SECONDS, example=example)
     if not isinstance(encoder, SongEncoder):
         return plain_take(encoder, track)
     excerpt, start = random_excerpt(track.spectra(), seconds, rng)
     changed, stretch = augment(excerpt, rng)
     return Take(changed, changed.duration, start, stretch)
+
+
+def _evidence_without_networks(track: Track) -> Evidence:
+    if track.is_chroma:
+        return chroma_file_evidence(track.path)
+    return track.arrays("spectra evidence", lambda: spectra_evidence(track.spectra()))

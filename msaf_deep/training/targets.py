@@ -6,10 +6,11 @@ import numpy as np
 
 from .._structure import FUNCTIONS
 from .._timeline import Array, Segmentation
+from ..audio.frames import nearest
 
 UNKNOWN = -1
 # Two sections with one of these labels need not be the same music.
-_UNRELATED = frozenset({"other", "X", "x", "no_function", ""})
+_UNRELATED = frozenset({"other", "X", "x", "no_function", "unlabelled", ""})
 _SYNONYMS = {
     "intro": "preintro countin fadein opening",
     "verse": "preverse prechorus",
@@ -50,5 +51,4 @@ def bumps(events: Array, times: Array, width: float) -> Array:
     """At `times`, a Gaussian of height 1 around the nearest of the rising `events`."""
     if not len(events):
         return np.zeros(len(times))
-    nearest = events[np.searchsorted((events[1:] + events[:-1]) / 2, times)]
-    return np.asarray(np.exp(-0.5 * ((times - nearest) / width) ** 2))
+    return np.asarray(np.exp(-0.5 * ((times - nearest(events, times)) / width) ** 2))

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._structure import FUNCTIONS, Section
 from ..._timeline import Array, Beats, letter
+from ...audio.frames import snap
+from ...audio.repeats.evidence import TICK_SECONDS
 from ..peaks import find_peaks
-from .evidence import TICK_SECONDS
 from .reading import Reading
 
 Level = tuple[Section, ...]
@@ -101,17 +102,9 @@ def _place(curve: Array, ticks: Array, duration: float, beats: Beats | None) -> 
     around = np.clip(ticks[:, None] + np.arange(-2, 3), 0, len(curve) - 1)
     weights = curve[around].astype(float) ** 2 + 1e-12
     times = (around * weights).sum(axis=1) / weights.sum(axis=1) * TICK_SECONDS
-    if beats is not None:
-        on_beat = _snap(times, beats.times, _BEAT_SNAP_SECONDS, times)
-        times = _snap(times, beats.downbeats, _BAR_SNAP_SECONDS, on_beat)
+    if beats is not None and beats.heard:
+        times = snap(snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS)
     return np.unique(times[(times > _EDGE_SECONDS) & (times < duration - _EDGE_SECONDS)])
-
-
-def _snap(times: Array, grid: Array, reach: float, otherwise: Array) -> Array:
-    if not len(grid):
-        return otherwise
-    nearest = grid[np.searchsorted((grid[1:] + grid[:-1]) / 2, times)]
-    return np.where(np.abs(nearest - times) <= reach, nearest, otherwise)
 
 
 def _confidence(curves: Array, times: Array) -> list[float]:

@@ -10,14 +10,14 @@ from ..._structure import Structure
 from ..._threads import single_thread
 from ..._timeline import Array, Beats, Segmentation
 from ...audio.frames import even_edges, pool_intervals, unit_rows
+from ...audio.repeats.evidence import TICK_SECONDS, Evidence, audio_evidence, feature_evidence
+from ...audio.repeats.similarity import view_rows
 from ...features.extract import extract
 from ...features.song import Song
 from ...models.deep import DeepNetwork
 from ..request import Request
 from .decoding import Level, coarser, finer, label_sections, main_boundaries
-from .evidence import TICK_SECONDS, Evidence, audio_evidence, feature_evidence
 from .reading import Reading
-from .similarity import view_rows
 
 _OWN_FEATURE = "deep_mlevel"
 _PICTURE_SIZE = 512

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from ..._timeline import Array
 from ...audio.frames import overlapping_windows
+from ...audio.repeats.evidence import TICK_SECONDS, Evidence, select, tick_count
+from ...audio.repeats.inputs import section_inputs
+from ...audio.repeats.similarity import FRAME_SECONDS, Similarities
 from ...models.deep import DeepNetwork
-from .evidence import TICK_SECONDS, Evidence, select, tick_count
-from .inputs import frame_inputs, link_inputs, section_inputs
-from .similarity import FRAME_SECONDS, Similarities
+from ...models.repeat_reader import CURVES
 
 _WINDOW, _MARGIN = 2600, 200  # ticks: eight minutes, and 37 s
 
@@ -21,9 +22,11 @@ class Pass:
 
     def __init__(self, network: DeepNetwork, evidence: Evidence) -> None:
         self._network, self._similarities = network, Similarities(evidence)
-        inputs = frame_inputs(evidence, self._similarities), *link_inputs(self._similarities)
-        self._states, curves = network(*map(network.tensor, inputs))
-        self.curves: Tensor = curves[:, : tick_count(evidence)]
+        states = network.read(evidence, self._similarities)[0]
+        self._states = states[-1]
+        # Rounds x ticks x curves, as log odds.
+        curves = network.curves(torch.stack(states)).view(len(states), -1, len(CURVES))
+        self.curves: Tensor = curves[:, : tick_count(evidence)].float()
 
     def sections(self, boundaries: Array) -> tuple[Tensor, Tensor]:
         """Log odds that two sections are the same music, and each one's function scores."""

@@ -14,6 +14,7 @@ from ..._median import running_median
 from ..._threads import single_thread
 from ..._timeline import Array, Embedding, Segmentation
 from ...algorithms import spectral
+from ...audio.frames import snap
 from ...features.song import Song
 from ..levels import in_order_of_appearance, letters, nearest_rows
 from ..windows import RowSections, decode_in_windows
@@ -22,6 +23,7 @@ from .stock_features import song_files
 
 Config = Mapping[str, Any]
 _SLIVER_SECONDS = 1.0
+_SNAP_SECONDS = 2.0
 _CONSTANT = 1e-6
 _EXTRA_RANKS = 3
 
@@ -33,6 +35,8 @@ def find_sections(
     levels = []
     for starts, labels in decode_in_windows(decoder, embedding):
         inner = embedding.times[starts[1:]]
+        if config["snap_to_bars"] and song.beats.heard:
+            inner = np.unique(snap(inner, song.beats.downbeats, _SNAP_SECONDS))
         inner = inner[(inner >= _SLIVER_SECONDS) & (inner <= song.duration - _SLIVER_SECONDS)]
         boundaries = np.concatenate([[0.0], inner, [song.duration]])
         names = _letters_at(boundaries, embedding.times[starts], labels) if labelled else None

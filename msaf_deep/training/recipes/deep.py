@@ -8,9 +8,9 @@ from torch.nn import functional
 
 from ..._timeline import Array, Segmentation
 from ...algorithms.deep.decoding import label_sections, main_boundaries
-from ...algorithms.deep.evidence import CHROMA_GROUPS, GROUPS, TICK_SECONDS, tick_count
 from ...algorithms.deep.pipeline import as_segmentation, read
 from ...algorithms.deep.reading import Pass
+from ...audio.repeats.evidence import CHROMA_GROUPS, GROUPS, TICK_SECONDS, tick_count
 from ...datasets.references import Reference
 from ...evaluation.metrics import flat_scores
 from ...models.deep import DeepNetwork
@@ -19,6 +19,7 @@ from ..corpus import Corpus, Track
 from ..deep_examples import Example, changed_example, track_evidence
 from ..loop import Preset, Recipe
 from ..schedule import Schedule
+from ..supervised import READER
 from ..targets import UNKNOWN, affinity, bumps, function_ids
 
 _EXACT_SECONDS, _NEAR_SECONDS = 0.25, 1.2
@@ -30,17 +31,14 @@ class DeepRecipe(Recipe):
     presets: ClassVar = {
         "default": Preset(
             {
-                "width": 64,
-                "link_width": 32,
+                **READER,
                 "section_width": 48,
-                "rounds": [[1, 2, 4, 8], [1, 3, 9, 20], [1, 2, 5, 12, 27, 45]],
-                "dropout": 0.1,
                 "groups": list(GROUPS),
                 "threshold": 0.3,
                 "same_threshold": 0.45,
             },
             Schedule(
-                10000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0
+                12000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0
             ),
             {"shares": []},
         )

@@ -20,16 +20,6 @@ from ..schedule import Schedule
 from ..takes import plain_take, varied_take
 from ..targets import affinity
 
-SONG_ENCODER = {
-    "encoder": "song",
-    "width": 128,
-    "dilations": [1, 2],
-    "row_dilations": [],
-    "attention": 1,
-    "window_seconds": 1.5,
-    "window_mode": "alone",
-    "dropout": 0.1,
-}
 CONTRASTIVE = {
     "loss": "contrastive",
     "flat": False,
@@ -39,7 +29,13 @@ CONTRASTIVE = {
     "temperature": 0.25,
     "seconds": 150.0,
 }
-_SONG = SONG_ENCODER | {"rows_per_beat": 1}
+_SONG = {
+    "encoder": "song",
+    "width": 128,
+    "dilations": [1, 2, 4],
+    "dropout": 0.1,
+    "rows_per_beat": 1,
+}
 _PATCH = {"encoder": "patch", "channels": [64, 128, 128], "attention": 2, "rows_per_beat": 2}
 _PAPER_SCHEDULE: dict[str, Any] = {"algorithm": "sgd", "weight_decay": 1e-4, "patience": 10}
 _TRIPLETS = {"loss": "triplet", "anchors": 8, "positives": 4}
@@ -51,8 +47,8 @@ class MultiLevelRecipe(Recipe):
     presets: ClassVar = {
         "default": Preset(
             _SONG,
-            Schedule(12000, 2000, 1.5e-3, "adamw", 0.05, cosine=True, clip=1.0),
-            CONTRASTIVE,
+            Schedule(10000, 2500, 1.5e-3, "adamw", 0.05, cosine=True, clip=1.0),
+            CONTRASTIVE | {"temperature": 0.1},
         ),
         "paper": Preset(
             _PATCH, Schedule(50000, 1000, 0.01, **_PAPER_SCHEDULE), CONTRASTIVE | {"anchors": 16}
@@ -89,7 +85,7 @@ class MultiLevelRecipe(Recipe):
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         encoder, track = cast(Encoder, self.network), draw(self.corpus.train, rng)
-        take = varied_take(encoder, track, self.options["seconds"], rng)
+        take = varied_take(encoder, track, rng, self.options["seconds"])
         embeddings = take.encode(encoder, self._times(track))
         if not self._supervised:
             return time_loss(embeddings, self.options, rng)

@@ -6,19 +6,20 @@ import numpy as np
 from torch import Tensor
 
 from ..._choices import one_of
+from ..._timeline import Beats
+from ...audio.pulse import even_grid
 from ...features.msim import grid_times
 from ...models.encoder import WINDOW_MODES, Encoder
 from ...models.network import Network
-from ...models.song_encoder import SongEncoder
+from ...models.repeat_encoder import RepeatEncoder
 from ..corpus import Corpus, Track
 from ..decoded_scores import decoded_scores
 from ..loop import Preset
 from ..metric_losses import DISTANCES, LOSSES, metric_loss, song_batch
 from ..schedule import Schedule
-from ..supervised import SupervisedRecipe
+from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..takes import plain_take, varied_take
 from ..targets import UNKNOWN, label_ids
-from .mlevel import SONG_ENCODER
 
 _OPTIONS = {
     "loss": "multi_similarity",
@@ -27,9 +28,7 @@ _OPTIONS = {
     "batch": 128,
     "algorithm_id": "scluster",
     "level": "upper",
-    "seconds": 300.0,
     "shares": [],
-    "unlabelled_share": 0.0,
 }
 _WINDOW = {"window_seconds": 8.0, "window_mode": "hann"}
 _PAPER_SCHEDULE = Schedule(50000, 1000, 1e-3, plateau=2)
@@ -39,9 +38,9 @@ class MetricRecipe(SupervisedRecipe):
     method = "msim"
     presets: ClassVar = {
         "default": Preset(
-            SONG_ENCODER | {"row_dilations": [1, 2, 4], "attention": 2},
-            Schedule(8000, 1000, 1e-3, "adamw", 0.1, cosine=True, average=0.995, clip=1.0),
-            _OPTIONS | {"unlabelled_share": 0.1},
+            REPEAT_ENCODER,
+            Schedule(3000, 750, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
+            _OPTIONS,
         ),
         "paper": Preset(
             {"encoder": "harmonic_cnn", "channels": 128, **_WINDOW}, _PAPER_SCHEDULE, _OPTIONS
@@ -56,12 +55,13 @@ class MetricRecipe(SupervisedRecipe):
     def usable(self, corpus: Corpus) -> Corpus:
         one_of(self.options, "loss", LOSSES)
         one_of(self.options, "distance", DISTANCES)
-        one_of(self.preset.network, "window_mode", WINDOW_MODES)
+        if "window_mode" in self.preset.network:
+            one_of(self.preset.network, "window_mode", WINDOW_MODES)
         return super().usable(corpus)
 
-    def labelled_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
-        take = varied_take(self.encoder, track, self.options["seconds"], rng)
-        starts, ends = take.rows(grid_times(track.beats(), self.options["grid"]))
+    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
+        take = varied_take(self.encoder, track, rng)
+        starts, ends = take.rows(grid_times(_training_beats(track), self.options["grid"]))
         sections = track.sections(self.options["level"])
         owners = sections.section_at(take.song_middles(starts, ends))
         labels = label_ids(sections)[owners]
@@ -70,7 +70,7 @@ class MetricRecipe(SupervisedRecipe):
             # A song without names still shows where its sections change.
             labels, rows = owners, np.arange(len(owners))
         rows = song_batch(rows, self.options["batch"], rng)
-        if isinstance(self.encoder, SongEncoder):
+        if isinstance(self.encoder, RepeatEncoder):
             embeddings = self.encoder.encode(take.sound, starts, ends)[rows]
         else:
             embeddings = self.encoder.encode(take.sound, starts[rows], ends[rows])
@@ -93,6 +93,10 @@ class MetricRecipe(SupervisedRecipe):
             )
             scores.append(row["summary"])
         return float(np.mean(scores))
+
+
+def _training_beats(track: Track) -> Beats:
+    return even_grid(track.reference().duration) if track.is_chroma else track.beats()
 
 
 RECIPE = MetricRecipe

@@ -17,18 +17,15 @@ from ..corpus import Corpus, Track
 from ..loop import Preset
 from ..losses import novelty_target, weighted_similarity_loss
 from ..schedule import Schedule
-from ..supervised import SupervisedRecipe
+from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..takes import Take, plain_take, varied_take
 from ..targets import affinity
-from .mlevel import SONG_ENCODER
 
 _OPTIONS = {
     "alpha": 0.5,  # 1 is the similarity loss alone, 0 the novelty loss alone
     "tune_peaks": False,
     "level": "upper",
-    "seconds": 300.0,
     "shares": [],
-    "unlabelled_share": 0.0,
 }
 _PEAK_GRID = {"threshold": (1.35, 2.0), "distance": (5.0, 7.0), "floor": (0.0, 0.1, 0.15, 0.2, 0.3)}
 
@@ -37,9 +34,9 @@ class SsmNetRecipe(SupervisedRecipe):
     method = "ssmnet"
     presets: ClassVar = {
         "default": Preset(
-            SONG_ENCODER | {"row_dilations": [1, 3, 9], "kernels": "checkerboard"} | PAPER_PEAKS,
-            Schedule(8000, 1000, 1e-3, "adamw", 0.1, cosine=True, average=0.995, clip=1.0),
-            _OPTIONS | {"tune_peaks": True, "unlabelled_share": 0.1},
+            REPEAT_ENCODER | {"kernels": "checkerboard"} | PAPER_PEAKS,
+            Schedule(3000, 750, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
+            _OPTIONS | {"tune_peaks": True},
         ),
         "paper": Preset(
             {"encoder": "patch", "attention": 3, "kernels": "checkerboard"} | PAPER_PEAKS,
@@ -50,16 +47,20 @@ class SsmNetRecipe(SupervisedRecipe):
 
     def usable(self, corpus: Corpus) -> Corpus:
         number(self.options, "alpha", 0, 1, 0.5)
-        whole_number(self.preset.network, "attention", 0, 3, 0)
+        if "attention" in self.preset.network:
+            whole_number(self.preset.network, "attention", 0, 3, 0)
         one_of(self.preset.network, "kernels", KERNEL_STARTS)
         return super().usable(corpus)
 
-    def labelled_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
-        take = varied_take(self.encoder, track, self.options["seconds"], rng)
+    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
+        take = varied_take(self.encoder, track, rng)
         return self._joint_loss(cast(SsmNet, self.network), take, track)
 
     def _joint_loss(self, network: SsmNet, take: Take, track: Track) -> Tensor:
-        starts, sections = network.row_times(take.sound), track.sections(self.options["level"])
+        starts, sections = (
+            network.row_times(take.sound, take.duration),
+            track.sections(self.options["level"]),
+        )
         ends = np.append(starts[1:], take.duration)
         embeddings = network.encode(take.sound, starts, ends)
         owners = sections.section_at(take.song_middles(starts, ends))
@@ -82,7 +83,7 @@ class SsmNetRecipe(SupervisedRecipe):
         scores = np.zeros(len(grid))
         for track in valid:
             take = plain_take(net, track)
-            vectors, times = take.embed(net, net.row_times(take.sound))
+            vectors, times = take.embed(net, net.row_times(take.sound, take.duration))
             curve = novelty_curve(net, vectors)
             for index, peaks in enumerate(grid):
                 found = pick_boundaries(curve, times, take.duration, peaks)

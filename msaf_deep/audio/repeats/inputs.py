@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..._timeline import Array
-from ...audio.descriptors import change, group_frames
-from ...audio.frames import unit_rows
-from ...models.deep import SCALES, TICKS_PER_FRAME, VIEWS
+from ..descriptors import change, group_frames
+from ..frames import unit_rows
 from .evidence import GROUPS, Evidence, tick_count
-from .similarity import FRAME_SECONDS, Similarities
+from .similarity import FRAME_SECONDS, SCALES, TICKS_PER_FRAME, VIEWS, Similarities
 
+FRAME_INPUTS, SECTION_INPUTS, PAIR_INPUTS = 179, 12, 30
+LINK_INPUTS = (1 + len(VIEWS)) * 2 * len(SCALES) + 2
 _NEAR = 24  # frames on each side of the diagonal
 _VIEW_CHANGES, _CHORD_CHANGES = (1, 2, 5, 10, 20, 40), (1, 2, 4)
 _WIDTHS = {"level": 2, "sound": 13, "pulse": 2}

@@ -3,11 +3,14 @@
 import numpy as np
 
 from ..._timeline import Array
-from ...audio.descriptors import group_frames
-from ...audio.frames import unit_rows
-from ...models.deep import LINKS, SCALES, TICKS_PER_FRAME, VIEWS
+from ..descriptors import group_frames
+from ..frames import unit_rows
 from .evidence import TICK_SECONDS, Evidence, tick_count
 
+VIEWS = ("harmony", "bass", "timbre", "learned")
+SCALES = (2, 5, 12, 28, 64)  # frames over which pasts and futures are compared
+LINKS = 24  # repeats per frame
+TICKS_PER_FRAME = 2
 FRAME_SECONDS = TICKS_PER_FRAME * TICK_SECONDS
 _SHORTEST_LAG = 5  # frames
 _COLUMN_BITS = 12

@@ -1,33 +1,38 @@
-"""What `deep` knows about a song: named groups of columns, one row per 186 ms."""
+"""What is known about a song: named groups of columns, one row per 186 ms."""
 
 import numpy as np
 
 from ..._timeline import Array, Beats, Embedding
-from ...audio.descriptors import chroma, group_frames, onset_strength
-from ...audio.frames import even_edges, regrid
-from ...audio.spectra import MEL_BANDS, MELS_PER_PITCH, PITCH_SECONDS, Spectra
+from ..descriptors import chroma, group_frames, onset_strength
+from ..frames import even_edges, nearest, regrid
+from ..spectra import MELS_PER_PITCH, PITCH_SECONDS, Spectra
 
 Evidence = dict[str, Array]
 _PITCH_FRAMES = 2
+_NARROW_BANDS = 48  # up to 3.7 kHz, which every sample rate and codec keeps
 TICK_SECONDS = _PITCH_FRAMES * PITCH_SECONDS
 CHROMA_GROUPS = ("harmony", "bass", "level")
 GROUPS = (*CHROMA_GROUPS, "timbre", "learned", "sound", "pulse")
 
 
-def audio_evidence(spectra: Spectra, beats: Beats, learned: Embedding) -> Evidence:
-    size = _PITCH_FRAMES * MELS_PER_PITCH
-    mel = group_frames(spectra.mel, size).mean(axis=1)
-    onsets = group_frames(_bands(onset_strength(spectra.mel), 4), size).max(axis=1)
-    levels = _bands(mel, 8)
-    sound = np.hstack([levels / 10, onsets / 4, mel.max(axis=1, keepdims=True) / 8])
-    edges = even_edges(len(mel), TICK_SECONDS)
+def spectra_evidence(spectra: Spectra) -> Evidence:
+    """The groups that need no network."""
+    size, narrow = _PITCH_FRAMES * MELS_PER_PITCH, spectra.mel[:, :_NARROW_BANDS]
+    mel = group_frames(narrow, size).mean(axis=1)
+    onsets = group_frames(_bands(onset_strength(narrow), 4), size).max(axis=1)
+    sound = np.hstack([_bands(mel, 8) / 10, onsets / 4, mel.max(axis=1, keepdims=True) / 8])
     return {
         **chroma_evidence(group_frames(chroma(spectra.pitch), _PITCH_FRAMES).mean(axis=1)),
-        "timbre": _bands(mel, 32),
-        "learned": regrid(learned, spectra.duration, edges),
+        "timbre": _bands(mel, 24),
         "sound": np.clip(sound - np.median(sound, axis=0), -4, 4),
-        "pulse": np.stack([_nearness(t, edges[:-1]) for t in (beats.times, beats.downbeats)], 1),
     }
+
+
+def audio_evidence(spectra: Spectra, beats: Beats, learned: Embedding) -> Evidence:
+    evidence = spectra_evidence(spectra)
+    edges = even_edges(tick_count(evidence), TICK_SECONDS)
+    pulse = np.stack([_nearness(t, edges[:-1]) for t in (beats.times, beats.downbeats)], axis=1)
+    return evidence | {"learned": regrid(learned, spectra.duration, edges), "pulse": pulse}
 
 
 def chroma_evidence(both: Array) -> Evidence:
@@ -61,7 +66,7 @@ def select(evidence: Evidence, rows: Array | slice) -> Evidence:
 
 
 def _bands(mel: Array, count: int) -> Array:
-    width = MEL_BANDS // count
+    width = _NARROW_BANDS // count
     return np.asarray(mel @ np.repeat(np.eye(count, dtype=np.float32) / width, width, axis=0))
 
 
@@ -69,5 +74,4 @@ def _nearness(events: Array, times: Array) -> Array:
     """1 at an event, falling to 0 one tick away."""
     if not len(events):
         return np.zeros(len(times), np.float32)
-    nearest = events[np.searchsorted((events[1:] + events[:-1]) / 2, times)]
-    return np.asarray(np.maximum(0, 1 - np.abs(times - nearest) / TICK_SECONDS), np.float32)
+    return np.asarray(np.maximum(0, 1 - np.abs(times - nearest(events, times)) / TICK_SECONDS), np.float32)

@@ -1,0 +1,154 @@
+"""Any audio gives the same music, and a bad file gives its true cause."""
+
+import shutil
+import struct
+import subprocess
+
+import librosa
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from msaf_deep import MsafDeepError, analyze, embed
+from msaf_deep.algorithms.deep.pipeline import as_segmentation
+from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep.audio.recording import Recording
+from msaf_deep.audio.stft import mel_power
+from msaf_deep.evaluation.metrics import flat_scores
+
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
+
+
+@pytest.fixture(scope="module")
+def demo():
+    return Recording(DEMO_SONG).samples(22050)
+
+
+@pytest.fixture(scope="module")
+def demo_sections():
+    return as_segmentation(analyze(DEMO_SONG).sections)
+
+
+def convert(target, *options, seconds=None):
+    cut = ["-t", str(seconds)] if seconds else []
+    subprocess.run(["ffmpeg", "-v", "error", "-i", DEMO_SONG, *cut, *options, target], check=True)
+    return target
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "channels", "subtype", "gain"),
+    [
+        ("phone.wav", 8000, 1, "PCM_16", 1),
+        ("studio.flac", 192000, 2, "PCM_24", 1),
+        ("Beyoncé feat. Dr. X.v2.WAV", 48000, 6, "FLOAT", 1e-4),
+        ("clipped.aiff", 44100, 1, "PCM_16", 3),
+    ],
+)
+def test_a_copy_gets_the_same_sections(
+    tmp_path, demo, demo_sections, name, rate, channels, subtype, gain
+):
+    samples = np.clip(gain * soxr.resample(demo, 22050, rate), -1, 1)
+    soundfile.write(tmp_path / name, np.tile(samples[:, None], channels), rate, subtype)
+    found = as_segmentation(analyze(tmp_path / name).sections)
+    assert flat_scores(demo_sections, found)["HR3F"] >= 0.85
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.m4a", []),
+        ("a.opus", []),
+        ("a.ogg", []),
+        ("a.MP3", ["-f", "mp3"]),
+        ("unstated length.mp3", ["-q:a", "4", "-write_xing", "0"]),
+    ],
+)
+def test_compressed_formats_decode_whole(tmp_path, demo, name, options):
+    samples = Recording(convert(tmp_path / name, *options, seconds=20)).samples(22050)
+    assert len(samples) / 22050 == pytest.approx(20, abs=0.15)
+    loudness = [np.abs(x[: 19 * 22050]).reshape(19, -1).mean(1) for x in (samples, demo)]
+    assert np.corrcoef(*loudness)[0, 1] > 0.97
+
+
+def test_streamed_mp3_equals_one_read():
+    whole, rate = soundfile.read(DEMO_SONG, dtype="float32", always_2d=True)
+    np.testing.assert_allclose(Recording(DEMO_SONG).samples(rate), whole.mean(1), atol=1e-5)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "flac", "mp3", "ogg", "opus", "m4a"])
+def test_a_truncated_file_is_refused(tmp_path, suffix):
+    path = convert(tmp_path / f"cut.{suffix}", seconds=10)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(MsafDeepError, match=rf"cut\.{suffix}.*truncated"):
+        embed(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [(None, "no such file"), (b"", "empty"), (b"lyrics\n" * 99, "not an audio")],
+)
+def test_a_bad_file_is_named_with_its_cause(tmp_path, content, cause):
+    if content is not None:
+        (tmp_path / "bad.mp3").write_bytes(content)
+    with pytest.raises(MsafDeepError, match=rf"bad\.mp3.*{cause}"):
+        embed(tmp_path / "bad.mp3")
+
+
+def test_nan_samples_are_refused(tmp_path):
+    soundfile.write(tmp_path / "nan.wav", np.array([0, np.nan] * 9000), 8000, "FLOAT")
+    with pytest.raises(MsafDeepError, match=r"nan\.wav.*NaN"):
+        embed(tmp_path / "nan.wav")
+
+
+def test_too_long_a_file_is_refused_from_its_header(tmp_path):
+    size = 13 * 3600 * 8000
+    header = struct.pack(
+        "<4sI4s4sIHHIIHH4sI",
+        b"RIFF",
+        36 + size,
+        b"WAVE",
+        b"fmt ",
+        16,
+        1,
+        1,
+        8000,
+        8000,
+        1,
+        8,
+        b"data",
+        size,
+    )
+    with (tmp_path / "long.wav").open("wb") as file:
+        file.write(header)
+        file.truncate(len(header) + size)
+    with pytest.raises(MsafDeepError, match=r"long\.wav: 13.0 hours.*limit is 12"):
+        Recording(tmp_path / "long.wav")
+
+
+def test_arrays_of_any_layout_and_type_agree(demo):
+    clip = demo[: 12 * 22050]
+    expected = embed(clip, sr=22050).vectors
+    for samples in (np.stack([clip, clip]), np.stack([clip, clip], 1), (clip * 2**30).astype("i4")):
+        np.testing.assert_allclose(embed(samples, sr=22050).vectors, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("samples", "rate", "cause"),
+    [
+        (np.zeros(99), None, "sample rate"),
+        (np.zeros(0), 8000, "empty"),
+        (np.zeros((2, 2, 9)), 8000, "axes"),
+    ],
+)
+def test_a_bad_array_is_refused(samples, rate, cause):
+    with pytest.raises(MsafDeepError, match=cause):
+        embed(samples, sr=rate)
+
+
+def test_the_streamed_mel_spectrogram_is_librosas(demo):
+    ours = mel_power(Recording(demo, 22050), 22050, 2048, 512, 80, 8000)
+    theirs = librosa.feature.melspectrogram(y=demo, sr=22050, n_mels=80, fmax=8000).T
+    np.testing.assert_allclose(ours, theirs, rtol=1e-3, atol=1e-5)

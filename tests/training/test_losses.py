@@ -1,0 +1,123 @@
+"""Each loss and sampler against values worked out by hand."""
+
+from math import exp, log, sqrt
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from msaf_deep._timeline import Segmentation
+from msaf_deep.models.encoder import window_weights
+from msaf_deep.training import losses
+from msaf_deep.training.metric_losses import metric_loss
+from msaf_deep.training.recipes.mlevel import CONTRASTIVE
+from msaf_deep.training.sampling import MULTI_LEVEL, draw_around, draw_levels
+from msaf_deep.training.targets import affinity
+
+
+def on_circle(*degrees):
+    angles = torch.tensor(degrees, dtype=torch.float32).deg2rad()
+    return torch.stack([angles.cos(), angles.sin()], 1)
+
+
+def test_contrastive():
+    rivals = exp(0) + exp(-2)
+    expected = -(log(exp(4) / (exp(4) + rivals)) + log(exp(2) / (exp(2) + rivals))) / 2
+    value = losses.contrastive(torch.tensor([[1, 0.5]]), torch.tensor([[0, -0.5]]), 0.25)
+    assert float(value) == pytest.approx(expected, rel=1e-5)
+
+
+def test_triplet():
+    # Squared distances: (1 - 0.4 + 0.1) for the first triplet, and the second is satisfied.
+    value = losses.triplet(torch.tensor([[0.5, 1]]), torch.tensor([[0.8, 0]]), 0.1)
+    assert float(value) == pytest.approx(0.35)
+
+
+def test_each_level_has_its_own_half():
+    """A constant half scores log(1 + negatives) whatever the other half does."""
+    embeddings = torch.cat([torch.ones(200, 2), on_circle(*range(0, 1000, 5))], 1).requires_grad_()
+    loss = losses.time_loss(embeddings, CONTRASTIVE, np.random.default_rng(0))
+    loss.backward()
+    assert embeddings.grad[:, :2].abs().max() < 1e-7 < embeddings.grad[:, 2:].abs().max()
+    assert 0 < 2 * loss.item() - log(33) < 1.5
+    constant = losses.time_loss(
+        torch.ones(200, 4), CONTRASTIVE | {"flat": True}, np.random.default_rng(0)
+    )
+    assert float(constant) == pytest.approx(log(33))
+
+
+def test_similarity_losses():
+    embeddings = on_circle(0, 60, 120)  # similarities: 3/4 between neighbours, 1/4 across
+    truth, known = torch.tensor([[1.0, 1, 0], [1, 1, 0], [0, 0, 1]]), torch.ones(3, 3)
+    squared = losses.squared_similarity_loss(embeddings, truth, known)
+    assert float(squared) == pytest.approx(2 * (1 + 1 + 9) / 16 / 9)
+    weighted = -2 * (4 / 9 * log(0.75) + 5 / 9 * (log(0.75) + log(0.25))) / 9
+    value = losses.weighted_similarity_loss(embeddings, truth, known)
+    assert float(value) == pytest.approx(weighted, rel=1e-4)
+
+
+def test_novelty_target():
+    target = losses.novelty_target(np.array([0.6, 3.4]), np.arange(9) / 2)
+    assert list(target) == [0.5, 1, 0.5, 0.25, 0, 0.25, 0.5, 1, 0.5]
+
+
+def test_other_sections_are_not_the_same_music():
+    sections = Segmentation(np.arange(5.0), ("A", "other", "A", "other"))
+    truth, known = affinity(sections, np.array([0, 1, 1, 2, 3]))
+    assert [bool(truth[0, 3]), bool(truth[1, 2]), bool(known[1, 4]), bool(known[0, 1])] == [
+        True,
+        True,
+        False,
+        False,
+    ]
+
+
+def test_multi_similarity_mines_the_hard_pairs():
+    # Anchor 0 is easy: its positive is at 1, and its negative at sqrt(2), more than 0.1 beyond.
+    near = 2 * np.sin(np.radians(15))
+    anchor = log(1 + exp(2 * (1 - 0.5))) / 2 + log(1 + exp(50 * (0.5 - near))) / 50
+    value = metric_loss(on_circle(0, 60, 90), np.array([0, 0, 1]), "multi_similarity", "euclidean")
+    assert float(value) == pytest.approx(anchor / 3, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("loss", "distance", "expected"),
+    [
+        ("triplet", "euclidean", 1 - 2 * np.sin(np.radians(15)) + 0.05),
+        ("triplet", "cosine", sqrt(3) / 2 - 0.5 + 0.05),
+        ("contrastive", "euclidean", 1 + 1 - 2 * np.sin(np.radians(15))),
+    ],
+)
+def test_the_alternatives_to_multi_similarity(loss, distance, expected):
+    value = metric_loss(on_circle(0, 60, 90), np.array([0, 0, 1]), loss, distance)
+    assert float(value) == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("mode", "expected"),
+    [("centre", [1, 1, 1, 1, 0]), ("alone", [1, 1, 0, 0, 0]), ("hann", [1, 1, 0.5, 0, 0])],
+)
+def test_window_modes(mode, expected):
+    weights = window_weights(np.array([0, -1, 2.5, 4, 5]), np.array(2.0), 8.0, mode)
+    np.testing.assert_allclose(weights, expected, atol=1e-9)
+
+
+@given(st.integers(70, 400), st.integers(0, 99))
+def test_samples_keep_to_their_spans(rows, seed):
+    anchors, drawn = draw_levels(
+        rows, MULTI_LEVEL, (9, 4, 6), np.random.default_rng(seed), triplets=False
+    )
+    spans = [(17, 32), (33, 96), (1, 16), (17, 32)]
+    for chosen, (least, most) in zip([*drawn[0], *drawn[1]], spans, strict=True):
+        away = np.abs(chosen - anchors[:, None])
+        assert least <= away.min() <= away.max() <= most
+        assert 0 <= chosen.min() <= chosen.max() < rows
+
+
+def test_sampling_covers_both_sides_and_triplets_hand_down_their_positives():
+    rng = np.random.default_rng(0)
+    assert set(draw_around(np.array([3]), (2, 4), 200, 7, rng)[0]) == {0, 1, 5, 6}
+    _, (coarse, fine) = draw_levels(300, MULTI_LEVEL, (8, 4, 4), rng, triplets=True)
+    np.testing.assert_array_equal(coarse[0], fine[1])

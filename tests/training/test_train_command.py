@@ -1,0 +1,159 @@
+"""`msaf-deep train`, for every method and preset, on a tiny collection."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+import tracemalloc
+
+import numpy as np
+import pytest
+import safetensors
+import safetensors.numpy
+
+from msaf_deep import analyze, embed
+from msaf_deep.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def collection(tmp_path_factory, write_collection):
+    return write_collection(tmp_path_factory.mktemp("music"), ("ABA", "BCB", "CAC"), 6)
+
+
+def arguments(method, folder, output, *options, **changes):
+    settings = [word for k, v in changes.items() for word in ("--set", f"{k}={v}")]
+    return ["train", method, str(folder), "-o", str(output), *map(str, options), *settings]
+
+
+def train(*words, **changes):
+    return main(arguments(*words, **changes))
+
+
+def losses(output):
+    import torch
+
+    history = torch.load(f"{output}.checkpoint", weights_only=True)["progress"]["history"]
+    return [loss for _, loss, _ in history]
+
+
+def same_weights(first, second):
+    a, b = map(safetensors.numpy.load_file, (first, second))
+    return all(np.array_equal(a[name], b[name]) for name in a)
+
+
+@pytest.mark.parametrize(
+    ("method", "preset", "steps", "changes"),
+    [
+        ("mlevel", "default", 20, {}),
+        ("mlevel", "default", 20, {"flat": "true", "loss": "triplet"}),
+        ("mlevel", "paper", 8, {"channels": [4, 8, 8], "rows_per_beat": 2}),
+        ("mlevel", "paper-triplet", 8, {"channels": [4, 8, 8], "accumulate": 1}),
+        ("msim", "default", 20, {"grid": "beats"}),
+        ("msim", "paper", 8, {"channels": 4, "learning_rate": 0.01}),
+        ("msim", "paper-resnet", 8, {"channels": 2, "learning_rate": 0.01}),
+        ("ssmnet", "default", 20, {"kernels": "random", "alpha": 0}),
+        ("ssmnet", "paper", 8, {"accumulate": 1}),
+        ("ssmnet", "paper", 8, {"accumulate": 1, "attention": 0, "alpha": 1, "kernels": "fixed"}),
+        ("beats", "default", 20, {"batch": 1}),
+        ("deep", "default", 20, {}),
+    ],
+)
+def test_training_lowers_the_loss_and_the_weights_work(
+    collection, tmp_path, monkeypatch, method, preset, steps, changes
+):
+    output, song = tmp_path / "mine.safetensors", collection / "audio" / "song0.wav"
+    options = "--preset", preset, "--steps", steps
+    assert train(method, collection, output, *options, validate_every=steps // 2, **changes) == 0
+    first, last = losses(output)
+    assert last < first
+
+    def result():
+        if method == "deep":
+            return np.array([section.confidence for section in analyze(song).levels[-1]])
+        return embed(song, "deep_mlevel" if method == "beats" else f"deep_{method}").vectors
+
+    shipped = result()
+    monkeypatch.setenv(f"MSAF_DEEP_WEIGHTS_{method.upper()}", str(output))
+    assert not np.array_equal(result(), shipped)
+
+
+def test_fine_tuning_starts_from_the_shipped_weights(collection, tmp_path, capsys):
+    output, song = tmp_path / "tuned.safetensors", collection / "audio" / "song0.wav"
+    assert train("mlevel", collection, output, "--preset", "fine-tune") == 1
+    assert "--init shipped" in capsys.readouterr().err
+    assert (
+        train(
+            "mlevel", collection, output, "--preset", "fine-tune", "--init", "shipped", "--steps", 5
+        )
+        == 0
+    )
+    cosines = (embed(song).vectors * embed(song, weights={"mlevel": output}).vectors).sum(1)
+    assert 0.9 < cosines.mean() < 1 - 1e-7
+
+
+def test_a_killed_run_resumes_to_the_same_weights(collection, tmp_path):
+    whole, killed = tmp_path / "whole.safetensors", tmp_path / "killed.safetensors"
+    words = {
+        path: arguments("mlevel", collection, path, "--steps", 60, "--resume", validate_every=3)
+        for path in (whole, killed)
+    }
+    assert main(words[whole]) == 0
+    with subprocess.Popen([sys.executable, "-m", "msaf_deep", *words[killed]]) as process:
+        while not killed.exists() and process.poll() is None:
+            time.sleep(0.01)
+        time.sleep(0.05)
+        process.kill()
+    assert len(losses(killed)) < 20
+    embed(collection / "audio" / "song0.wav", weights={"mlevel": killed})
+    assert main(words[killed]) == 0
+    assert losses(killed) == pytest.approx(losses(whole), rel=1e-4)
+
+
+def test_the_seed_decides_the_weights(collection, tmp_path):
+    for name, seed in ("a", 1), ("b", 1), ("c", 2):
+        train("mlevel", collection, tmp_path / name, "--steps", 2, "--seed", seed)
+    assert same_weights(tmp_path / "a", tmp_path / "b")
+    assert not same_weights(tmp_path / "a", tmp_path / "c")
+    with safetensors.safe_open(tmp_path / "c", "np") as file:
+        assert json.loads(file.metadata()["msaf_deep"])["training"]["seed"] == 2
+
+
+def test_mistakes_get_a_message_and_lose_nothing(collection, tmp_path, capsys):
+    output = tmp_path / "mine.safetensors"
+    train("mlevel", collection, output, "--steps", 1)
+    before = output.read_bytes()
+    for options, cause in (
+        ([], "it exists"),
+        (["--resume", "--seed", 5], "differs in: seed"),
+        (["--overwrite", "--set", "wdith=3"], "no setting 'wdith'"),
+        (["--overwrite", "--device", "abacus"], "device 'abacus'"),
+    ):
+        assert train("mlevel", collection, output, "--steps", 1, *options) == 1
+        assert cause in capsys.readouterr().err
+    assert output.read_bytes() == before
+    assert (
+        train("msim", shutil.copytree(collection / "audio", tmp_path / "a/b"), tmp_path / "x") == 1
+    )
+    assert "two songs with upper-level references" in capsys.readouterr().err
+
+
+def test_a_bad_song_is_skipped(collection, tmp_path, capsys):
+    folder = shutil.copytree(collection / "audio", tmp_path / "music")
+    (folder / "broken.mp3").write_text("no audio here")
+    assert train("mlevel", folder, tmp_path / "out", "--steps", 1) == 0
+    assert "broken.mp3: not an audio file" in capsys.readouterr().err
+
+
+def test_memory_does_not_grow_with_the_corpus(collection, tmp_path):
+    peaks = []
+    for count in (3, 3, 30):  # the first run pays for imports
+        folder = tmp_path / f"songs{len(peaks)}"
+        folder.mkdir()
+        for index in range(count):
+            shutil.copy(collection / "audio" / "song0.wav", folder / f"{index}.wav")
+        tracemalloc.start()
+        train("mlevel", folder, folder / "out", "--steps", count)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.2 * peaks[1]
