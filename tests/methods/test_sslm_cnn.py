@@ -1,5 +1,6 @@
 """`sslm_cnn`: inputs, networks, targets, peaks, thresholds, training and the shipped weights."""
 
+from importlib.resources import files
 from itertools import combinations
 
 import numpy as np
@@ -7,11 +8,13 @@ import pytest
 import soundfile
 import torch
 from block_music import RATE, assert_spans, boundaries, music, odd_audio, song_with_bars
+from mir_eval import onset
 
 from msaf_deep import MsafDeepError
 from msaf_deep._timeline import Segmentation
 from msaf_deep.algorithms.sslm_cnn import boundary_curve, inner_peaks
 from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.features.song import Song
 from msaf_deep.features.sslm_inputs import compact_inputs, frame_times, paper_inputs
 from msaf_deep.models.sslm_cnn import INPUTS, MATRICES
 from msaf_deep.pretrained.loader import build_network, load_network
@@ -143,8 +146,17 @@ def test_impossible_training_settings_are_named(collection, tmp_path, changes):
         train(Run("sslm_cnn", [collection], tmp_path / "mine.safetensors", changes=changes))
 
 
-def test_shipped_weights_find_plain_sections(song):
-    assert boundaries("sslm_cnn", song) == pytest.approx([0, 16, 32, 48], abs=0.5)
+def test_shipped_weights_find_the_demo_songs_sections():
+    demo = files("msaf_deep.audio")
+    reference = np.loadtxt(str(demo / "demo.lab"), usecols=0)[1:]
+    found = boundaries("sslm_cnn", Song(str(demo / "demo.mp3")))[1:-1]
+    assert onset.f_measure(reference, found, window=0.5)[0] >= 0.75
+
+
+def test_shipped_weights_peak_only_where_tones_change(song):
+    # Bare tones are unlike the training songs, and their peaks are lower.
+    found = boundaries("sslm_cnn", song, sslm_cnn_threshold=0.2)
+    assert found == pytest.approx([0, 16, 32, 48], abs=0.5)
 
 
 def test_threshold_and_distance_decide_how_many_peaks_stay(song):

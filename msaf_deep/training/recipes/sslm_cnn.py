@@ -66,7 +66,7 @@ class SslmCnnRecipe(Recipe):
             | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
             | {"channels": 64, "dropout": 0.1},
             Schedule(
-                steps=5000,
+                steps=3000,
                 validate_every=500,
                 learning_rate=4e-3,
                 algorithm="adamw",
@@ -77,7 +77,7 @@ class SslmCnnRecipe(Recipe):
                 bfloat16=True,
             ),
             _PAPER_OPTIONS
-            | {"batch": 6, "excerpt_frames": 640, "variants": 1, "tolerances": [0.5, 3.0]},
+            | {"batch": 6, "excerpt_frames": 640, "variants": 2, "tolerances": [0.5, 3.0]},
         ),
         # 100 epochs of the paper's 650 songs.
         "paper": Preset(
