@@ -28,12 +28,12 @@ STORE = Path(defaults.__file__).with_name("tuned.json")
 # The values for features with a row per beat, then for those with a row per bar.
 CHOICES = {
     "scluster": {
-        "scluster_neighbours": ([0.06, 0.1, 0.15], [0.1, 0.15, 0.2, 0.3, 0.4]),
+        "scluster_neighbours": ([0.06, 0.08, 0.1, 0.14, 0.2], [0.1, 0.15, 0.2, 0.3, 0.4]),
         "scluster_k": ([4, 5, 6], [3, 4, 5, 6, 7]),
-        "rec_smooth": ([5, 9, 13], [1, 3, 5]),
-        "evec_smooth": ([9, 13, 17], [1, 3]),
-        "scluster_min_frames": ([7, 10, 14], [1, 2, 3, 4]),
-        "rec_width": ([1, 3], [1, 2]),
+        "rec_smooth": ([3, 9, 19], [1, 3, 5]),
+        "evec_smooth": ([3, 9, 19], [1, 3]),
+        "scluster_min_frames": ([8, 11, 16], [1, 2, 3, 4]),
+        "rec_width": ([3, 8], [1, 2]),
     },
     "foote": {
         "M_gaussian": ([16, 24, 32, 48], [4, 6, 8, 12]),
@@ -75,7 +75,7 @@ def scores(songs, feature, algorithm, changes):
     for song, embedding, sections in songs:
         found = find_sections(finder, embedding, song, config, finder in ("scluster", "cnmf"))[0]
         if labeller:
-            labels = label_sections(labeller, embedding, song, config, found.boundaries, None)
+            labels = label_sections(labeller, embedding, song, config, found.boundaries)
             found = Segmentation(found.boundaries, labels)
         rows.append([flat_scores(sections, found)[metric] for metric in METRICS])
     return np.nan_to_num(rows).mean(axis=0)

@@ -29,9 +29,10 @@ def deep_defaults(
     name = choices["feature"]
     extra = EXTRA_CONFIG if algorithm == "scluster" else {}
     config = {**stock, **extra, **_tuned().get(name, {}).get(algorithm, {})}
-    snaps = config.pop("snap_to_bars", False) and not choices["framesync"]
-    if finds:
-        config["snap_to_bars"] = snaps
+    for key in ("snap_to_bars", "scluster_bars")[: 1 + (algorithm == "scluster")]:
+        wanted = config.pop(key, False) and not choices["framesync"]
+        if finds:
+            config[key] = wanted
     feature = FEATURES[name]
     if choices["framesync"]:
         factor = feature.row_seconds / FRAMESYNC_SECONDS
@@ -39,6 +40,10 @@ def deep_defaults(
         factor = feature.row_seconds / BEAT_SECONDS
     else:
         return config
+    return rescale_counts(config, factor)
+
+
+def rescale_counts(config: Mapping[str, Any], factor: float) -> dict[str, Any]:
     return {
         key: _rescale(value, factor) if key in ROW_COUNTS else value
         for key, value in config.items()
@@ -48,7 +53,7 @@ def deep_defaults(
 def _rescale(rows: int, factor: float) -> int:
     """Odd stays odd: a median over an even count of rows moves boundaries."""
     scaled = round(rows * factor)
-    return scaled + (scaled - rows) % 2
+    return max(scaled + (scaled - rows) % 2, min(rows, 1))
 
 
 @cache

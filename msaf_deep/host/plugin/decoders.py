@@ -14,8 +14,9 @@ from ..._median import running_median
 from ..._threads import single_thread
 from ..._timeline import Array, Embedding, Segmentation
 from ...algorithms import spectral
-from ...audio.frames import snap
+from ...audio.frames import interval_starts, regrid, snap, unit_rows
 from ...features.song import Song
+from ..defaults import rescale_counts
 from ..levels import in_order_of_appearance, letters, nearest_rows
 from ..windows import RowSections, decode_in_windows
 from .patching import seeded
@@ -24,6 +25,7 @@ from .stock_features import song_files
 Config = Mapping[str, Any]
 _SLIVER_SECONDS = 1.0
 _SNAP_SECONDS = 2.0
+_FEWEST_BARS = 40
 _CONSTANT = 1e-6
 _EXTRA_RANKS = 3
 
@@ -31,6 +33,8 @@ _EXTRA_RANKS = 3
 def find_sections(
     name: str, embedding: Embedding, song: Song, config: Config, labelled: bool
 ) -> list[Segmentation]:
+    if name == "scluster" and config["scluster_bars"]:
+        embedding, config = _by_bars(embedding, song, config)
     decoder = partial(decode, name, config, song_files(song, None), labelled=labelled)
     levels = []
     for starts, labels in decode_in_windows(decoder, embedding):
@@ -81,6 +85,16 @@ def decode(
             return _undivided(given)
     # Our frames are coarse already, so sf must not thin them out again.
     return _run_segmenter(name, {**config, "framesync": False}, files, rows, given)
+
+
+def _by_bars(embedding: Embedding, song: Song, config: Config) -> tuple[Embedding, Config]:
+    """One mean row per bar, and the config's row counts in bars, if the song has enough."""
+    bars = interval_starts(song.beats.downbeats, song.duration)
+    if not song.beats.heard or not _FEWEST_BARS <= len(bars) < len(embedding.times):
+        return embedding, config
+    rows = unit_rows(regrid(embedding, song.duration, np.append(bars, song.duration)))
+    rows_per_bar = round(len(embedding.times) / len(bars))
+    return Embedding(rows, bars), rescale_counts(config, 1 / rows_per_bar)
 
 
 def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
