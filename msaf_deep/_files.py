@@ -1,6 +1,7 @@
 """Atomic writes."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,11 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         if scratch.exists():
             scratch.unlink()
+
+
+def is_partial(name: str) -> bool:
+    """Whether this is one of `atomic_path`'s scratch files."""
+    return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL_SUFFIX}", name))
 
 
 def write_text(target: str | os.PathLike[str], text: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+MAX_HOURS = 12
 
 
 @dataclass(frozen=True, eq=False)

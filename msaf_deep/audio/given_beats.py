@@ -1,16 +1,13 @@
 """Beats that the user supplies, as numbers or as a text file."""
 
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import AnnotationError, SettingsError
+from .._errors import SettingsError
+from .._plain.beats import read_beats
 from .._timeline import Array
-
-_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
-_LARGEST_BYTES = 20_000_000
 
 
 def checked_beats(values: Any, name: str = "beats") -> Array:
@@ -29,26 +26,7 @@ def checked_beats(values: Any, name: str = "beats") -> Array:
     return table
 
 
-def read_beats(path: Path) -> Array:
-    """A time on each line, optionally followed by its position in the bar."""
-    if path.stat().st_size > _LARGEST_BYTES:
-        raise AnnotationError(f"{path}: too large to be a file of beats")
-    data = path.read_bytes()
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    rows: list[list[float]] = []
-    for number, line in enumerate(data.decode(encoding, "replace").splitlines(), 1):
-        line = line.replace('"', "").strip(" \t,;")
-        if not line or line.startswith("#"):
-            continue
-        if "." not in line and "," in line:
-            if not re.search(r"[\s;]", line) and line.count(",") == 1:
-                raise AnnotationError(
-                    f"{path}, line {number}: {line!r} may be one number or two; use decimal points"
-                )
-            line = _DECIMAL_COMMA.sub(".", line) if re.search(r"[\s;]", line) else line
-        try:
-            rows.append([float(field) for field in re.split(r"[\s,;]+", line)[:2]])
-        except ValueError as error:
-            if rows:  # earlier lines are titles and headers
-                raise AnnotationError(f"{path}, line {number}: {line!r} is not a beat") from error
-    return checked_beats(rows, str(path))
+def file_beats(path: Path) -> Array:
+    beats = read_beats(path)
+    columns = [beats.times, beats.positions] if len(beats.downbeats) else [beats.times]
+    return checked_beats(np.column_stack(columns), str(path))

@@ -10,11 +10,10 @@ import numpy as np
 import soxr
 
 from .._errors import AudioError
-from .._timeline import Array
+from .._timeline import MAX_HOURS, Array
 from .decoders import AUDIO_SUFFIXES, BLOCK, Stream, open_stream
 
 AudioSource = str | os.PathLike[str] | Array
-MAX_HOURS = 12
 _MAX_CHANNELS = 64
 
 

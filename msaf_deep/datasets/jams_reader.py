@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import AnnotationError
+from .._plain.beats import make_beats
+from .._plain.rows import MAX_ROWS
+from .._plain.text import MAX_JAMS_MEGABYTES, checked_time, read_text
 from .._timeline import Beats, Segmentation
-from .rows import MAX_ROWS
 from .spans import Span, join_spans
-from .tables import make_beats
-from .text import MAX_JAMS_MEGABYTES, checked_time, read_text
 
 _LEVELS = {"segment_salami_lower": "lower", "segment_salami_function": "function"}
 Entry = dict[str, Any]

@@ -1,20 +1,17 @@
-"""Sections and beats from plain text: .lab, Audacity, CSV and the datasets' own tables."""
+"""Sections from plain text: .lab, Audacity, CSV and the datasets' own tables."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from .._errors import AnnotationError
-from .._timeline import Beats, Segmentation
+from .._plain.rows import Row, read_rows
+from .._plain.text import checked_time, parse_time
+from .._timeline import Segmentation
 from .columns import Columns, find_columns
-from .rows import Row, read_rows
 from .spans import Span, join_spans
-from .text import checked_time, parse_time
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_LAST_POSITION = 64
 
 
 def read_sections(path: Path, notes: list[str], duration: float | None = None) -> Segmentation:
@@ -38,31 +35,6 @@ def read_sections(path: Path, notes: list[str], duration: float | None = None) -
         label = re.sub(r"\s*\([-+]?\d+\)$", "", label) if is_aist else label
         spans.append(Span(start, end, label, place))
     return join_spans(spans, notes, duration=duration, trim=is_aist)
-
-
-def read_beats(path: Path) -> Beats:
-    """Rows of a time and perhaps a position in the bar; an unknown position is 0."""
-    rows = [row for row in read_rows(path)[0] if not row.text.startswith("#")]
-    while len(rows) > 1 and parse_time(rows[0].cell(0)) is None:
-        del rows[0]
-    if not rows:
-        raise AnnotationError(f"{path}: it has no beats")
-    times: list[float] = []
-    for row in rows:
-        place = f"{path}, line {row.line}"
-        times.append(_time(row.cell(0), Columns(0), place))
-        if len(times) > 1 and times[-1] < times[-2]:
-            raise AnnotationError(f"{place}: the beat is earlier than the one before")
-    return make_beats(times, [parse_time(row.cell(1)) for row in rows])
-
-
-def make_beats(times: list[float], positions: list[object] | list[float | None]) -> Beats:
-    unique, first = np.unique(times, return_index=True)
-    known = [
-        int(p) if isinstance(p, int | float) and 1 <= p <= _LAST_POSITION and p == int(p) else 0
-        for p in positions
-    ]
-    return Beats(unique, np.array(known)[first])
 
 
 def _closes(row: Row, columns: Columns) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import SettingsError
 from .._settings import BEAT_TRACKERS, Settings
 from .._timeline import Array, Beats
-from ..audio.given_beats import checked_beats, read_beats
+from ..audio.given_beats import checked_beats, file_beats
 from ..audio.pulse import EVEN_GRID_SECONDS, even_grid
 from ..pretrained.catalog import weights_digest
 
@@ -56,7 +56,7 @@ def _source(settings: Settings) -> str | Array:
         return source
     if not Path(source).is_file():
         raise SettingsError(f"beats {str(source)!r}: not {', '.join(BEAT_TRACKERS)} or a file")
-    return read_beats(Path(source))
+    return file_beats(Path(source))
 
 
 def _track(song: "Song") -> Beats | None:

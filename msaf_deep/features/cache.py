@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files import PARTIAL_SUFFIX, atomic_path
+from .._files import atomic_path, is_partial
 from .._timeline import Array
 
 # Part of every key: raise it when the same audio, weights and settings give new arrays.
@@ -60,9 +60,8 @@ class Cache:
                 status = entry.stat()
                 if entry.name.endswith(_SUFFIX):
                     entries.append((status.st_mtime_ns, status.st_size, entry.path))
-                elif entry.name.endswith(PARTIAL_SUFFIX) and entry.name.startswith("."):
-                    if status.st_mtime < time.time() - _ABANDONED_SECONDS:
-                        os.unlink(entry)
+                elif is_partial(entry.name) and status.st_mtime < time.time() - _ABANDONED_SECONDS:
+                    os.unlink(entry)
         total = 0
         for _, size, path in sorted(entries, reverse=True):
             total += size

@@ -33,14 +33,17 @@ def deep_defaults(
         wanted = config.pop(key, False) and not choices["framesync"]
         if finds:
             config[key] = wanted
-    feature = FEATURES[name]
+    return rescale_counts(config, FEATURES[name].row_seconds / row_seconds(choices))
+
+
+def row_seconds(choices: Mapping[str, Any]) -> float:
+    """The usual length of a row of the feature, on the grid that `choices` asks for."""
+    feature = FEATURES[choices["feature"]]
     if choices["framesync"]:
-        factor = feature.row_seconds / FRAMESYNC_SECONDS
-    elif choices["annot_beats"] or any(choices.get(key) == "beats" for key in feature.options):
-        factor = feature.row_seconds / BEAT_SECONDS
-    else:
-        return config
-    return rescale_counts(config, factor)
+        return FRAMESYNC_SECONDS
+    if choices["annot_beats"] or any(choices.get(key) == "beats" for key in feature.options):
+        return BEAT_SECONDS
+    return feature.row_seconds
 
 
 def rescale_counts(config: Mapping[str, Any], factor: float) -> dict[str, Any]:

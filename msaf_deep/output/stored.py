@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._errors import AnnotationError
+from .._plain.text import MAX_JAMS_MEGABYTES, read_text
 from .._structure import Section
 from .._timeline import Array
-from ..datasets.text import MAX_JAMS_MEGABYTES, read_text
 from .analysis import Analysis
 
 if TYPE_CHECKING:

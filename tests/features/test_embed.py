@@ -31,14 +31,14 @@ def test_repeats_are_closer_than_other_sections(song, feature):
     assert times[0] == 0
     assert (np.diff(times) > 0).all()
     a, b, a_again, _ = (vectors[sections.section_at(times + 0.1) == n].mean(0) for n in range(4))
-    assert a @ a_again > a @ b + 0.2
+    assert np.linalg.norm(a - a_again) < 0.7 * np.linalg.norm(a - b)
 
 
 def test_a_row_describes_the_interval_that_starts_at_its_time(song):
     vectors, times = embed(song[0])
-    middle = (times > 6) & (times < 18)
-    steps = np.linalg.norm(np.diff(vectors[middle], axis=0), axis=1)
-    assert times[middle][steps.argmax() + 1] == pytest.approx(12, abs=0.1)
+    before, after = (vectors[np.abs(times - time) < 3].mean(0) for time in (6, 18))
+    changed = ((vectors - (before + after) / 2) @ (after - before) > 0) & (times > 6)
+    assert times[changed][0] == pytest.approx(12, abs=0.1)
 
 
 def test_the_halves_are_those_of_the_whole(song):

@@ -63,7 +63,7 @@ def test_granularity(demo):
     coarse, usual, fine = (len(analyze(demo, sr=22050, granularity=g).sections) for g in (-1, 0, 1))
     assert coarse <= usual <= fine
     assert coarse < fine
-    with pytest.raises(MsafDeepError, match="granularity must be from -1"):
+    with pytest.raises(MsafDeepError, match="granularity must be a number from -1"):
         analyze(demo, sr=22050, granularity=3)
 
 

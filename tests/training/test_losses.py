@@ -75,11 +75,12 @@ def test_other_sections_are_not_the_same_music():
 
 
 def test_multi_similarity_mines_the_hard_pairs():
-    # Anchor 0 is easy: its positive is at 1, and its negative at sqrt(2), more than 0.1 beyond.
+    # The outer anchors are easy: their negatives are more than 0.1 beyond their positives.
     near = 2 * np.sin(np.radians(15))
     anchor = log(1 + exp(2 * (1 - 0.5))) / 2 + log(1 + exp(50 * (0.5 - near))) / 50
-    value = metric_loss(on_circle(0, 60, 90), np.array([0, 0, 1]), "multi_similarity", "euclidean")
-    assert float(value) == pytest.approx(anchor / 3, rel=1e-4)
+    rows, labels = on_circle(0, 60, 90, 150), np.array([0, 0, 1, 1])
+    value = metric_loss(rows, labels, "multi_similarity", "euclidean")
+    assert float(value) == pytest.approx(2 * anchor / 4, rel=1e-4)
 
 
 @pytest.mark.parametrize(

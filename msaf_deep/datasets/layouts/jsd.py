@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from ..._errors import AnnotationError
+from ..._plain.text import MAX_TABLE_MEGABYTES, read_text
 from ..._timeline import Segmentation
 from ..references import Annotation, Reference
 from ..tables import read_sections
-from ..text import MAX_TABLE_MEGABYTES, read_text
 from .song import SourceSong, gather
 
 _HEADER = re.compile(r"segment_start\W+segment_end\W+label\W+instrument", re.IGNORECASE)

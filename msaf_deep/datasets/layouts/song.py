@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..._errors import AnnotationError
+from ..._plain.beats import read_beats
+from ..._plain.text import MAX_TABLE_MEGABYTES, read_text
 from ..._timeline import Beats
 from ..references import Annotation, Reference
-from ..tables import read_beats
-from ..text import MAX_TABLE_MEGABYTES, read_text
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,11 +29,9 @@ def synthesise(
         command = ["fluidsynth", "-ni", "-g", "0.4", "-r", str(RATE), "-O", "float", "-T", "raw"]
         command += [part for key, value in settings.items() for part in ("-o", f"{key}={value}")]
         command += ["-F", str(raw), str(soundfont.resolve()), str(midi.resolve())]
-        try:
-            # With too few voices FluidSynth may never stop.
+        # With too few voices FluidSynth may never stop.
+        with suppress(subprocess.TimeoutExpired):
             subprocess.run(command, capture_output=True, timeout=30 + duration / 4, check=False)
-        except subprocess.TimeoutExpired:
-            pass
         stereo = np.fromfile(raw, np.float32, 2 * length) if raw.exists() else np.zeros(0)
     # FluidSynth exits with 0 even when it cannot parse its input.
     if len(stereo) < length or not stereo.any():

@@ -16,7 +16,7 @@ from ..._timeline import Array, Embedding, Segmentation
 from ...algorithms import spectral
 from ...audio.frames import interval_starts, regrid, snap, unit_rows
 from ...features.song import Song
-from ..defaults import rescale_counts
+from ..defaults import BEAT_SECONDS, rescale_counts, row_seconds
 from ..levels import in_order_of_appearance, letters, nearest_rows
 from ..windows import RowSections, decode_in_windows
 from .patching import seeded
@@ -102,10 +102,14 @@ def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
     rows = rows[:, _varying(running_median(rows.T, config["m_median"]).T)]
     if not rows.size:
         return _undivided(None)
+    # It smooths its novelty over four rows whatever their length, which would erase bars.
+    copies = max(1, round(row_seconds(config) / BEAT_SECONDS))
+    config = rescale_counts(config, copies)
     # Its kernel sees nothing within half its size of either end.
     margin = config["M_gaussian"] // 2 + 1
-    padded = np.pad(rows, ((margin, margin), (0, 0)), "symmetric")
-    starts = _run_segmenter("foote", config, files, padded, None)[0].starts - margin
+    padded = np.pad(np.repeat(rows, copies, axis=0), ((margin, margin), (0, 0)), "symmetric")
+    starts = _run_segmenter("foote", config, _as_object(padded, files), None)[0].starts - margin
+    starts = np.unique(np.rint(starts / copies).astype(int))
     return _undivided(np.append(0, starts[(starts > 0) & (starts < len(rows))]))
 
 

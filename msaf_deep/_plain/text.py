@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from .._errors import AnnotationError
-from ..audio.recording import MAX_HOURS
+from .._timeline import MAX_HOURS
 
 MAX_TABLE_MEGABYTES = 8
 MAX_JAMS_MEGABYTES = 64

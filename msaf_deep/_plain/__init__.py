@@ -1,0 +1,1 @@
+"""Plain-text tables as people save them, for annotations and for beats."""
