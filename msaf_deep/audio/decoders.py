@@ -50,6 +50,9 @@ def open_stream(path: Path) -> Stream:
             info = soundfile.info(file)
     except soundfile.LibsndfileError:
         return _open_with_ffmpeg(path, head)
+    # libsndfile calls Opus files with uneven timestamps malformed, and FFmpeg writes such files.
+    if info.subtype == "OPUS":
+        return _open_with_ffmpeg(path, head)
     # Without a frame count libsndfile guesses the length, and stops reading at its guess.
     if info.frames > _UNKNOWN_FRAMES or (info.format == "MP3" and not _mp3_states_length(path)):
         return _open_with_ffmpeg(path, head, exact=False)

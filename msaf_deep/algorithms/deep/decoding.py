@@ -103,7 +103,9 @@ def _place(curve: Array, ticks: Array, duration: float, beats: Beats | None) -> 
     weights = curve[around].astype(float) ** 2 + 1e-12
     times = (around * weights).sum(axis=1) / weights.sum(axis=1) * TICK_SECONDS
     if beats is not None and beats.heard:
-        times = snap(snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS)
+        times = snap(
+            snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS
+        )
     return np.unique(times[(times > _EDGE_SECONDS) & (times < duration - _EDGE_SECONDS)])
 
 

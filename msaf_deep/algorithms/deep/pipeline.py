@@ -10,7 +10,13 @@ from ..._structure import Structure
 from ..._threads import single_thread
 from ..._timeline import Array, Beats, Segmentation
 from ...audio.frames import even_edges, pool_intervals, unit_rows
-from ...audio.repeats.evidence import TICK_SECONDS, Evidence, audio_evidence, feature_evidence
+from ...audio.repeats.evidence import (
+    CHROMA_GROUPS,
+    TICK_SECONDS,
+    Evidence,
+    audio_evidence,
+    feature_evidence,
+)
 from ...audio.repeats.similarity import view_rows
 from ...features.extract import extract
 from ...features.song import Song
@@ -61,12 +67,18 @@ def song_evidence(song: Song) -> Evidence:
     return song.remember("deep evidence", compute, methods=["mlevel"], uses_beats=True)
 
 
-def read(network: DeepNetwork, evidence: Evidence) -> Reading:
-    """A network gets only the groups that it was trained on."""
+def read(network: DeepNetwork, evidence: Evidence, *, second_opinion: bool = True) -> Reading:
+    """A network gets only the groups that it was trained on.
+
+    Chroma is all that it has heard of labelled real recordings, so chroma alone gets a vote
+    on the boundaries.
+    """
     known = {name: rows for name, rows in evidence.items() if name in network.config["groups"]}
     if not view_rows(known):
         raise SettingsError(f"these deep weights were not trained on {', '.join(evidence)} input")
-    return Reading(network, [known])
+    if second_opinion and known.keys() > set(CHROMA_GROUPS):
+        return Reading(network, known, {name: known[name] for name in CHROMA_GROUPS})
+    return Reading(network, known)
 
 
 def find_levels(

@@ -50,39 +50,38 @@ class Verdict:
 
 
 class Reading:
-    """The mean of one pass per given evidence; long songs go in overlapping windows."""
+    """The network's view of a song; long songs go in overlapping windows.
 
-    def __init__(self, network: DeepNetwork, evidences: list[Evidence]) -> None:
-        self._network, self._evidences = network, evidences
-        self._ticks = tick_count(evidences[0])
+    The curves are the mean over `evidence` and the `others`; sections are compared on the first.
+    """
+
+    @torch.no_grad()
+    def __init__(self, network: DeepNetwork, evidence: Evidence, *others: Evidence) -> None:
+        self._network, self._evidence, self._ticks = network, evidence, tick_count(evidence)
         parts = []
         for start, stop, keep in overlapping_windows(self._ticks, _WINDOW, _MARGIN):
-            self._passes = self._run(start, stop)
-            parts.append(torch.stack([p.curves[-1, keep].sigmoid() for p in self._passes]).mean(0))
+            passes = [Pass(network, select(e, slice(start, stop))) for e in (evidence, *others)]
+            parts.append(torch.stack([p.curves[-1, keep].sigmoid() for p in passes]).mean(0))
+        self._last = passes[0]
         self.curves: Array = torch.cat(parts).cpu().numpy()
 
     @torch.no_grad()
     def compare(self, boundaries: Array) -> list[Verdict]:
         """One verdict for each run of sections that fits a window."""
         if self._ticks <= _WINDOW:
-            return [_verdict(self._passes, boundaries)]
+            return [_verdict(self._last, boundaries)]
         verdicts, ticks = [], np.minimum(boundaries / TICK_SECONDS, self._ticks - 1).astype(int)
         runs = ticks[:-1] * -(-self._ticks // _WINDOW) // self._ticks
         for run in np.unique(runs):
             members = np.flatnonzero(runs == run)
             start = ticks[members[0]]
-            passes = self._run(start, min(ticks[members[-1] + 1] + 1, start + _WINDOW + _MARGIN))
+            stop = min(ticks[members[-1] + 1] + 1, start + _WINDOW + _MARGIN)
+            window = Pass(self._network, select(self._evidence, slice(start, stop)))
             own = boundaries[members[0] : members[-1] + 2] - start * TICK_SECONDS
-            verdicts.append(_verdict(passes, own))
+            verdicts.append(_verdict(window, own))
         return verdicts
 
-    @torch.no_grad()
-    def _run(self, start: int, stop: int) -> list[Pass]:
-        return [Pass(self._network, select(e, slice(start, stop))) for e in self._evidences]
 
-
-def _verdict(passes: list[Pass], boundaries: Array) -> Verdict:
-    same, functions = map(torch.stack, zip(*(p.sections(boundaries) for p in passes), strict=True))
-    return Verdict(
-        same.sigmoid().mean(0).cpu().numpy(), functions.softmax(-1).mean(0).cpu().numpy()
-    )
+def _verdict(run: Pass, boundaries: Array) -> Verdict:
+    same, functions = run.sections(boundaries)
+    return Verdict(same.sigmoid().cpu().numpy(), functions.softmax(-1).cpu().numpy())

@@ -74,4 +74,6 @@ def _nearness(events: Array, times: Array) -> Array:
     """1 at an event, falling to 0 one tick away."""
     if not len(events):
         return np.zeros(len(times), np.float32)
-    return np.asarray(np.maximum(0, 1 - np.abs(times - nearest(events, times)) / TICK_SECONDS), np.float32)
+    return np.asarray(
+        np.maximum(0, 1 - np.abs(times - nearest(events, times)) / TICK_SECONDS), np.float32
+    )

@@ -108,7 +108,7 @@ def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
     # Its kernel sees nothing within half its size of either end.
     margin = config["M_gaussian"] // 2 + 1
     padded = np.pad(np.repeat(rows, copies, axis=0), ((margin, margin), (0, 0)), "symmetric")
-    starts = _run_segmenter("foote", config, _as_object(padded, files), None)[0].starts - margin
+    starts = _run_segmenter("foote", config, files, padded, None)[0].starts - margin
     starts = np.unique(np.rint(starts / copies).astype(int))
     return _undivided(np.append(0, starts[(starts > 0) & (starts < len(rows))]))
 

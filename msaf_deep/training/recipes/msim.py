@@ -39,7 +39,7 @@ class MetricRecipe(SupervisedRecipe):
     presets: ClassVar = {
         "default": Preset(
             REPEAT_ENCODER,
-            Schedule(3000, 750, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
+            Schedule(2400, 600, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
             _OPTIONS,
         ),
         "paper": Preset(
