@@ -1,6 +1,6 @@
 """Collect the freely licensed game music that the shipped weights were trained on.
 
-Usage, on Debian or Ubuntu: python benchmarks/gather_recordings.py data
+Usage, on Debian or Ubuntu: python scripts/gather_recordings.py data
 It makes data/recordings for training, and data/checks, which training never sees.
 """
 
