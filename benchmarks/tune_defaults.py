@@ -51,7 +51,7 @@ CHOICES = {
         "h": ([9, 17], [1, 3]),
         "rank_labels": ([3, 4], [3, 4, 5]),
     },
-    "fmc2d": {"k": ([3, 4, 5], [3, 4, 5, 6])},
+    "fmc2d": {"label_norm_feats": ([None, "min_max"],) * 2, "k": ([3, 4, 5], [3, 4, 5, 6])},
 }
 METRICS = "HR.5F", "HR3F", "PWF"
 

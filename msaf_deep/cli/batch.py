@@ -68,7 +68,7 @@ def output_names(songs: Sequence[Path]) -> list[str]:
 
 def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -> bool:
     """Print what `work` returns for each song, in order. False if any song failed."""
-    attempt, items = partial(_attempt, work), list(tasks.items())
+    attempt, items = partial(_attempt, work, Path.cwd()), list(tasks.items())
     if len(items) < 2:
         return all(_show(attempt(item)) for item in items)
     from tqdm import tqdm
@@ -90,7 +90,8 @@ def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -
     return all(successes)
 
 
-def _attempt(work: Callable[[Task], str], item: tuple[Path, Task]) -> Outcome:
+def _attempt(work: Callable[[Task], str], folder: Path, item: tuple[Path, Task]) -> Outcome:
+    os.chdir(folder)  # a reused worker may have started elsewhere
     song, task = item
     outcome = Outcome()
     with warnings.catch_warnings(record=True) as caught:

@@ -25,6 +25,7 @@ CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
 SYSTEM_KEYS = ("feature", "boundaries_id", "labels_id", "hier", "framesync", "annot_beats")
 _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
 _COUNTS = ROW_COUNTS | {"num_layers", "scluster_k", "rank", "rank_labels", "niters", "k", "vmo_k"}
+_OPTIONAL = ("norm_feats", "scluster_neighbours")
 _MAY_BE_ZERO = ("scluster_min_frames", "2dfmc_offset")
 OLDA_REFUSAL = (
     "olda cannot use {feature}: its trained projection only fits its own pcp and mfcc. "
@@ -181,5 +182,5 @@ def _check_value(key: str, value: Any, default: Any) -> None:
         least = 0 if key in _MAY_BE_ZERO else 1
         if not isinstance(value, Integral) or int(value) < least:
             raise SettingsError(f"{key} must be a whole number from {least}, not {value!r}")
-    elif isinstance(default, float) and "norm_feats" not in key and not isinstance(value, Real):
+    elif isinstance(default, float) and not key.endswith(_OPTIONAL) and not isinstance(value, Real):
         raise SettingsError(f"{key} must be a number, not {value!r}")

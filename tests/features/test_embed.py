@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, embed
+from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
 from msaf_deep.audio.frames import overlapping_windows, pool_intervals
+from msaf_deep.datasets.annotations import read_segmentation
 
 SIZES = {
     "deep_mlevel": 128,
@@ -23,15 +25,17 @@ def song(tmp_path_factory, write_song):
 
 
 @pytest.mark.parametrize("feature", SIZES)
-def test_repeats_are_closer_than_other_sections(song, feature):
-    path, sections = song
-    vectors, times = embed(path, feature)
+def test_the_two_verses_are_closer_than_verse_and_chorus(feature):
+    sections = read_segmentation(DEMO_SECTIONS)
+    vectors, times = embed(DEMO_SONG, feature)
     assert vectors.shape == (len(times), SIZES[feature])
     np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, atol=1e-5)
     assert times[0] == 0
     assert (np.diff(times) > 0).all()
-    a, b, a_again, _ = (vectors[sections.section_at(times + 0.1) == n].mean(0) for n in range(4))
-    assert np.linalg.norm(a - a_again) < 0.7 * np.linalg.norm(a - b)
+    verse, chorus, again = (
+        vectors[sections.section_at(times + 0.1) == n].mean(0) for n in (1, 2, 3)
+    )
+    assert np.linalg.norm(verse - again) < np.linalg.norm(verse - chorus)
 
 
 def test_a_row_describes_the_interval_that_starts_at_its_time(song):

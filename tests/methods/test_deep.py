@@ -1,6 +1,5 @@
 from itertools import pairwise
 
-import mir_eval
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,12 +7,12 @@ from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, analyze
 from msaf_deep._structure import FUNCTIONS
-from msaf_deep._timeline import Segmentation
 from msaf_deep.algorithms.deep.decoding import cluster
 from msaf_deep.algorithms.deep.pipeline import as_segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
 from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.repeats.similarity import Similarities
+from msaf_deep.datasets.annotations import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
 
 
@@ -24,8 +23,7 @@ def demo():
 
 @pytest.fixture(scope="module")
 def truth():
-    intervals, labels = mir_eval.io.load_labeled_intervals(str(DEMO_SECTIONS))
-    return Segmentation(np.append(intervals[:, 0], intervals[-1, 1]), tuple(labels))
+    return read_segmentation(DEMO_SECTIONS)
 
 
 def test_the_demo_song(demo, truth):

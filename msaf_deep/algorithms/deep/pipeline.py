@@ -11,7 +11,6 @@ from ..._threads import single_thread
 from ..._timeline import Array, Beats, Segmentation
 from ...audio.frames import even_edges, pool_intervals, unit_rows
 from ...audio.repeats.evidence import (
-    CHROMA_GROUPS,
     TICK_SECONDS,
     Evidence,
     audio_evidence,
@@ -67,17 +66,11 @@ def song_evidence(song: Song) -> Evidence:
     return song.remember("deep evidence", compute, methods=["mlevel"], uses_beats=True)
 
 
-def read(network: DeepNetwork, evidence: Evidence, *, second_opinion: bool = True) -> Reading:
-    """A network gets only the groups that it was trained on.
-
-    Chroma is all that it has heard of labelled real recordings, so chroma alone gets a vote
-    on the boundaries.
-    """
+def read(network: DeepNetwork, evidence: Evidence) -> Reading:
+    """A network gets only the groups that it was trained on."""
     known = {name: rows for name, rows in evidence.items() if name in network.config["groups"]}
     if not view_rows(known):
         raise SettingsError(f"these deep weights were not trained on {', '.join(evidence)} input")
-    if second_opinion and known.keys() > set(CHROMA_GROUPS):
-        return Reading(network, known, {name: known[name] for name in CHROMA_GROUPS})
     return Reading(network, known)
 
 

@@ -50,19 +50,15 @@ class Verdict:
 
 
 class Reading:
-    """The network's view of a song; long songs go in overlapping windows.
-
-    The curves are the mean over `evidence` and the `others`; sections are compared on the first.
-    """
+    """The network's view of a song; long songs go in overlapping windows."""
 
     @torch.no_grad()
-    def __init__(self, network: DeepNetwork, evidence: Evidence, *others: Evidence) -> None:
+    def __init__(self, network: DeepNetwork, evidence: Evidence) -> None:
         self._network, self._evidence, self._ticks = network, evidence, tick_count(evidence)
         parts = []
         for start, stop, keep in overlapping_windows(self._ticks, _WINDOW, _MARGIN):
-            passes = [Pass(network, select(e, slice(start, stop))) for e in (evidence, *others)]
-            parts.append(torch.stack([p.curves[-1, keep].sigmoid() for p in passes]).mean(0))
-        self._last = passes[0]
+            self._last = Pass(network, select(evidence, slice(start, stop)))
+            parts.append(self._last.curves[-1, keep].sigmoid())
         self.curves: Array = torch.cat(parts).cpu().numpy()
 
     @torch.no_grad()

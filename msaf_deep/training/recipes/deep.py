@@ -99,7 +99,7 @@ class DeepRecipe(Recipe):
         scores = np.zeros(len(thresholds))
         for track in self.corpus.valid:
             evidence = track_evidence(track)
-            reading = read(cast(DeepNetwork, network), evidence, second_opinion=False)
+            reading = read(cast(DeepNetwork, network), evidence)
             beats = None if track.is_chroma else track.tracked_beats()
             duration = tick_count(evidence) * TICK_SECONDS
             for index, threshold in enumerate(thresholds):
