@@ -11,6 +11,7 @@ from ..features.table import FEATURES
 
 FRAMESYNC_SECONDS = 0.25
 BEAT_SECONDS = 0.5
+_EXTRA_CONFIGS = {"scluster": EXTRA_CONFIG, "sf": {"sf_whiten": False}}
 # The keys of stock algorithms that count rows.
 ROW_COUNTS = frozenset(
     {"evec_smooth", "rec_smooth", "rec_width", "scluster_min_frames"}
@@ -27,7 +28,7 @@ def deep_defaults(
     `finds` says whether the algorithm finds the boundaries, or only labels them.
     """
     name = choices["feature"]
-    extra = EXTRA_CONFIG if algorithm == "scluster" else {}
+    extra = _EXTRA_CONFIGS.get(algorithm, {})
     config = {**stock, **extra, **_tuned().get(name, {}).get(algorithm, {})}
     for key in ("snap_to_bars", "scluster_bars")[: 1 + (algorithm == "scluster")]:
         wanted = config.pop(key, False) and not choices["framesync"]

@@ -35,7 +35,7 @@ class SectionGraph(nn.Module):
             # Weighing by likeness makes sameness transitive: a twin's twin is a twin.
             likeness = self.same(edges)[..., 0].softmax(-1)
             through = torch.einsum("ik,kjc->ijc", likeness, edges)
-            mine, theirs = torch.broadcast_tensors(nodes[:, None], nodes[None])
+            mine, theirs = nodes[:, None].expand_as(edges), nodes[None].expand_as(edges)
             parts = [edges, edges.transpose(0, 1), through, mine, theirs, (mine - theirs).abs()]
             edges = edges + update_pairs(torch.cat(parts, -1))
             padded = nn.functional.pad(nodes, (0, 0, 1, 1))

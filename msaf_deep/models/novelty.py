@@ -49,6 +49,6 @@ class Novelty(nn.Module):
             lifted = functional.pad(
                 functional.pad(embeddings, (0, 1), value=1), (0, 0, REACH, REACH)
             )
-            windows = lifted.unfold(0, 2 * REACH + 1, 1).split(_ROWS_AT_ONCE)
+            windows = torch.split(lifted.unfold(0, 2 * REACH + 1, 1), _ROWS_AT_ONCE)
             scores = torch.cat([(part @ kernel * part).sum((1, 2)) for part in windows])
             return scores + mix @ self.kernels.bias + self.mix.bias

@@ -83,7 +83,7 @@ def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.
         raise WeightsError(f"{path}: weight format {version} needs a newer msaf-deep")
     if stored != method:
         raise WeightsError(f"{path}: these are {stored} weights, not {method} weights")
-    if header.get("checksum", _checksum(tensors)) != _checksum(tensors):
+    if header.get("checksum") != _checksum(tensors):
         raise WeightsError(f"{path}: the weight file is damaged (its checksum is wrong)")
     return config, tensors
 

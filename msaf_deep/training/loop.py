@@ -154,7 +154,7 @@ def _take_step(
 def _has_bfloat16(kind: str) -> bool:
     """Emulated bfloat16 is slower than float32."""
     if kind == "cuda":
-        return torch.cuda.is_bf16_supported(including_emulation=False)
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     return kind == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
 
 

@@ -99,4 +99,4 @@ def _position(seconds: Array, frames: int) -> Array:
 
 
 def _flags(evidence: Evidence, frames: int) -> Array:
-    return np.tile([name in evidence for name in GROUPS], (frames, 1)) / 2
+    return np.tile([0.5 * (name in evidence) for name in GROUPS], (frames, 1))

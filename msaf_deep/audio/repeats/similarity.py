@@ -66,7 +66,7 @@ class Similarities:
     def ahead(self, steps: int) -> Array:
         """Frames x frames: the mean view, averaged over the next `steps` frames."""
         sums, last = self._sums[0], max(0, self.frames - steps + 1)
-        means = np.zeros_like(self.mean)
+        means: Array = np.zeros_like(self.mean)
         means[:last, :last] = (sums[steps:, steps:] - sums[:last, :last]) / steps
         return means
 

@@ -33,7 +33,7 @@ def arrange(score: Score, sections: Segmentation, beats: Beats, rng: np.random.G
     """Add drums, bass, a pad and a rhythm part, and re-voice the piano's channels."""
     harmony = np.array([(note.start, note.end, note.pitch) for note in score.notes])
     for order, channel in enumerate(score.channels):
-        programs = _KEYS if order == len(score.channels) - 1 else _LEADS
+        programs: tuple[int, ...] = _KEYS if order == len(score.channels) - 1 else _LEADS
         score.set_instrument(channel, int(rng.choice(programs)))
     bass, pad, strum = [c for c in range(16) if c not in (*score.channels, DRUMS)][:3]
     for channel, programs in ((bass, _BASSES), (pad, _PADS), (strum, _STRUMS)):

@@ -103,7 +103,7 @@ def _varied(
         for a in reference.annotations
     )
     duration = float(annotations[0].segmentation.boundaries[-1])
-    soundfont = rendering.soundfonts[rng.integers(len(rendering.soundfonts))]
+    soundfont = rendering.soundfonts[int(rng.integers(len(rendering.soundfonts)))]
     with tempfile.TemporaryDirectory() as folder:
         varied = Path(folder, midi.name)
         write_score(varied, score)

@@ -26,6 +26,7 @@ Config = Mapping[str, Any]
 _SLIVER_SECONDS = 1.0
 _SNAP_SECONDS = 2.0
 _FEWEST_BARS = 40
+_WHITE_POWER, _WHITE_RANK = 0.15, 48
 _CONSTANT = 1e-6
 _EXTRA_RANKS = 3
 
@@ -79,7 +80,9 @@ def decode(
         return _cnmf(rows, config, given, labelled)
     if name == "foote":
         return _foote(rows, config, files)
-    if name == "sf":  # it needs a neighbour to look at
+    if name == "sf":
+        rows = _whitened(rows) if config["sf_whiten"] else rows
+        # It needs a neighbour to look at.
         config = {**config, "k_nearest": max(config["k_nearest"], 1.5 / len(rows))}
         if len(rows) < config["m_embedded"] + msaf.config.minimum_frames:
             return _undivided(given)
@@ -95,6 +98,12 @@ def _by_bars(embedding: Embedding, song: Song, config: Config) -> tuple[Embeddin
     rows = unit_rows(regrid(embedding, song.duration, np.append(bars, song.duration)))
     rows_per_bar = round(len(embedding.times) / len(bars))
     return Embedding(rows, bars), rescale_counts(config, 1 / rows_per_bar)
+
+
+def _whitened(rows: Array) -> Array:
+    """A few directions dominate an embedding, and hide the detail that tells repeats apart."""
+    directions, sizes, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    return unit_rows((directions * sizes**_WHITE_POWER * (sizes > _CONSTANT))[:, :_WHITE_RANK])
 
 
 def _foote(rows: Array, config: Config, files: Any) -> list[RowSections]:
