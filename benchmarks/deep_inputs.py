@@ -13,14 +13,13 @@ import numpy as np
 from msaf_deep._settings import resolve_settings
 from msaf_deep._structure import FUNCTIONS
 from msaf_deep.algorithms.deep.pipeline import as_segmentation, find_levels, read, song_evidence
-from msaf_deep.audio.recording import find_audio
-from msaf_deep.audio.repeats.evidence import CHROMA_GROUPS, GROUPS, TICK_SECONDS, tick_count
+from msaf_deep.audio.chroma_file import find_audio_or_chroma
+from msaf_deep.audio.repeats.evidence import CHROMA_GROUPS, GROUPS
 from msaf_deep.datasets.references import read_reference
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.features.song import Song
 from msaf_deep.pretrained.catalog import weights_path
 from msaf_deep.pretrained.loader import load_network
-from msaf_deep.training.deep_examples import chroma_file_evidence
 from msaf_deep.training.recipes.deep import function_reference
 from msaf_deep.training.targets import UNKNOWN, function_ids
 
@@ -60,14 +59,10 @@ def main():
     parts = (PARTS if arguments.ablate else {}) | {"all inputs": GROUPS}
     table = {name: defaultdict(list) for name in parts}
     folder = arguments.collection
-    for path in find_audio(folder) or sorted(folder.glob("chroma/*.npz")):
+    for path in find_audio_or_chroma(folder, folder):
         reference = read_reference(folder / "references" / f"{path.stem}.jams")
-        if path.suffix == ".npz":
-            evidence, beats = chroma_file_evidence(path), None
-            duration = tick_count(evidence) * TICK_SECONDS
-        else:
-            song = Song(path, settings=settings)
-            evidence, beats, duration = song_evidence(song), song.beats, song.duration
+        song = Song(path, settings=settings)
+        evidence, beats, duration = song_evidence(song), song.beats, song.duration
         for name, groups in parts.items():
             reading = read(network, {g: rows for g, rows in evidence.items() if g in groups})
             bars = beats if "pulse" in groups else None

@@ -21,9 +21,12 @@ def librosa_beats(recording: Recording) -> Array:
     """Beat times; librosa finds no bar lines."""
     import librosa
 
-    with warnings.catch_warnings(action="ignore"):
-        beats = librosa.beat.beat_track(y=recording.samples(RATE), sr=RATE, units="time")[1]
-    return np.asarray(beats, float)
+    samples = recording.samples(RATE)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return np.asarray(librosa.beat.beat_track(y=samples, sr=RATE, units="time")[1], float)
+    except ValueError:  # librosa 1.1, on a clip shorter than two beats
+        return np.zeros(0)
 
 
 def madmom_beats(recording: Recording) -> Array:

@@ -83,12 +83,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _analyse(task: _Task) -> str:
-    from ..audio.recording import Recording
+    from ..audio.chroma_file import open_recording
     from ..output.analyze import analyze
     from ..output.saving import check_target, own_reference
 
     # Whatever can be refused is refused before the slow part, and before any file is written.
-    Recording(task.song)
+    open_recording(task.song)
     inputs = [task.song, task.reference, own_reference(task.song)]
     for path in task.targets.values():
         check_target(path, task.overwrite, inputs)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._errors import AnnotationError, MsafDeepError, SettingsError
 from .._settings import BEAT_TRACKERS, Settings
-from ..audio.recording import find_audio
+from ..audio.chroma_file import SUFFIX, find_audio_or_chroma
 from ..datasets.annotations import ANNOTATION_SUFFIXES, read_annotations
 from ..datasets.references import Reference, read_reference
 
@@ -47,7 +47,10 @@ def open_collection(
         raise MsafDeepError(f"{folder}: no such folder")
     is_laid_out = (folder / "audio").is_dir() or (folder / "references").is_dir()
     audio_folder = folder / "audio" if is_laid_out else folder
-    audio = _by_name(audio_folder, find_audio(audio_folder))
+    found = find_audio_or_chroma(audio_folder, folder)
+    audio = _by_name(
+        found[0].parent if found and found[0].suffix == SUFFIX else audio_folder, found
+    )
     references = find_annotations(folder / "references")
     given = beats_folder(settings)
     beats = _by_name(given, _files(given)) if given else {}

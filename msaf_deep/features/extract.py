@@ -10,6 +10,7 @@ import numpy as np
 from .._errors import SettingsError
 from .._settings import BeatSource, resolve_settings
 from .._timeline import Array, Embedding
+from ..audio.chroma_file import ChromaFile
 from ..audio.frames import unit_rows
 from ..audio.recording import AudioSource
 from .song import Song
@@ -62,6 +63,8 @@ def extract(
 ) -> Embedding:
     """The feature on its own grid, or at `times`. Its options are picked out of `config`."""
     feature = find_feature(name)
+    if isinstance(song.recording, ChromaFile):
+        raise song.recording.refusal()
     options = {key: (config or {}).get(key, default) for key, default in feature.options.items()}
     module = import_module(f".{feature.module}", __package__)
 

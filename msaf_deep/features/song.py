@@ -9,7 +9,8 @@ import numpy as np
 from .._settings import Settings
 from .._threads import single_thread
 from .._timeline import Array, Beats
-from ..audio.recording import AudioSource, Recording
+from ..audio.chroma_file import ChromaFile, open_recording
+from ..audio.recording import AudioSource
 from ..audio.spectra import Spectra, compute_spectra
 from ..pretrained.catalog import weights_digest, weights_path
 from .beat_sources import beats_key, find_beats
@@ -30,7 +31,7 @@ class Song:
         sample_rate: float | None = None,
         settings: Settings | None = None,
     ) -> None:
-        self.recording = Recording(source, sample_rate)
+        self.recording = open_recording(source, sample_rate)
         self.settings = settings or Settings()
         folder = self.settings.cache
         self._cache = Cache(folder, self.settings.cache_megabytes) if folder else None
@@ -38,6 +39,8 @@ class Song:
 
     @cached_property
     def duration(self) -> float:
+        if isinstance(self.recording, ChromaFile):
+            return self.recording.duration
         stored = self.remember("duration", lambda: {"seconds": np.array(self.spectra.duration)})
         return float(stored["seconds"])
 
@@ -49,6 +52,8 @@ class Song:
     @cached_property
     def beats(self) -> Beats:
         """From the tracker, file or times that the settings name."""
+        if isinstance(self.recording, ChromaFile):
+            return Beats(np.zeros(0), np.zeros(0, int), heard=False)
         return find_beats(self)
 
     def network(self, method: str) -> "Network":

@@ -9,6 +9,7 @@ from pathlib import Path
 from .._errors import AnnotationError, AudioError, MsafDeepError
 from .._files import atomic_path
 from .._structure import Section
+from ..audio.chroma_file import open_recording
 from ..audio.recording import AudioSource, Recording
 from .analysis import Analysis, PathName
 from .formats import FORMATS
@@ -29,7 +30,7 @@ class Job:
         if self.audio is None:
             name = self.analysis.file or "audio array"
             raise AudioError(f"{name}: {self.format} needs the audio; pass it as audio=")
-        return Recording(*self.audio)
+        return open_recording(*self.audio)
 
 
 def prepare(

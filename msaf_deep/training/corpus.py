@@ -14,9 +14,8 @@ from tqdm import tqdm
 from .._errors import AnnotationError, AudioError, MsafDeepError, SettingsError
 from .._settings import Settings
 from .._timeline import Array, Beats, Segmentation
-from ..audio.recording import find_audio
+from ..audio.chroma_file import SUFFIX, find_audio_or_chroma
 from ..audio.spectra import Spectra
-from ..datasets.chroma import read_chroma
 from ..datasets.references import Reference, read_reference
 from ..features.beat_sources import beat_arrays, beats_from_arrays, beats_key
 from ..features.cache import Cache, cache_key
@@ -41,7 +40,7 @@ class Track:
     @property
     def is_chroma(self) -> bool:
         """Whether the song comes as chroma, without audio."""
-        return self.path.suffix == ".npz"
+        return self.path.suffix == SUFFIX
 
     def sections(self, level: str = "upper") -> Segmentation:
         found = self.reference().find(level)
@@ -176,14 +175,12 @@ def _usable_tracks(folder: Path, cache: Cache, settings: Settings) -> list[Track
     if not folder.is_dir():
         raise MsafDeepError(f"{folder}: no such folder")
     tracks = []
-    for path in tqdm(
-        find_audio(folder) or sorted(folder.glob("chroma/*.npz")), f"Reading {folder.name}"
-    ):
+    for path in tqdm(find_audio_or_chroma(folder, folder), f"Reading {folder.name}"):
         reference = path.parent.parent / "references" / f"{path.stem}.jams"
         track = Track(path, cache, settings, reference if reference.is_file() else None)
         try:
             if track.is_chroma:
-                read_chroma(path)
+                track.song()
             elif track.spectra().duration < _SHORTEST_SECONDS:
                 raise AudioError(f"{path}: shorter than {_SHORTEST_SECONDS:.0f} s")
             if track.reference_path:

@@ -1,22 +1,19 @@
 """Evidence and references for training `deep`, and their random changes."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from .._timeline import Array, Embedding, Segmentation
+from .._timeline import Array, Segmentation
 from ..algorithms.deep.pipeline import song_evidence
 from ..audio.repeats.evidence import (
     CHROMA_GROUPS,
     TICK_SECONDS,
     Evidence,
-    feature_evidence,
     select,
     tick_count,
 )
 from ..audio.repeats.similarity import VIEWS
-from ..datasets.chroma import read_chroma
 from ..features.beat_sources import beats_key
 from ..features.cache import cache_key
 from ..pretrained.catalog import weights_digest
@@ -41,15 +38,9 @@ class Example:
         return np.asarray(after * TICK_SECONDS - early)
 
 
-def chroma_file_evidence(path: Path) -> Evidence:
-    rows, seconds = read_chroma(path)
-    embedding = Embedding(rows, np.arange(len(rows)) * seconds)
-    return feature_evidence("chroma", embedding, len(rows) * seconds)
-
-
 def track_evidence(track: Track) -> Evidence:
     if track.is_chroma:
-        return chroma_file_evidence(track.path)
+        return song_evidence(track.song())
 
     def compute() -> Evidence:
         song = track.song()

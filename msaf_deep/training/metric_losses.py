@@ -1,4 +1,7 @@
-"""The miners and losses of Wang 2021, at pytorch-metric-learning's defaults."""
+"""The miners and losses of Wang 2021, at pytorch-metric-learning's defaults.
+
+Version 3 of that library gives other values than the paper's, so the package asks for version 2.
+"""
 
 import numpy as np
 import torch

@@ -15,7 +15,7 @@ from ..models.repeat_encoder import RepeatEncoder
 from ..models.song_encoder import SongEncoder
 from .augment import augment, random_excerpt
 from .corpus import Track
-from .deep_examples import Example, changed_example, chroma_file_evidence
+from .deep_examples import Example, changed_example, track_evidence
 
 
 @dataclass(frozen=True)
@@ -92,5 +92,5 @@ def varied_take(
 
 def _evidence_without_networks(track: Track) -> Evidence:
     if track.is_chroma:
-        return chroma_file_evidence(track.path)
+        return track_evidence(track)
     return track.arrays("spectra evidence", lambda: spectra_evidence(track.spectra()))

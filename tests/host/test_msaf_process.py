@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
-SESSION = """
+CALLS = """
     import json, os, shutil, warnings
     import matplotlib.pyplot as plt
     import msaf
@@ -54,56 +54,56 @@ def folder(tmp_path_factory, write_collection, write_song):
 
 
 @pytest.fixture(scope="module")
-def session(folder, run_python):
-    return run_python(SESSION, folder)
+def calls(folder, run_python):
+    return run_python(CALLS, folder)
 
 
-def test_every_pair_of_algorithms(session, assert_valid):
-    for result in [*session["pairs"], session["framesync"], session["annot_beats"]]:
+def test_every_pair_of_algorithms(calls, assert_valid):
+    for result in [*calls["pairs"], calls["framesync"], calls["annot_beats"]]:
         assert_valid(*result, 32)
         assert min(np.diff(result[0])[[0, -1]]) >= 1
 
 
 @pytest.mark.parametrize("name", ["framesync", "annot_beats"])
-def test_other_grids_find_the_sections(session, name):
-    boundaries = np.array(session[name][0])
+def test_other_grids_find_the_sections(calls, name):
+    boundaries = np.array(calls[name][0])
     assert np.abs(boundaries[:, None] - [8, 16, 24]).min(axis=0).max() <= 3
     assert not (boundaries % {"framesync": 0.25, "annot_beats": 0.5}[name]).any()
 
 
-def test_reference_boundaries_stay_as_they_are(session):
-    assert session["gt"][0] == [0, 8, 16, 24, 32]
+def test_reference_boundaries_stay_as_they_are(calls):
+    assert calls["gt"][0] == [0, 8, 16, 24, 32]
 
 
-def test_levels_plots_and_clicks(session, folder, assert_valid):
-    assert len(session["hier"][0]) > 2
-    for level in zip(*session["hier"], strict=True):
+def test_levels_plots_and_clicks(calls, folder, assert_valid):
+    assert len(calls["hier"][0]) > 2
+    for level in zip(*calls["hier"], strict=True):
         assert_valid(*level, 32)
-    assert session["figures"] == 2
+    assert calls["figures"] == 2
     plain, _ = soundfile.read(folder / "set/audio/song0.wav")
     clicked, rate = soundfile.read(folder / "out_bounds.wav")
     clicks = np.abs(clicked[: len(plain)] - plain)
-    assert all(clicks[int(time * rate) :][:200].max() > 0.5 for time in session["hier"][0][-1][:-1])
+    assert all(clicks[int(time * rate) :][:200].max() > 0.5 for time in calls["hier"][0][-1][:-1])
 
 
-def test_files_of_one_name_get_their_own_results(session):
-    assert session["namesakes"][0] != session["namesakes"][1]
-    assert session["namesakes"][0] == session["pairs"][0]
+def test_files_of_one_name_get_their_own_results(calls):
+    assert calls["namesakes"][0] != calls["namesakes"][1]
+    assert calls["namesakes"][0] == calls["pairs"][0]
 
 
-def test_a_folder_gives_the_same_for_any_job_count(session):
-    assert len(session["jobs"][0]) == 3
-    assert session["jobs"][0] == session["jobs"][1]
-    inner = np.concatenate([boundaries[1:-1] for boundaries, _ in session["jobs"][1]])
+def test_a_folder_gives_the_same_for_any_job_count(calls):
+    assert len(calls["jobs"][0]) == 3
+    assert calls["jobs"][0] == calls["jobs"][1]
+    inner = np.concatenate([boundaries[1:-1] for boundaries, _ in calls["jobs"][1]])
     assert len(inner)
     np.testing.assert_allclose(inner % 0.5, 0.2)
 
 
-def test_a_folder_is_evaluated(session):
-    assert session["scores"]["track_id"] == ["song0", "song1", "é v1.wav [2]"]
-    assert min(session["scores"]["PWF"]) > 0.4
-    assert np.isfinite(session["hier_scores"]["t_measure10"]).all()
+def test_a_folder_is_evaluated(calls):
+    assert calls["scores"]["track_id"] == ["song0", "song1", "é v1.wav [2]"]
+    assert min(calls["scores"]["PWF"]) > 0.4
+    assert np.isfinite(calls["hier_scores"]["t_measure10"]).all()
 
 
-def test_no_json_features_are_written(session):
-    assert not [name for name in session["written"] if name.endswith(".json")]
+def test_no_json_features_are_written(calls):
+    assert not [name for name in calls["written"] if name.endswith(".json")]

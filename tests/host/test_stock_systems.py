@@ -10,6 +10,7 @@ import msaf
 import numpy as np
 import pytest
 import soundfile
+from threadpoolctl import threadpool_limits
 
 from msaf_deep._settings import resolve_settings
 from msaf_deep.features.song import Song
@@ -83,7 +84,8 @@ def test_a_folder_is_unchanged_and_separates_each_song_once(cached, unmodified, 
     (cached / "features/song1.json").write_text('{"damaged')
     calls, separate = [], hpss.separate
     monkeypatch.setattr(hpss, "separate", lambda audio: calls.append(1) or separate(audio))
-    assert plain(msaf.process(".", boundaries_id="scluster", n_jobs=1)) == unmodified["folder"]
+    with threadpool_limits(1):  # as in the other process: BLAS rounds by its thread count
+        assert plain(msaf.process(".", boundaries_id="scluster", n_jobs=1)) == unmodified["folder"]
     assert len(calls) == 1
     found = json.loads((cached / "features/song1.json").read_text())
     assert [found[key] == expected[key] for key in ("pcp", "mfcc", "est_beats")] == [True] * 3

@@ -5,13 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msaf_deep import MsafDeepError, analyze
+from msaf_deep import MsafDeepError, analyze, run_collection
 from msaf_deep._structure import FUNCTIONS
 from msaf_deep.algorithms.deep.decoding import cluster
 from msaf_deep.algorithms.deep.pipeline import as_segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
+from msaf_deep.audio.descriptors import chroma
 from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.repeats.similarity import Similarities
+from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
 from msaf_deep.datasets.annotations import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
 
@@ -88,3 +90,20 @@ def test_means_along_diagonals(first, second, steps):
     expected = sum(similarities.mean[pair] for pair in inside) / abs(steps)
     means = similarities.along(*(np.array([value]) for value in (first, second, steps)))
     np.testing.assert_allclose(means[:, 0], [expected, 0, 0, 0, expected], atol=1e-5)
+
+
+def test_chroma_alone_is_analysed_and_scored(tmp_path, write_collection):
+    folder = write_collection(tmp_path, ["ABCABC"], 20)
+    both = chroma(compute_spectra(Recording(folder / "audio" / "song0.wav")).pitch)
+    (folder / "audio" / "song0.wav").unlink()
+    path = folder / "chroma" / "song0.npz"
+    path.parent.mkdir()
+    np.savez(path, chroma=both, hop_seconds=PITCH_SECONDS)
+    result = analyze(path)
+    assert (len(result.beats), result.duration) == (0, pytest.approx(120, abs=0.1))
+    assert run_collection(folder, ["deep"]).rows[0].scores["HR3F"].mean > 0.7
+    with pytest.raises(MsafDeepError, match=r"song0\.npz: it holds chroma and no audio"):
+        analyze(path, boundaries_id="ssmnet")
+    np.savez(path, chroma=both[:, :5], hop_seconds=0.1)
+    with pytest.raises(MsafDeepError, match="frames x 24"):
+        analyze(path)

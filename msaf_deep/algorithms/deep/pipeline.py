@@ -9,6 +9,7 @@ from ..._errors import SettingsError
 from ..._structure import Structure
 from ..._threads import single_thread
 from ..._timeline import Array, Beats, Segmentation
+from ...audio.chroma_file import ChromaFile
 from ...audio.frames import even_edges, pool_intervals, unit_rows
 from ...audio.repeats.evidence import (
     TICK_SECONDS,
@@ -60,6 +61,9 @@ def segment(request: Request) -> list[Segmentation]:
 
 
 def song_evidence(song: Song) -> Evidence:
+    if isinstance(song.recording, ChromaFile):
+        return feature_evidence("chroma", song.recording.chroma, song.duration)
+
     def compute() -> Evidence:
         return audio_evidence(song.spectra, song.beats, extract(song, _OWN_FEATURE))
 

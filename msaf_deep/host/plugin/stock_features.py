@@ -122,7 +122,10 @@ class StockFeatures:
 
     def _beats(self, features: Any) -> Arrays:
         self._load(features)
-        times, frames = features.estimate_beats()
+        try:
+            times, frames = features.estimate_beats()
+        except ValueError:  # librosa 1.1, on a clip shorter than two beats
+            times, frames = np.zeros(0), np.zeros(0, int)
         return {"times": times, "frames": frames}
 
     def _load(self, features: Any) -> None:
