@@ -12,11 +12,12 @@ import numpy as np
 
 from msaf_deep._settings import resolve_settings
 from msaf_deep._structure import FUNCTIONS
-from msaf_deep.algorithms.deep.pipeline import as_segmentation, find_levels, read, song_evidence
+from msaf_deep.algorithms.deep.pipeline import as_segmentation, find_levels, read
 from msaf_deep.audio.chroma_file import find_audio_or_chroma
 from msaf_deep.audio.repeats.evidence import CHROMA_GROUPS, GROUPS
 from msaf_deep.datasets.references import read_reference
 from msaf_deep.evaluation.metrics import flat_scores
+from msaf_deep.features.evidence import song_evidence
 from msaf_deep.features.song import Song
 from msaf_deep.pretrained.catalog import weights_path
 from msaf_deep.pretrained.loader import load_network

@@ -1,6 +1,6 @@
 """Choose a deep feature's defaults for the stock algorithms, and store them in the package.
 
-Usage: python benchmarks/tune_defaults.py data/band-valid deep_mlevel [--algorithms scluster ...]
+Usage: python benchmarks/tune_defaults.py data/band-valid deep_mlevel [--algorithms sf ...]
 One setting at a time takes its best value, twice round, starting from the stored defaults.
 """
 
@@ -28,11 +28,12 @@ STORE = Path(defaults.__file__).with_name("tuned.json")
 # The values for features with a row per beat, then for those with a row per bar.
 CHOICES = {
     "scluster": {
-        "scluster_neighbours": ([0.06, 0.08, 0.1, 0.14, 0.2], [0.1, 0.15, 0.2, 0.3, 0.4]),
-        "scluster_k": ([4, 5, 6], [3, 4, 5, 6, 7]),
+        "scluster_neighbours": ([0.06, 0.08, 0.1, 0.14, 0.2, 0.3, 0.4], [0.1, 0.15, 0.2, 0.3, 0.4]),
+        "scluster_min_distance": ([0.0, 0.002, 0.01, 0.05, 0.1, 0.2],) * 2,
+        "scluster_k": ([4, 5, 6, 7, 8], [3, 4, 5, 6, 7]),
         "rec_smooth": ([3, 9, 19], [1, 3, 5]),
         "evec_smooth": ([3, 9, 19], [1, 3]),
-        "scluster_min_frames": ([8, 11, 16], [1, 2, 3, 4]),
+        "scluster_min_frames": ([4, 8, 11, 16], [1, 2, 3, 4]),
         "rec_width": ([3, 8], [1, 2]),
     },
     "foote": {
@@ -83,11 +84,11 @@ def scores(songs, feature, algorithm, changes):
     return np.nan_to_num(rows).mean(axis=0)
 
 
-def search(songs, feature, algorithm):
+def search(songs, feature, algorithm, options):
     """The best settings, and their scores."""
-    measure = cache(lambda items: scores(songs, feature, algorithm, dict(items)))
+    measure = cache(lambda items: scores(songs, feature, algorithm, options | dict(items)))
     finder, labeller = ("foote", "fmc2d") if algorithm == "fmc2d" else (algorithm, None)
-    start = full_config(System(feature, finder, labeller))
+    start = full_config(System(feature, finder, labeller, options))
     best = {key: start[key] for key in CHOICES[algorithm]}
     for key in [*best, *best]:
         values = [best[key], *CHOICES[algorithm][key][FEATURES[feature].row_seconds > 1]]
@@ -100,19 +101,17 @@ def main():
     parser.add_argument("collection", type=Path)
     parser.add_argument("feature", choices=FEATURES)
     parser.add_argument("--algorithms", nargs="+", choices=CHOICES, default=list(CHOICES))
+    parser.add_argument("--unpooled", action="store_true", help="deep_mlevel without its pooling")
     arguments = parser.parse_args()
-    feature = arguments.feature
-    songs = load(arguments.collection, lambda song: extract(song, feature))
+    feature, options = arguments.feature, {"mlevel_pooling": False} if arguments.unpooled else {}
+    songs = load(arguments.collection, lambda song: extract(song, feature, options))
     for algorithm in arguments.algorithms:
-        best, result = search(songs, feature, algorithm)
+        best, result = search(songs, feature, algorithm, options)
         print(
             algorithm, best, dict(zip(METRICS, result.round(3).tolist(), strict=True)), flush=True
         )
         stored = json.loads(STORE.read_text())
-        # The halves of a feature share its defaults.
-        for name, other in FEATURES.items():
-            if other.module == FEATURES[feature].module:
-                stored[name][algorithm].update(best)
+        stored[defaults.tuned_name({"feature": feature, **options})][algorithm].update(best)
         write_text(STORE, json.dumps(stored, indent=1) + "\n")
         defaults._tuned.cache_clear()
 

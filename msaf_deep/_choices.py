@@ -10,11 +10,17 @@ from ._errors import SettingsError
 def one_of(
     config: Mapping[str, Any], name: str, choices: Collection[str], default: str | None = None
 ) -> str:
-    """In all three readers, None stands for `default`."""
+    """Here and in the readers of numbers, None stands for `default`."""
     value = default if config[name] is None else config[name]
     if str(value) not in choices:
         raise SettingsError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     return str(value)
+
+
+def flag(config: Mapping[str, Any], name: str) -> bool:
+    if config[name] not in (True, False):
+        raise SettingsError(f"{name} must be true or false, not {config[name]!r}")
+    return bool(config[name])
 
 
 def number(config: Mapping[str, Any], name: str, low: float, high: float, default: float) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ._errors import SettingsError
 
 _WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
-METHODS = ("mlevel", "msim", "ssmnet", "sslm_cnn", "beats", "deep")
+METHODS = ("mlevel", "pooling", "msim", "ssmnet", "sslm_cnn", "beats", "deep")
 BEAT_TRACKERS = ("builtin", "librosa", "madmom")
 
 # A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.

@@ -22,6 +22,7 @@ EXTRA_CONFIG: dict[str, Any] = {
     "scluster_neighbours": None,
     "scluster_path_weight": 1.0,
     "scluster_min_frames": 0,
+    "scluster_min_distance": 0.0,
 }
 _RESTARTS, _ITERATIONS = 30, 100
 
@@ -32,6 +33,8 @@ def check_config(config: Mapping[str, Any]) -> None:
     share = config["scluster_neighbours"]
     if share is not None and not (isinstance(share, int | float | np.number) and 0 < share <= 1):
         raise SettingsError("scluster_neighbours must be None or a share above 0 and up to 1")
+    if not 0 <= config["scluster_min_distance"] <= 2:
+        raise SettingsError("scluster_min_distance must be from 0 to 2")
     if not config["scluster_path_weight"] > 0:
         raise SettingsError("scluster_path_weight must be above 0")
 
@@ -43,10 +46,10 @@ def cluster_rows(rows: Array, config: Mapping[str, Any], hierarchical: bool = Fa
         return [np.zeros(len(rows), int) for _ in counts]
     vectors = eigenvectors(graph(rows, config), max(counts))
     vectors = running_median(vectors.T, config["evec_smooth"]).T
-    return [
-        merge_short(cluster(vectors, count), rows, config["scluster_min_frames"])
-        for count in counts
-    ]
+    levels = [cluster(vectors, count) for count in counts]
+    if not hierarchical:
+        levels = [merge_alike(levels[0], rows, config["scluster_min_distance"])]
+    return [merge_short(level, rows, config["scluster_min_frames"]) for level in levels]
 
 
 def graph(rows: Array, config: Mapping[str, Any]) -> Array:
@@ -70,6 +73,21 @@ def cluster(vectors: Array, count: int) -> Array:
     if points.shape[1] == 1:
         return np.zeros(len(points), int)
     return _kmeans(points, points.shape[1])
+
+
+def merge_alike(clusters: Array, rows: Array, distance: float) -> Array:
+    """Join clusters whose means are under a cosine `distance` apart, nearest first.
+
+    k-means makes k clusters even of a song that has fewer parts.
+    """
+    while distance > 0 and len(names := np.unique(clusters)) > 1:
+        means = unit_rows(np.array([rows[clusters == name].mean(axis=0) for name in names]))
+        gaps = 1 - means @ means.T + np.diag(np.full(len(names), np.inf))
+        if gaps.min() >= distance:
+            break
+        kept, joined = names[list(np.unravel_index(gaps.argmin(), gaps.shape))]
+        clusters = np.where(clusters == joined, kept, clusters)
+    return clusters
 
 
 def merge_short(clusters: Array, rows: Array, shortest: int) -> Array:

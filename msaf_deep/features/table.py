@@ -1,7 +1,7 @@
 """The list of features. Imports no torch."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._errors import SettingsError
@@ -25,10 +25,16 @@ class Feature:
     row_seconds: float = 0.5
 
 
+_MLEVEL = Feature(
+    "Buisson 2024: self-supervised, per beat",
+    "mlevel",
+    ("mlevel", "pooling"),
+    options={"mlevel_pooling": True},
+)
 FEATURES: dict[str, Feature] = {
-    "deep_mlevel": Feature("Buisson 2024: self-supervised, per beat", "mlevel", ("mlevel",)),
-    "deep_mlevel_coarse": Feature("its coarse half", "mlevel", ("mlevel",), columns=(0, 64)),
-    "deep_mlevel_fine": Feature("its fine half", "mlevel", ("mlevel",), columns=(64, 128)),
+    "deep_mlevel": _MLEVEL,
+    "deep_mlevel_coarse": replace(_MLEVEL, summary="its coarse half", columns=(0, 64)),
+    "deep_mlevel_fine": replace(_MLEVEL, summary="its fine half", columns=(64, 128)),
     "deep_msim": Feature(
         "Wang 2021: metric learning on section labels, per bar",
         "msim",

@@ -29,12 +29,18 @@ def deep_defaults(
     """
     name = choices["feature"]
     extra = _EXTRA_CONFIGS.get(algorithm, {})
-    config = {**stock, **extra, **_tuned().get(name, {}).get(algorithm, {})}
+    config = {**stock, **extra, **_tuned().get(tuned_name(choices), {}).get(algorithm, {})}
     for key in ("snap_to_bars", "scluster_bars")[: 1 + (algorithm == "scluster")]:
         wanted = config.pop(key, False) and not choices["framesync"]
         if finds:
             config[key] = wanted
     return rescale_counts(config, FEATURES[name].row_seconds / row_seconds(choices))
+
+
+def tuned_name(choices: Mapping[str, Any]) -> str:
+    """The feature's entry in `tuned.json`. Halves share the whole's."""
+    module = FEATURES[choices["feature"]].module
+    return f"deep_{module}" + ("" if choices.get("mlevel_pooling", True) else "_unpooled")
 
 
 def row_seconds(choices: Mapping[str, Any]) -> float:

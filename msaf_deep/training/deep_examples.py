@@ -1,11 +1,10 @@
-"""Evidence and references for training `deep`, and their random changes."""
+"""Evidence for training the networks that read repeats, and its random changes."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._timeline import Array, Segmentation
-from ..algorithms.deep.pipeline import song_evidence
 from ..audio.repeats.evidence import (
     CHROMA_GROUPS,
     TICK_SECONDS,
@@ -16,6 +15,7 @@ from ..audio.repeats.evidence import (
 from ..audio.repeats.similarity import VIEWS
 from ..features.beat_sources import beats_key
 from ..features.cache import cache_key
+from ..features.evidence import song_evidence
 from ..pretrained.catalog import weights_digest
 from .corpus import Track
 
@@ -54,8 +54,14 @@ def track_evidence(track: Track) -> Evidence:
 def changed_example(
     evidence: Evidence, sections: Segmentation, rng: np.random.Generator
 ) -> Example:
-    evidence = _some_groups(evidence, rng)
-    places = _playback(tick_count(evidence), sections, rng)
+    return replayed(_some_groups(evidence, rng), rng, sections)
+
+
+def replayed(
+    evidence: Evidence, rng: np.random.Generator, skippable: Segmentation | None = None
+) -> Example:
+    """At another tempo and with noise; perhaps without some of the sections `skippable`."""
+    places = _playback(tick_count(evidence), skippable, rng)
     before = select(evidence, places.astype(int))
     after = select(evidence, np.minimum(places.astype(int) + 1, tick_count(evidence) - 1))
     share = (places % 1).astype(np.float32)[:, None]
@@ -74,12 +80,12 @@ def _some_groups(evidence: Evidence, rng: np.random.Generator) -> Evidence:
     return {n: rows for n, rows in evidence.items() if n == lone or rng.random() > _DROP_SHARE}
 
 
-def _playback(ticks: int, sections: Segmentation, rng: np.random.Generator) -> Array:
-    """Fractional ticks to read: at another, drifting tempo, and perhaps without some sections."""
+def _playback(ticks: int, sections: Segmentation | None, rng: np.random.Generator) -> Array:
+    """The fractional ticks to read."""
     drift = np.interp(np.arange(2 * ticks) / 150, np.arange(99), rng.normal(0, 0.004, 99))
     places = rng.random() - 1 + np.cumsum(np.exp(rng.uniform(-0.2, 0.2) + drift))
     places = places[places <= max(ticks - 1, places[0])].clip(0, ticks - 1)
-    if rng.random() < 0.4:
+    if sections is not None and rng.random() < 0.4:
         owners = sections.section_at(places * TICK_SECONDS)
         kept = (rng.random(owners[-1] + 1) > 0.15)[owners]
         places = places[kept] if kept.mean() > 0.5 else places

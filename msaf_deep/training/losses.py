@@ -1,4 +1,4 @@
-"""The losses of Buisson 2024 and Peeters 2023."""
+"""The losses of Buisson 2024, of Peeters 2023 and of the networks that read repeats."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,10 +9,14 @@ from torch import Tensor
 from torch.nn import functional
 
 from .._timeline import Array
+from ..audio.repeats.evidence import TICK_SECONDS
 from ..models.novelty import similarity
 from .sampling import FLAT, MULTI_LEVEL, draw_levels
+from .targets import bumps
 
 _TRIANGLE = (0.25, 0.5, 1.0, 0.5, 0.25)
+_EXACT_SECONDS, _NEAR_SECONDS = 0.25, 1.2
+_RIVALS = 32
 
 
 def contrastive(positives: Tensor, negatives: Tensor, temperature: float) -> Tensor:
@@ -41,6 +45,24 @@ def time_loss(embeddings: Tensor, options: Mapping[str, Any], rng: np.random.Gen
         else:
             losses.append(contrastive(near, far, options["temperature"]))
     return torch.stack(losses).mean()
+
+
+def group_loss(embeddings: Tensor, groups: Tensor, temperature: float) -> Tensor:
+    """`contrastive` over all pairs: a row's group against the others, counted as 32 negatives."""
+    same = groups[:, None] == groups
+    scaled = (embeddings @ embeddings.T).float() / temperature
+    others = (~same).sum(1, keepdim=True).clamp(min=1)
+    rivals = scaled.masked_fill(same, -1e4).logsumexp(1, keepdim=True) + (_RIVALS / others).log()
+    return ((functional.softplus(rivals - scaled) * same).sum(1) / same.sum(1)).mean()
+
+
+def boundary_errors(curves: Tensor, upper: Array, lower: Array) -> Tensor:
+    """From ... x ticks x 3 logits, the cross-entropy of the exact, near and phrase curves."""
+    times = np.arange(curves.shape[-2]) * TICK_SECONDS
+    shapes = (upper, _EXACT_SECONDS), (upper, _NEAR_SECONDS), (lower, _EXACT_SECONDS)
+    targets = np.stack([bumps(events, times, width) for events, width in shapes], axis=1)
+    wanted = torch.as_tensor(targets, dtype=torch.float32, device=curves.device).expand_as(curves)
+    return functional.binary_cross_entropy_with_logits(curves, wanted, reduction="none").mean(-2)
 
 
 def squared_similarity_loss(embeddings: Tensor, truth: Tensor, known: Tensor) -> Tensor:

@@ -93,16 +93,14 @@ def test_a_complete_config_carries_the_tuned_defaults(song):
     assert tuned["deep_mlevel"]["scluster"].items() <= config.items()
     by_config = msaf.process(song, boundaries_id="scluster", config=config)
     assert by_config[0].tolist() == process(song, "scluster")[0].tolist()
-    for feature in FEATURES:
+    variants = [(name, {}, name.removesuffix("_coarse").removesuffix("_fine")) for name in FEATURES]
+    variants.append(("deep_mlevel_fine", {"mlevel_pooling": False}, "deep_mlevel_unpooled"))
+    for feature, options, entry in variants:
         for algorithm in ("scluster", "foote", "sf", "cnmf", "fmc2d"):
-            full_config(
-                System(
-                    feature,
-                    "gt" if algorithm == "fmc2d" else algorithm,
-                    "fmc2d" if algorithm == "fmc2d" else None,
-                    tuned[feature][algorithm],
-                )
-            )
+            ids = ("gt", algorithm) if algorithm == "fmc2d" else (algorithm, None)
+            values = tuned[entry][algorithm]
+            assert values.items() <= full_config(System(feature, *ids, options)).items()
+            full_config(System(feature, *ids, values))  # a user may pass them back
 
 
 def test_a_tuned_config_names_its_whole_system(song):

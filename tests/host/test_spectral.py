@@ -50,6 +50,13 @@ def test_a_short_section_joins_its_more_similar_neighbour():
     assert spectral.merge_short(clusters, rows, 2).tolist() == clusters.tolist()
 
 
+def test_clusters_with_like_means_are_joined():
+    """Cluster 0 is 0.2 from cluster 2, and their joint mean is 0.68 from cluster 1."""
+    rows, clusters = np.array([[1.0, 0], [0, 1], [0.8, 0.6]]), np.arange(3)
+    for distance, expected in (0.19, [0, 1, 2]), (0.6, [0, 1, 0]), (0.7, [0, 0, 0]):
+        assert spectral.merge_alike(clusters, rows, distance).tolist() == expected
+
+
 def test_given_sections_take_their_majority_cluster():
     assert spectral.majority(np.array([0, 1, 1, 1, 2, 2, 0]), np.array([0, 3])).tolist() == [1, 2]
 

@@ -35,6 +35,20 @@ def test_triplet():
     assert float(value) == pytest.approx(0.35)
 
 
+def test_group_loss():
+    # Every row has cosines of 1 within its group, and of 0 with the other.
+    value = losses.group_loss(on_circle(0, 0, 90), torch.tensor([4, 4, 7]), 0.5)
+    assert float(value) == pytest.approx(log(1 + 32 * exp(-2)), rel=1e-5)
+    assert float(losses.group_loss(on_circle(0, 90), torch.tensor([1, 1]), 0.5)) == 0
+
+
+def test_boundary_errors():
+    # Against a logit of 1, a target t costs log(1 + e) - t. Ticks are 0.186 s apart.
+    errors = losses.boundary_errors(torch.ones(2, 3), np.array([0.0]), np.array([]))
+    bumps = [(1 + exp(-0.5 * (0.18576 / width) ** 2)) / 2 for width in (0.25, 1.2)]
+    np.testing.assert_allclose(errors, log(1 + exp(1)) - np.array([*bumps, 0]), atol=2e-3)
+
+
 def test_each_level_has_its_own_half():
     """A constant half scores log(1 + negatives) whatever the other half does."""
     embeddings = torch.cat([torch.ones(200, 2), on_circle(*range(0, 1000, 5))], 1).requires_grad_()

@@ -49,6 +49,7 @@ def same_weights(first, second):
         ("mlevel", "default", 20, {"flat": "true", "loss": "triplet"}),
         ("mlevel", "paper", 8, {"channels": [4, 8, 8], "rows_per_beat": 2}),
         ("mlevel", "paper-triplet", 8, {"channels": [4, 8, 8], "accumulate": 1}),
+        ("pooling", "default", 20, {}),
         ("msim", "default", 20, {"grid": "beats"}),
         ("msim", "paper", 30, {"channels": 4}),
         ("msim", "paper-resnet", 30, {"channels": 2}),
@@ -71,7 +72,8 @@ def test_training_lowers_the_loss_and_the_weights_work(
     def result():
         if method == "deep":
             return np.array([section.confidence for section in analyze(song).levels[-1]])
-        return embed(song, "deep_mlevel" if method == "beats" else f"deep_{method}").vectors
+        feature = f"deep_{method}" if method in ("msim", "ssmnet") else "deep_mlevel"
+        return embed(song, feature).vectors
 
     shipped = result()
     monkeypatch.setenv(f"MSAF_DEEP_WEIGHTS_{method.upper()}", str(output))

@@ -9,16 +9,14 @@ from ..._errors import SettingsError
 from ..._structure import Structure
 from ..._threads import single_thread
 from ..._timeline import Array, Beats, Segmentation
-from ...audio.chroma_file import ChromaFile
 from ...audio.frames import even_edges, pool_intervals, unit_rows
 from ...audio.repeats.evidence import (
     TICK_SECONDS,
     Evidence,
-    audio_evidence,
     feature_evidence,
 )
 from ...audio.repeats.similarity import view_rows
-from ...features.extract import extract
+from ...features.evidence import song_evidence
 from ...features.song import Song
 from ...models.deep import DeepNetwork
 from ..request import Request
@@ -58,16 +56,6 @@ def segment(request: Request) -> list[Segmentation]:
     levels = find_levels(network, reading, song.duration, beats, granularity)
     chosen = levels if request.hierarchical else levels[_MAIN_LEVEL : _MAIN_LEVEL + 1]
     return [as_segmentation(level) for level in chosen]
-
-
-def song_evidence(song: Song) -> Evidence:
-    if isinstance(song.recording, ChromaFile):
-        return feature_evidence("chroma", song.recording.chroma, song.duration)
-
-    def compute() -> Evidence:
-        return audio_evidence(song.spectra, song.beats, extract(song, _OWN_FEATURE))
-
-    return song.remember("deep evidence", compute, methods=["mlevel"], uses_beats=True)
 
 
 def read(network: DeepNetwork, evidence: Evidence) -> Reading:

@@ -18,11 +18,11 @@ from ...models.network import Network
 from ..corpus import Corpus, Track
 from ..deep_examples import Example, changed_example, track_evidence
 from ..loop import Preset, Recipe
+from ..losses import boundary_errors
 from ..schedule import Schedule
 from ..supervised import READER
-from ..targets import UNKNOWN, affinity, bumps, function_ids
+from ..targets import UNKNOWN, affinity, function_ids
 
-_EXACT_SECONDS, _NEAR_SECONDS = 0.25, 1.2
 _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
 
 
@@ -61,14 +61,9 @@ class DeepRecipe(Recipe):
         return self._curve_loss(run, example, track) + sections
 
     def _curve_loss(self, run: Pass, example: Example, track: Track) -> Tensor:
-        times = np.arange(len(example.origin)) * TICK_SECONDS
         upper = example.boundaries(track.sections())
         lower = example.boundaries(track.reference().find("lower") or track.sections())
-        shapes = (upper, _EXACT_SECONDS), (upper, _NEAR_SECONDS), (lower, _EXACT_SECONDS)
-        targets = self.network.tensor(np.stack([bumps(e, times, w) for e, w in shapes], axis=1))
-        errors = functional.binary_cross_entropy_with_logits(
-            run.curves, targets.expand_as(run.curves), reduction="none"
-        ).mean(1)
+        errors = boundary_errors(run.curves, upper, lower)
         # A lower level that hardly divides the sections says nothing about phrases.
         weights = np.array(_CURVE_WEIGHTS) * (1, 1, len(lower) > 1.4 * len(upper))
         rounds = errors @ self.network.tensor(weights)

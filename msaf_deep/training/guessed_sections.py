@@ -1,0 +1,106 @@
+"""Sections guessed from the sound alone, for training without labels.
+
+A section sounds alike throughout, tends to begin where a repeat begins or the level rises, and
+tends to last 8 or 16 bars. Sections that contain each other's bars share a label.
+"""
+
+import numpy as np
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
+
+from .._timeline import Array, Segmentation, letter
+from ..audio.frames import even_edges, interval_starts, pool_intervals, subdivide, unit_rows
+from ..audio.repeats.evidence import TICK_SECONDS, Evidence, tick_count
+from ..audio.repeats.similarity import FRAME_SECONDS, view_rows
+
+_SOUND_WEIGHTS = {"harmony": 0.3, "bass": 0.3, "timbre": 1.0, "learned": 1.0}
+_REPEAT_VIEWS = ("harmony", "bass", "timbre")
+_REPEAT_WEIGHTS = {2: 0.35, 4: 0.5}  # by the bars that must repeat
+_RISE_WEIGHT, _ODD_LENGTH_COST = 0.3, 1.2
+_PARTS_PER_BAR, _PHRASE_BARS, _MOST_BARS = 4, 4, 32
+_SAME_SHARE = 0.6  # of the likeness of the song's clear repeats
+_LEVEL_BANDS = 8
+
+
+def guess_sections(evidence: Evidence, downbeats: Array, cost: float) -> Segmentation:
+    """A higher `cost` per section gives fewer of them."""
+    duration = tick_count(evidence) * TICK_SECONDS
+    edges = np.append(interval_starts(downbeats, duration), duration)
+    bars = {name: _by_bars(rows, edges) for name, rows in view_rows(evidence).items()}
+    patterns = [unit_rows(bars[name].reshape(len(edges) - 1, -1)) for name in _REPEAT_VIEWS]
+    likeness = np.mean([rows @ rows.T for rows in patterns], axis=0)
+    sound = np.hstack([w**0.5 * unit_rows(bars[n].mean(axis=1)) for n, w in _SOUND_WEIGHTS.items()])
+
+    levels = evidence["sound"][:, :_LEVEL_BANDS].mean(axis=1, keepdims=True)
+    level = pool_intervals(levels, even_edges(len(levels), TICK_SECONDS), edges)[:, 0]
+    appeal = _RISE_WEIGHT * _standardised(np.diff(level, prepend=level[0]))
+    for span, weight in _REPEAT_WEIGHTS.items():
+        appeal = appeal + weight * _standardised(_repeat_onsets(likeness, span))
+
+    starts = _cheapest_starts(sound, cost - appeal)
+    labels = tuple(letter(group) for group in _groups(likeness, starts))
+    return Segmentation(np.append(edges[starts], duration), labels)
+
+
+def _by_bars(rows: Array, edges: Array) -> Array:
+    parts = subdivide(edges, _PARTS_PER_BAR)
+    pooled = pool_intervals(rows, even_edges(len(rows), FRAME_SECONDS), parts)
+    return pooled.reshape(len(edges) - 1, _PARTS_PER_BAR, -1)
+
+
+def _standardised(values: Array) -> Array:
+    return np.asarray((values - values.mean()) / (values.std() + 0.02))
+
+
+def _along(likeness: Array, offsets: range) -> Array:
+    """For each pair of bars, the mean likeness of the pairs `offsets` later."""
+    reach, count = max(map(abs, offsets)), len(likeness)
+    padded = np.pad(likeness, reach)
+    return np.asarray(
+        np.mean([padded[reach + k :, reach + k :][:count, :count] for k in offsets], axis=0)
+    )
+
+
+def _repeat_onsets(likeness: Array, span: int) -> Array:
+    """Per bar: how much better its future matches some other place than its past does."""
+    future, past = (np.maximum(_along(likeness, r), 0) for r in (range(span), range(-span, 0)))
+    index = np.arange(len(likeness))
+    distant = np.abs(index[:, None] - index) >= _PHRASE_BARS
+    return np.asarray(((future**2 - past**2) * distant).max(axis=1))
+
+
+def _cheapest_starts(sound: Array, start_costs: Array) -> Array:
+    """The least sum of each section's scatter, the cost of its start and that of its length."""
+    count, centred = len(sound), sound - sound.mean(axis=0)
+    centred = centred / np.sqrt((centred**2).sum(axis=1).mean() + 1e-9)
+    sums = np.vstack([np.zeros(centred.shape[1]), centred.cumsum(axis=0)])
+    totals, previous = np.zeros(count + 1), np.zeros(count + 1, int)
+    for end in range(1, count + 1):
+        starts = np.arange(max(0, end - _MOST_BARS), end)
+        lengths = end - starts
+        oddness = np.mean([lengths % unit > 0 for unit in (2, 4, 8)], axis=0)
+        # Pick-ups and fades give the outer sections any length.
+        oddness[((starts == 0) | (end == count)) & (oddness > 0.5)] = 0.5
+        # The scatter, less the rows' squares, whose sum is the same for every segmentation.
+        scatter = -((sums[end] - sums[starts]) ** 2).sum(axis=1) / lengths
+        costs = totals[starts] + scatter + start_costs[starts] + _ODD_LENGTH_COST * oddness
+        totals[end], previous[end] = costs.min(), starts[costs.argmin()]
+    found = [previous[count]]
+    while found[-1]:
+        found.append(previous[found[-1]])
+    return np.array(found[::-1])
+
+
+def _groups(likeness: Array, starts: Array) -> Array:
+    if len(starts) < 3:
+        return np.arange(len(starts))
+    spans = range(_PHRASE_BARS), range(1 - _PHRASE_BARS, 1)
+    phrases = np.maximum(*(_along(likeness, span) for span in spans))
+    # How well each bar of one section is matched anywhere in the other.
+    matches = np.add.reduceat(np.maximum.reduceat(phrases, starts, axis=1), starts)
+    cover = matches / np.diff(starts, append=len(likeness))[:, None]
+    cover = (cover + cover.T) / 2
+    np.fill_diagonal(cover, -1)
+    enough = _SAME_SHARE * np.quantile(cover.max(axis=1), 0.75)
+    tree = linkage(squareform(np.maximum(1 - cover, 0), checks=False), "average")
+    return np.asarray(fcluster(tree, 1 - enough, "distance") - 1)
