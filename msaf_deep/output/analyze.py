@@ -15,6 +15,7 @@ from .._threads import single_thread
 from ..algorithms.table import ALGORITHMS
 from ..audio.recording import AudioSource
 from ..features.song import Song
+from ..features.table import FEATURES
 from .analysis import Analysis
 from .stored import coarse_similarity
 
@@ -109,7 +110,8 @@ def _run_recommended(song: Song, granularity: float) -> tuple[Structure, dict[st
         structure = analyse(song, granularity)
     algorithm = ALGORITHMS["deep"]
     config = {**algorithm.config, "deep_granularity": granularity, "feature": algorithm.feature}
-    shared = {"annot_beats": False, "framesync": False}
+    # MSAF finds an exported estimation only by its whole config, the feature's options included.
+    shared = {"annot_beats": False, "framesync": False, **FEATURES[config["feature"]].options}
     return structure, {"boundaries_id": "deep", "labels_id": "deep", **shared, **config}
 
 
