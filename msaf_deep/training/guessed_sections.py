@@ -9,9 +9,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
 from .._timeline import Array, Segmentation, letter
-from ..audio.frames import even_edges, interval_starts, pool_intervals, subdivide, unit_rows
+from ..audio.frames import even_edges, interval_starts, pool_intervals, unit_rows
 from ..audio.repeats.evidence import TICK_SECONDS, Evidence, tick_count
 from ..audio.repeats.similarity import FRAME_SECONDS, view_rows
+from ..features.barwise import pool_bars
 
 _SOUND_WEIGHTS = {"harmony": 0.3, "bass": 0.3, "timbre": 1.0, "learned": 1.0}
 _REPEAT_VIEWS = ("harmony", "bass", "timbre")
@@ -26,7 +27,10 @@ def guess_sections(evidence: Evidence, downbeats: Array, cost: float) -> Segment
     """A higher `cost` per section gives fewer of them."""
     duration = tick_count(evidence) * TICK_SECONDS
     edges = np.append(interval_starts(downbeats, duration), duration)
-    bars = {name: _by_bars(rows, edges) for name, rows in view_rows(evidence).items()}
+    bars = {
+        name: pool_bars(rows, even_edges(len(rows), FRAME_SECONDS), edges, _PARTS_PER_BAR)
+        for name, rows in view_rows(evidence).items()
+    }
     patterns = [unit_rows(bars[name].reshape(len(edges) - 1, -1)) for name in _REPEAT_VIEWS]
     likeness = np.mean([rows @ rows.T for rows in patterns], axis=0)
     sound = np.hstack([w**0.5 * unit_rows(bars[n].mean(axis=1)) for n, w in _SOUND_WEIGHTS.items()])
@@ -40,12 +44,6 @@ def guess_sections(evidence: Evidence, downbeats: Array, cost: float) -> Segment
     starts = _cheapest_starts(sound, cost - appeal)
     labels = tuple(letter(group) for group in _groups(likeness, starts))
     return Segmentation(np.append(edges[starts], duration), labels)
-
-
-def _by_bars(rows: Array, edges: Array) -> Array:
-    parts = subdivide(edges, _PARTS_PER_BAR)
-    pooled = pool_intervals(rows, even_edges(len(rows), FRAME_SECONDS), parts)
-    return pooled.reshape(len(edges) - 1, _PARTS_PER_BAR, -1)
 
 
 def _standardised(values: Array) -> Array:
