@@ -30,6 +30,10 @@ PARTS = {
 }
 
 
+def pytest_addoption(parser):
+    parser.addoption("--renew", action="store_true", help="store tests/golden's outputs anew")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _no_user_settings(tmp_path_factory):
     """Fixtures that outlive one test get a cache of their own too."""
@@ -49,11 +53,10 @@ def cache_folder(tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def shared_data():
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
-    if not folder.is_dir():
-        pytest.skip("needs the corpora in ../shared/data")
-    return folder
+def outside_data():
+    if not os.environ.get("MSAF_TEST_DATA"):
+        pytest.skip("needs the outside data that MSAF_TEST_DATA names; see docs/architecture.md")
+    return Path(os.environ["MSAF_TEST_DATA"]).resolve()
 
 
 @pytest.fixture(scope="session")

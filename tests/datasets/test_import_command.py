@@ -247,6 +247,6 @@ def test_a_folder_can_become_a_collection_in_place_twice(tmp_path):
         ("formats/jams", "SALAMI_1003", 13),
     ],
 )
-def test_published_samples(run, songs, shared_data, folder, name, sections):
-    run({}, source=shared_data / folder)
+def test_published_samples(run, songs, outside_data, folder, name, sections):
+    run({}, source=outside_data / folder)
     assert (len(songs()), len(songs()[name].find().labels)) == (3, sections)

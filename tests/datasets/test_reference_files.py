@@ -133,11 +133,11 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, message):
         read_reference(tmp_path / "bad.jams")
 
 
-def test_published_files(shared_data):
-    spam = read_reference(shared_data / "formats/jams/SPAM_SALAMI_830.jams")
+def test_published_files(outside_data):
+    spam = read_reference(outside_data / "formats/jams/SPAM_SALAMI_830.jams")
     assert (len(spam.annotators), len(spam.annotations)) == (5, 10)
-    salami = read_reference(shared_data / "formats/jams/SALAMI_1003.jams")
+    salami = read_reference(outside_data / "formats/jams/SALAMI_1003.jams")
     assert salami.find("upper", "7").labels[0] == "Z"
     assert salami.find("function").labels[-1] == "no_function"
-    harmonix = read_reference(shared_data / "formats/jams/harmonix_0001_12step.jams")
+    harmonix = read_reference(outside_data / "formats/jams/harmonix_0001_12step.jams")
     assert (len(harmonix.find().labels), len(harmonix.beats.times)) == (9, 261)

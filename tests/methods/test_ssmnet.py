@@ -17,10 +17,10 @@ def inner_boundaries(result):
     return [section.start for section in result.sections[1:]]
 
 
-def test_the_official_checkpoint_gives_the_official_result(shared_data):
-    checkpoint = shared_data / "ssmnet_official" / "nbatt3_state_dict.pt"
-    expected = np.load(shared_data / "ssmnet_official" / "expected.npz")
-    song = shared_data / "winterreise" / "audio" / "Schubert_D911-22_HU33.flac"
+def test_the_official_checkpoint_gives_the_official_result(outside_data):
+    checkpoint = outside_data / "ssmnet_official" / "nbatt3_state_dict.pt"
+    expected = np.load(outside_data / "ssmnet_official" / "expected.npz")
+    song = outside_data / "winterreise" / "audio" / "Schubert_D911-22_HU33.flac"
     vectors, times = embed(song, "deep_ssmnet", weights={"ssmnet": checkpoint})
     np.testing.assert_allclose(vectors, expected["embeddings"], atol=1e-3)
     np.testing.assert_allclose(times[1:], expected["times"][1:], atol=1e-5)
