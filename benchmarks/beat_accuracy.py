@@ -13,11 +13,9 @@ from pathlib import Path
 import mir_eval
 import numpy as np
 
-from msaf_deep._settings import Settings
 from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.recording import find_audio
-from msaf_deep.datasets.references import read_reference
-from msaf_deep.features.song import Song
+from msaf_deep.datasets.collection import open_collection
+from msaf_deep.features.song import Settings, Song
 
 
 def track(path, tracker):
@@ -37,9 +35,8 @@ def main():
     arguments = parser.parse_args()
     track(DEMO_SONG, "builtin")
     rows, seconds = defaultdict(list), []
-    for index, path in enumerate(find_audio(arguments.folder)):
-        reference = arguments.folder / "references" / f"{path.stem}.jams"
-        truth = read_reference(reference).beats if reference.exists() else None
+    for index, files in enumerate(open_collection(arguments.folder)):
+        path, truth = files.audio, files.read_reference().beats
         ours, our_time = track(path, "builtin")
         if truth:
             rows["builtin, all songs"].append(f_measures(truth, ours))
@@ -50,12 +47,13 @@ def main():
             if truth:
                 rows["builtin, first songs"].append(f_measures(truth, ours))
                 rows["madmom, first songs"].append(f_measures(truth, theirs))
+    print("| Tracker | Songs | Beats | Downbeats |\n|---|---|---|---|")
     for name, scores in rows.items():
         beat, downbeat = np.mean(scores, axis=0)
-        print(f"{name:24} {len(scores):3} songs  beat F {beat:.3f}  downbeat F {downbeat:.3f}")
+        print(f"| {name} | {len(scores)} | {beat:.3f} | {downbeat:.3f} |")
     if seconds:
         ours, theirs = np.sum(seconds, axis=0)
-        print(f"CPU seconds: builtin {ours:.1f}, madmom {theirs:.1f}, ratio 1/{theirs / ours:.0f}")
+        print(f"| builtin takes 1/{theirs / ours:.0f} of madmom's CPU time | {len(seconds)} | | |")
 
 
 if __name__ == "__main__":

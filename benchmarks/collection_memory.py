@@ -45,6 +45,6 @@ def peak_megabytes(count, systems):
 
 if __name__ == "__main__":
     peaks = [peak_megabytes(count, sys.argv[1:]) for count in COUNTS]
+    print("| Files | Peak memory |\n|---|---|")
     for count, peak in zip(COUNTS, peaks, strict=True):
-        print(f"{count:5} files: {peak:.0f} MB")
-    print(f"ratio: {peaks[1] / peaks[0]:.3f}")
+        print(f"| {count} | {peak:.0f} MB |")

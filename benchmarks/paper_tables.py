@@ -12,9 +12,9 @@ import tomllib
 from pathlib import Path
 
 from msaf_deep import MsafDeepError, run_collection
+from msaf_deep.datasets.collection import find_annotations
 from msaf_deep.datasets.references import read_reference
-from msaf_deep.evaluation.collection import find_annotations
-from msaf_deep.evaluation.tables import aligned
+from msaf_deep.output.cells import aligned
 
 PAPERS = {path.stem: path for path in sorted(Path(__file__).with_name("papers").glob("*.toml"))}
 DATASETS = ("salami", "harmonix", "rwc")
@@ -62,7 +62,7 @@ def compare(table, protocol, collection, **options):
         lines.append([row.get("name", "-"), name, *cells, *counts])
     notes = ["Each cell is published / ours.", result.protocol, table.get("note", "")]
     errors = dict.fromkeys(song.error for song in result.songs if song.error)
-    return [*aligned(lines), *filter(None, notes)], list(errors)
+    return [aligned(lines), *filter(None, notes)], list(errors)
 
 
 def _figure(value):

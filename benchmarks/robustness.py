@@ -50,8 +50,9 @@ def main():
                 found = boundaries(copy) - delay
             hits, total = mir_eval.util.match_events(original, found, 3), len(original) + len(found)
             scores[name].append(2 * len(hits) / total if total else 1)
+    print("| Copy | HR3F |\n|---|---|")
     for name, values in scores.items():
-        print(f"{name:32} {np.mean(values):.3f}  (lowest {min(values):.2f})")
+        print(f"| {name} | {np.mean(values):.2f} |")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Every speed target, as ratios of CPU times measured side by side on one thread.
 
-Usage: python benchmarks/speed.py [SONG] [--parts warm stock start long]
+Usage: python benchmarks/speed.py [SONG] [--parts warm stock start long papers]
 SONG (default: the demo) is looped into a four-minute 44.1 kHz stereo MP3. Needs ffmpeg and Unix.
 """
 
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -63,9 +64,8 @@ def process(*words, **environment):
 
 
 def show(name, seconds, base=None, of=""):
-    print(
-        f"{name:46}{seconds:8.2f} s" + (f"{seconds / base:8.3f} x {of}" if base else ""), flush=True
-    )
+    ratio = f"{seconds / base:.3g} of {of}" if base else ""
+    print(f"| {name} | {seconds:.2f} | {ratio} |", flush=True)
 
 
 def calls(song):
@@ -82,41 +82,32 @@ def calls(song):
 
 
 def warm_part(source, song):
+    import av
     import librosa
     import msaf
 
     floor = warm(
         lambda: librosa.power_to_db(librosa.feature.melspectrogram(y=librosa.load(song)[0]))
     )
-    show("floor: librosa.load and log-mel", floor)
+    show("the floor: `librosa.load` and one log-mel spectrogram", floor)
+    decoding = warm(lambda: sum(1 for _ in av.open(song).decode(audio=0)))
+    show("only decoding, with PyAV", decoding)
+    show("analyze", warm(calls(song)["analyze"]), decoding, "decoding")
     for name, call in calls(song).items():
-        show(name, warm(call), floor, "floor")
+        show(name, warm(call), floor, "the floor")
     os.environ.update(MSAF_DEEP_CACHE_MB="100", MSAF_DEEP_CACHE=os.path.abspath("cache"))
     again = warm(lambda: msaf.process(song, feature="deep_mlevel", boundaries_id="foote"))
-    show("another algorithm, cached feature", again, floor, "floor")
+    show("another algorithm, cached feature", again, floor, "the floor")
     os.environ["MSAF_DEEP_CACHE_MB"] = "0"
-    ssmnet_part(song)
 
 
-def ssmnet_part(song):
-    from msaf_deep._settings import Settings
-    from msaf_deep.features.song import Song
-    from msaf_deep.host.pipeline import SongRunner, System
-    from msaf_deep.models.ssmnet import PatchNet
-    from msaf_deep.pretrained.loader import build_network, save_network
-    from msaf_deep.training.recipes.ssmnet import RECIPE
+def papers_part(source, song):
+    from msaf_deep import analyze
 
-    # Untrained weights take as long as trained ones.
-    paper = Path("paper.safetensors").resolve()
-    save_network(paper, "ssmnet", build_network("ssmnet", RECIPE.presets["paper"].network), {})
-    PatchNet.patches_at_once = 1
-
-    def boundaries(**weights):
-        SongRunner(Song(song, settings=Settings(weights=weights))).run(System(None, "ssmnet"))
-
-    slow = warm(lambda: boundaries(ssmnet=str(paper)), 2)
-    show("SSM-Net, paper preset, patch by patch", slow)
-    show("SSM-Net, shipped", warm(boundaries), slow, "paper preset")
+    for name in ("ssmnet", "sslm_cnn", "cbm"):
+        paper = warm(partial(analyze, song, boundaries_id=name, config={"preset": "paper"}), 1)
+        default = warm(partial(analyze, song, boundaries_id=name))
+        show(f"`{name}`", default, paper, "its paper preset")
 
 
 def stock_part(source, song):
@@ -156,6 +147,7 @@ def main():
     from msaf_deep.audio.demo import DEMO_SONG
 
     parts = {"start": start_part, "warm": warm_part, "stock": stock_part, "long": long_part}
+    parts["papers"] = papers_part
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", nargs="?", type=Path, default=DEMO_SONG)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
@@ -165,6 +157,7 @@ def main():
         os.chdir(folder)
         os.mkdir("audio")
         song = looped(source, "song.mp3", 240)
+        print("| What | CPU seconds | Ratio |\n|---|---|---|")
         for name in arguments.parts:
             parts[name](source, song)
 

@@ -3,28 +3,34 @@
 The names in ``__all__`` are the whole public interface; every submodule is private.
 """
 
-from ._errors import MsafDeepError
+from .errors import MsafDeepError as MsafDeepError
 from .host.hook import arm as _arm
-from .host.hook import register
+from .host.hook import register as register
 
 TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:
-    from ._structure import Section
-    from .evaluation.run import run_collection
-    from .features.extract import embed
-    from .output.analysis import Analysis
-    from .output.analyze import analyze
+    from .algorithms.structure import Section as Section
+    from .api.analysis import Analysis as Analysis
+    from .api.analyze import analyze as analyze
+    from .api.collection import CollectionResult as CollectionResult
+    from .api.collection import run_collection as run_collection
+    from .api.embed import embed as embed
+    from .audio.timeline import Embedding as Embedding
 
-__version__ = "0.1.0"
-__all__ = ["Analysis", "MsafDeepError", "Section", "analyze", "embed", "register", "run_collection"]
+__version__ = "0.2.0"
 
+# Imported on first use, because this file runs at the start of every Python program.
 _HOMES = {
-    "Analysis": ".output.analysis",
-    "Section": "._structure",
-    "analyze": ".output.analyze",
-    "embed": ".features.extract",
-    "run_collection": ".evaluation.run",
+    "Analysis": ".api.analysis",
+    "CollectionResult": ".api.collection",
+    "Embedding": ".audio.timeline",
+    "Section": ".algorithms.structure",
+    "analyze": ".api.analyze",
+    "embed": ".api.embed",
+    "run_collection": ".api.collection",
 }
+__all__ = ["MsafDeepError", "register"]
+__all__ += _HOMES
 
 
 def __getattr__(name: str) -> object:

@@ -8,7 +8,8 @@ import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
 
-from msaf_deep._timeline import Beats, Segmentation
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.audio.timeline import Beats
 from msaf_deep.datasets.references import Annotation, Reference, write_reference
 
 os.environ["MPLBACKEND"] = "Agg"
@@ -31,7 +32,7 @@ PARTS = {
 
 
 def pytest_addoption(parser):
-    parser.addoption("--renew", action="store_true", help="store tests/golden's outputs anew")
+    parser.addoption("--renew", action="store_true", help="write the goldens and docs/api.md anew")
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -1,17 +1,19 @@
-"""Imports run one way, and only `host` knows MSAF."""
+"""Imports run one way and make no circle, and only `host` knows MSAF."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "msaf_deep"
-# Private modules at the top of the package are below all of these.
 LAYERS = [
+    {"errors"},
     {"models", "audio"},
     {"pretrained"},
     {"algorithms", "features"},
     {"host", "datasets"},
     {"output", "evaluation", "training"},
+    {"api"},
     {"cli"},
 ]
 HEIGHTS = {name: height for height, layer in enumerate(LAYERS, 1) for name in layer}
@@ -31,7 +33,7 @@ def imports():
 
 
 def test_every_part_has_a_layer():
-    assert {part for _, part, _ in imports() if not part.startswith("_")} == set(HEIGHTS)
+    assert {part for _, part, _ in imports()} | {"errors"} == set(HEIGHTS)
 
 
 def test_no_module_imports_from_a_higher_layer():
@@ -47,3 +49,16 @@ def test_no_module_imports_from_a_higher_layer():
 
 def test_only_host_imports_msaf():
     assert {part for _, part, name in imports() if name[0] == "msaf"} == {"host"}
+
+
+def test_no_files_import_each_other():
+    """Imports inside functions and under TYPE_CHECKING count too."""
+    graph = {}
+    for path, _, name in imports():
+        homes = (
+            PACKAGE.parent.joinpath(*name[:end]).with_suffix(".py")
+            for end in (None, -1)
+            if name[:end]
+        )
+        graph.setdefault(path, set()).update(home for home in homes if home.is_file())
+    assert len(list(TopologicalSorter(graph).static_order())) > 100  # a circle raises CycleError

@@ -6,18 +6,17 @@ from typing import Any, cast
 import numpy as np
 import torch
 
-from .._errors import SettingsError
-from .._timeline import Array, Embedding, Segmentation
-from ..audio.frames import interval_starts, regrid, unit_rows
+from ..audio.timeline import Array, Embedding, find_peaks, interval_starts, regrid, unit_rows
+from ..features.ssmnet import STEP_SECONDS
 from ..models.novelty import REACH
-from ..models.ssmnet import PAPER_PEAKS, STEP_SECONDS, SsmNet
-from .peaks import find_peaks
-from .request import Request
+from ..models.ssmnet import PAPER_PEAKS, SsmNet
+from .structure import Segmentation, Structure
+from .table import Request
 
 _PATCH_ROWS = 5
 
 
-def segment(request: Request) -> list[Segmentation]:
+def segment(request: Request) -> Structure:
     network, duration = cast(SsmNet, request.song.network("ssmnet")), request.song.duration
     vectors, times = request.embedding()
     peaks = {name: network.config[name] for name in PAPER_PEAKS}
@@ -27,21 +26,21 @@ def segment(request: Request) -> list[Segmentation]:
     if not own:
         peaks = dict(PAPER_PEAKS)
     for name in ("threshold", "distance"):
-        value = request.config.get(f"ssmnet_{name}")
-        if value is not None and (not isinstance(value, int | float) or value < 0):
-            raise SettingsError(f"ssmnet_{name} must be a number from 0, not {value!r}")
+        value = request.config[f"ssmnet_{name}"]
         peaks[name] = peaks[name] if value is None else value
-    return [pick_boundaries(novelty_curve(network, vectors), times, duration, peaks)]
+    return Structure([pick_boundaries(novelty_curve(network, vectors), times, duration, peaks)])
 
 
 @torch.no_grad()
 def novelty_curve(network: SsmNet, vectors: Array) -> Array:
+    """The probability of a boundary at each of the unit rows (T x D)."""
     return np.asarray(network.novelty(network.tensor(vectors)).sigmoid().cpu())
 
 
 def pick_boundaries(
     novelty: Array, times: Array, duration: float, peaks: Mapping[str, Any]
 ) -> Segmentation:
+    """The peaks of the novelty divided by its mean over 10 s on each side."""
     ratio = novelty / np.maximum(_moving_mean(novelty[:, None], REACH)[:, 0], 1e-30)
     # A floor keeps ripples of a near-zero curve from becoming peaks of the ratio.
     ratio = ratio * (novelty >= peaks["floor"])

@@ -1,17 +1,16 @@
 """Songs that come as chroma instead of audio, as McGill Billboard's do."""
 
-import os
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from .._errors import AudioError
-from .._timeline import MAX_HOURS, Array, Embedding
-from .recording import AudioSource, Recording, find_audio
+from ..errors import AudioError
+from .recording import Recording
+from .timeline import MAX_HOURS, Array, Embedding
 
-SUFFIX = ".npz"
+CHROMA_SUFFIX = ".npz"
 
 
 class ChromaFile(Recording):
@@ -39,14 +38,3 @@ class ChromaFile(Recording):
 
     def refusal(self) -> AudioError:
         return AudioError(f"{self.name}: it holds chroma and no audio; only deep can analyse it")
-
-
-def open_recording(source: AudioSource, sample_rate: float | None = None) -> Recording:
-    if isinstance(source, str | os.PathLike) and Path(source).suffix == SUFFIX:
-        return ChromaFile(Path(source))
-    return Recording(source, sample_rate)
-
-
-def find_audio_or_chroma(audio_folder: Path, collection: Path) -> list[Path]:
-    """A collection without audio may have a `chroma` folder in its place."""
-    return find_audio(audio_folder) or sorted(collection.glob(f"chroma/[!.]*{SUFFIX}"))

@@ -1,12 +1,14 @@
-"""Plain descriptions of harmony, timbre and change, made from the shared spectrograms."""
+"""Frame-wise descriptors of harmony, timbre and change, from the shared spectrograms.
+
+`Descriptors` are what `deep` reads: named matrices with one row per frame of 186 ms.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._timeline import Array
-from .frames import unit_rows
-from .spectra import LOWEST_PITCH, PITCHES
+from .spectra import LOWEST_PITCH, MELS_PER_PITCH, PITCH_SECONDS, PITCHES, Spectra
+from .timeline import Array, Beats, Embedding, even_edges, nearest, regrid, unit_rows
 
 _MIDI = LOWEST_PITCH + np.arange(PITCHES)
 _FOLD = np.eye(12)[(_MIDI - 9) % 12]  # pitch classes start at A
@@ -49,3 +51,99 @@ def change(rows: Array, widths: Sequence[int]) -> Array:
         difference = unit_rows(before) - unit_rows(after)
         columns.append(np.einsum("ij,ij->i", difference, difference) / 2)
     return np.stack(columns, axis=1)
+
+
+def cepstrum(levels: Array) -> Array:
+    """The orthonormal type-II DCT along the last axis: MFCCs, given mel decibels."""
+    from scipy.fft import dct  # slow to import, and `deep` needs none
+
+    return np.asarray(dct(levels, norm="ortho"), np.float32)
+
+
+def fold_octaves(semitones: Array, lowest: int) -> Array:
+    """Sum whole octaves of semitones, which start at MIDI pitch `lowest`; C comes first."""
+    octaves = semitones.reshape(*semitones.shape[:-1], -1, 12)
+    return np.asarray(np.roll(octaves.sum(axis=-2), lowest % 12, axis=-1))
+
+
+def peak_normalised(chroma: Array) -> Array:
+    return np.asarray(chroma / np.maximum(chroma.max(axis=-1, keepdims=True), 1e-20))
+
+
+def pitch_chroma(pitch: Array, lowest: int) -> Array:
+    """Chroma from semitone decibels, compressed so that the bass does not hide the chord."""
+    return peak_normalised(fold_octaves(10 ** (pitch / 40), lowest))
+
+
+# harmony, bass (12 each), level (2), timbre (24), learned (any), sound (13) and pulse (2).
+Descriptors = dict[str, Array]
+PITCHES_PER_FRAME = 2
+_NARROW_BANDS = 48  # up to 3.7 kHz, which every sample rate and codec keeps
+FRAME_SECONDS = PITCHES_PER_FRAME * PITCH_SECONDS
+CHROMA_GROUPS = ("harmony", "bass", "level")
+GROUPS = (*CHROMA_GROUPS, "timbre", "learned", "sound", "pulse")
+
+
+def spectra_descriptors(spectra: Spectra) -> Descriptors:
+    """The descriptors that need no network: chroma, timbre, and relative levels and onsets."""
+    size, narrow = PITCHES_PER_FRAME * MELS_PER_PITCH, spectra.mel[:, :_NARROW_BANDS]
+    mel = group_frames(narrow, size).mean(axis=1)
+    onsets = group_frames(_bands(onset_strength(narrow), 4), size).max(axis=1)
+    sound = np.hstack([_bands(mel, 8) / 10, onsets / 4, mel.max(axis=1, keepdims=True) / 8])
+    return {
+        **chroma_descriptors(group_frames(chroma(spectra.pitch), PITCHES_PER_FRAME).mean(axis=1)),
+        "timbre": _bands(mel, 24),
+        "sound": np.clip(sound - np.median(sound, axis=0), -4, 4),
+    }
+
+
+def audio_descriptors(spectra: Spectra, beats: Beats, learned: Embedding) -> Descriptors:
+    """All of them: also an embedding, and the nearness of beats and downbeats."""
+    descriptors = spectra_descriptors(spectra)
+    edges = even_edges(frame_count(descriptors), FRAME_SECONDS)
+    pulse = np.stack([_nearness(t, edges[:-1]) for t in (beats.times, beats.downbeats)], axis=1)
+    return descriptors | {"learned": regrid(learned, spectra.duration, edges), "pulse": pulse}
+
+
+def chroma_descriptors(both: Array) -> Descriptors:
+    """From twelve bass bins followed by twelve treble bins."""
+    totals = both.reshape(-1, 2, 12).sum(axis=2)
+    typical = max(float(np.median(totals.sum(axis=1))), 1e-3 * float(totals.max()), 1e-9)
+    level = np.log(2 * totals / typical + 0.05)
+    return {"harmony": both[:, 12:], "bass": both[:, :12], "level": level}
+
+
+def feature_descriptors(name: str, embedding: Embedding, duration: float) -> Descriptors:
+    """One feature alone, in the group that it resembles."""
+    edges = even_edges(max(1, int(np.ceil(duration / FRAME_SECONDS))), FRAME_SECONDS)
+    rows = np.nan_to_num(regrid(embedding, duration, edges))
+    if name.startswith("deep_"):
+        return {"learned": rows}
+    is_chroma = embedding.vectors.min() >= 0
+    if is_chroma and rows.shape[1] == 24:
+        return chroma_descriptors(np.maximum(rows, 0))
+    if name == "tonnetz" or (is_chroma and rows.shape[1] == 12):
+        return {"harmony": rows}
+    return {"timbre": rows}
+
+
+def frame_count(descriptors: Descriptors) -> int:
+    return len(next(iter(descriptors.values())))
+
+
+def select(descriptors: Descriptors, rows: Array | slice) -> Descriptors:
+    return {name: columns[rows] for name, columns in descriptors.items()}
+
+
+def _bands(mel: Array, count: int) -> Array:
+    width = _NARROW_BANDS // count
+    return np.asarray(mel @ np.repeat(np.eye(count, dtype=np.float32) / width, width, axis=0))
+
+
+def _nearness(events: Array, times: Array) -> Array:
+    """1 at an event, falling to 0 one frame away."""
+    if not len(events):
+        return np.zeros(len(times), np.float32)
+    return np.asarray(
+        np.maximum(0, 1 - np.abs(times - nearest(events, times)) / FRAME_SECONDS), np.float32
+    )

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._timeline import Array
-from .frames import unit_rows
+from .timeline import Array, unit_rows
 
 _QUANTILE = 0.1
 _ROWS_AT_ONCE = 128

@@ -9,10 +9,10 @@ from unittest import mock
 
 import numpy as np
 
-from .._errors import SettingsError
-from .._timeline import Array
+from ..errors import SettingsError
 from .recording import Recording
 from .spectra import RATE
+from .timeline import Array
 
 _MADMOM_RATE, _MADMOM_FPS = 44100, 100
 
@@ -38,6 +38,9 @@ def madmom_beats(recording: Recording) -> Array:
     decoder = downbeats.DBNDownBeatTrackingProcessor([3, 4], fps=_MADMOM_FPS)
     with mock.patch.object(downbeats, "np", _RaggedNumpy()):
         return np.asarray(decoder(activations), float).reshape(-1, 2)
+
+
+TRACKERS = {"librosa": librosa_beats, "madmom": madmom_beats}
 
 
 class _RaggedNumpy:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._timeline import Array, Beats
+from .timeline import Array, Beats
 
 _FASTEST_BPM, _SLOWEST_BPM = 230, 48
 _TEMPO_CHANGE_COST = 40.0

@@ -1,13 +1,127 @@
-"""The two spectrograms that the shipped networks share, from one pass over the audio."""
+"""Spectrograms and their filter banks, streamed so that long audio stays small.
 
+librosa's hold the whole signal, and cost a minute of compilation on first use.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import soxr
+from numpy.lib.stride_tricks import sliding_window_view
 
-from .._timeline import Array
 from .recording import Recording
-from .stft import Spectrogram, decibels, mel_edges, mel_filters, semitone_filters
+from .timeline import Array
+
+_LINEAR_HERTZ_PER_MEL, _KNEE_HERTZ, _LOG_STEP = 200 / 3, 1000.0, np.log(6.4) / 27
+_FRAMES_AT_ONCE = 128  # small enough for the processor's cache
+
+
+class Spectrogram:
+    """The one STFT: Hann-windowed power spectra of streamed audio, reduced as they come.
+
+    Frame k is centred on sample k * hop, or with `intervals` on the middle of hop k. `reduce` is
+    a filter bank (bands x bins), or a function of (frames x bins) that gets whole multiples of
+    `group` frames. With `picked`, a rising array of frame numbers, only those are computed.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        hop: int,
+        reduce: Array | Callable[[Array], Array],
+        *,
+        intervals: bool = False,
+        group: int = 1,
+        picked: Array | None = None,
+    ) -> None:
+        self._size, self._hop, self._intervals = size, hop, intervals
+        self._group, self._picked, self._bins = group, picked, size // 2 + 1
+        if isinstance(reduce, np.ndarray):
+            self._bins = int(np.flatnonzero(reduce.any(axis=0))[-1]) + 1
+            filters = np.ascontiguousarray(reduce[:, : self._bins].T, np.float32)
+            self._reduce: Callable[[Array], Array] = lambda power: power @ filters * size
+        else:
+            self._reduce = lambda power: reduce(power * size)
+        self._window = np.hanning(size + 1)[:-1].astype(np.float32)
+        self._pending = np.zeros((size - hop * intervals) // 2, np.float32)
+        self._rows: list[Array] = []
+        self._samples = self._frames = 0
+
+    def push(self, block: Array) -> None:
+        self._samples += len(block)
+        self._pending = np.concatenate([self._pending, block])
+        if len(self._pending) < self._size:
+            return
+        frames = sliding_window_view(self._pending, self._size)[:: self._hop]
+        frames = frames[: len(frames) - len(frames) % self._group]
+        self._pending, first = self._pending[len(frames) * self._hop :], self._frames
+        self._frames += len(frames)
+        if self._picked is not None:
+            frames = frames[
+                self._picked[(self._picked >= first) & (self._picked < self._frames)] - first
+            ]
+        step = _FRAMES_AT_ONCE // self._group * self._group
+        for start in range(0, len(frames), step):
+            # NumPy keeps single precision only for the orthonormal transform.
+            spectrum = np.fft.rfft(frames[start : start + step] * self._window, norm="ortho")
+            spectrum = spectrum[:, : self._bins]
+            power = (spectrum.real**2 + spectrum.imag**2).astype(np.float32, copy=False)
+            self._rows.append(self._reduce(power))
+
+    def finish(self) -> Array:
+        """One row for each frame, picked frame or group. Beyond its ends the audio is silent."""
+        count = max(1, (self._samples - self._intervals) // self._hop + 1)
+        self.push(np.zeros(self._size + self._group * self._hop, np.float32))
+        rows, self._rows = self._rows, []
+        return np.concatenate(rows)[: -(-count // self._group) if self._picked is None else None]
+
+    def of(self, recording: Recording, rate: int) -> Array:
+        for block in recording.blocks(rate):
+            self.push(block)
+        return self.finish()
+
+
+def mel_power(
+    recording: Recording, rate: int, size: int, hop: int, bands: int, high: float
+) -> Array:
+    """Frames x bands, as librosa's `melspectrogram` gives them transposed."""
+    return Spectrogram(size, hop, mel_filters(rate, size, bands, 0, high)).of(recording, rate)
+
+
+def mel_filters(rate: float, size: int, bands: int, low: float, high: float) -> Array:
+    """Slaney's area-normalised triangles, bands x bins."""
+    edges = mel_edges(bands, low, high)
+    return np.asarray(_triangles(edges, rate, size) * (2 / (edges[2:] - edges[:-2]))[:, None])
+
+
+def mel_edges(bands: int, low: float, high: float) -> Array:
+    knee = _KNEE_HERTZ / _LINEAR_HERTZ_PER_MEL
+    limits = [
+        f / _LINEAR_HERTZ_PER_MEL if f < _KNEE_HERTZ else knee + np.log(f / _KNEE_HERTZ) / _LOG_STEP
+        for f in (low, high)
+    ]
+    mels = np.linspace(limits[0], limits[1], bands + 2)
+    above = _KNEE_HERTZ * np.exp(_LOG_STEP * (mels - knee))
+    return np.where(mels < knee, mels * _LINEAR_HERTZ_PER_MEL, above)
+
+
+def semitone_filters(rate: float, size: int, lowest: int, count: int) -> Array:
+    """One triangle per semitone, from MIDI pitch `lowest`."""
+    edges = 440 * 2 ** ((np.arange(lowest - 1, lowest + count + 1) - 69) / 12)
+    return np.asarray(_triangles(edges, rate, size) ** 2)
+
+
+def decibels(power: Array) -> Array:
+    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
+
+
+def _triangles(edges: Array, rate: float, size: int) -> Array:
+    hertz, widths = np.fft.rfftfreq(size, 1 / rate), np.diff(edges)[:, None]
+    rising = (hertz - edges[:-2, None]) / widths[:-1]
+    falling = (edges[2:, None] - hertz) / widths[1:]
+    return np.asarray(np.maximum(0, np.minimum(rising, falling)))
+
 
 RATE = 22050
 MEL_BANDS, _MEL_RANGE, _MEL_SIZE, _HOP = 64, (30.0, 8000.0), 1024, 512
@@ -40,6 +154,7 @@ class Spectra:
 
 
 def compute_spectra(recording: Recording) -> Spectra:
+    """The mel and semitone spectrograms that the shipped networks share, in one pass."""
     low_rate = RATE / MELS_PER_PITCH
     mel_bank = mel_filters(RATE, _MEL_SIZE, MEL_BANDS, *_MEL_RANGE)
     pitch_bank = semitone_filters(low_rate, _PITCH_SIZE, LOWEST_PITCH, PITCHES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import AnnotationError, SettingsError
+from ..errors import AnnotationError, SettingsError
 from ..output.formats import FORMATS, format_of
 from .batch import add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
@@ -83,9 +83,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _analyse(task: _Task) -> str:
-    from ..audio.chroma_file import open_recording
-    from ..output.analyze import analyze
-    from ..output.saving import check_target, own_reference
+    from ..api.analyze import analyze
+    from ..datasets.collection import own_reference
+    from ..features.song import open_recording
+    from ..output.saving import check_target
 
     # Whatever can be refused is refused before the slow part, and before any file is written.
     open_recording(task.song)
@@ -93,7 +94,7 @@ def _analyse(task: _Task) -> str:
     for path in task.targets.values():
         check_target(path, task.overwrite, inputs)
     if task.reference:
-        from ..datasets.annotations import read_segmentation
+        from ..datasets.references import read_segmentation
 
         read_segmentation(task.reference)
     analysis = analyze(task.song, **task.options)
@@ -124,8 +125,8 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, Path]:
         if len(songs) > 1:
             raise SettingsError(f"{path}: one reference cannot serve several songs; name a folder")
         return dict.fromkeys(songs, path)
-    from ..datasets.annotations import ANNOTATION_SUFFIXES
     from ..datasets.pairing import fold
+    from ..datasets.references import ANNOTATION_SUFFIXES
 
     files = sorted(path.iterdir(), reverse=True)
     found = {fold(file.stem): file for file in files if file.suffix.lower() in ANNOTATION_SUFFIXES}

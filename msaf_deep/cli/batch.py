@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from .._errors import MsafDeepError, SettingsError, WeightsError
+from ..errors import MsafDeepError, SettingsError, WeightsError
 from ..output.formats import CLICKS_MARK
-from .main import report
+from . import report
 from .options import positive_int
 
 Task = TypeVar("Task")
@@ -68,30 +68,24 @@ def output_names(songs: Sequence[Path]) -> list[str]:
 
 def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -> bool:
     """Print what `work` returns for each song, in order. False if any song failed."""
-    attempt, items = partial(_attempt, work, Path.cwd()), list(tasks.items())
+    attempt, items = partial(_attempt, work), list(tasks.items())
     if len(items) < 2:
         return all(_show(attempt(item)) for item in items)
     from tqdm import tqdm
 
-    from ..evaluation.workers import CRASH, open_pool
+    from ..datasets.workers import CRASH, open_pool
 
-    finished: dict[int, Outcome] = {}
-    successes: list[bool] = []
-    progress = tqdm(total=len(items), unit="song", leave=False)
-    with progress, open_pool(jobs, None, len(items)) as pool:
-        for index, outcome in pool.map(attempt, items):
-            finished[index] = outcome or Outcome(error=f"{items[index][0]}: {CRASH}")
-            progress.update()
+    failures = 0
+    with open_pool(jobs, None, len(items)) as pool:
+        for song, outcome in zip(tasks, pool.in_order(attempt, items, True), strict=True):
             with tqdm.external_write_mode():
-                while len(successes) in finished:
-                    successes.append(_show(finished.pop(len(successes))))
-    if not all(successes):
-        report(f"{successes.count(False)} of {len(items)} files failed")
-    return all(successes)
+                failures += not _show(outcome or Outcome(error=f"{song}: {CRASH}"))
+    if failures:
+        report(f"{failures} of {len(items)} files failed")
+    return not failures
 
 
-def _attempt(work: Callable[[Task], str], folder: Path, item: tuple[Path, Task]) -> Outcome:
-    os.chdir(folder)  # a reused worker may have started elsewhere
+def _attempt(work: Callable[[Task], str], item: tuple[Path, Task]) -> Outcome:
     song, task = item
     outcome = Outcome()
     with warnings.catch_warnings(record=True) as caught:

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._errors import SettingsError
-from ..features.table import FEATURES, find_feature
+from ..errors import SettingsError
+from ..features.table import FEATURES, configured_feature
 from .batch import add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
 
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     output, feature = arguments.output, arguments.feature
-    find_feature(feature)
+    configured_feature(feature, {})
     songs, complete = find_songs(arguments.inputs)
     is_file = output.suffix.lower() in _SUFFIXES and not output.is_dir()
     if is_file and len(songs) > 1:
@@ -47,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _embed(feature: str, options: dict[str, Any], overwrite: bool, task: tuple[Path, Path]) -> str:
-    from ..features.extract import embed
+    from ..api.embed import embed
     from ..output.embeddings import write_embedding
     from ..output.saving import check_target
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..datasets.layouts.table import DATASETS, FILE_KINDS
-from .main import report
+from . import report
 from .options import name_and_value
 
 

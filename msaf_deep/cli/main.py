@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .._errors import MsafDeepError
+from ..errors import MsafDeepError
+from . import report
 
 # Each module has `configure(parser)` and `run(arguments)`, and imports heavy code only in `run`.
 _COMMANDS = {
@@ -43,7 +44,3 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-
-
-def report(message: object, kind: str = "error") -> None:
-    print(f"msaf-deep: {kind}: {message}", file=sys.stderr)

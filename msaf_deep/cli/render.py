@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .main import report
+from . import report
 from .options import positive_int
 
 _DEFAULT_SOUNDFONT = Path("/usr/share/sounds/sf2/FluidR3_GM.sf2")

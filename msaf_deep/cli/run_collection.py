@@ -3,10 +3,9 @@
 import argparse
 from pathlib import Path
 
-from ..evaluation.result import check_target
-from .collection_options import SYSTEM_HELP, add_collection_options, protocol_changes
-from .main import report
-from .options import add_changes
+from ..api.collection import check_table_target
+from . import report
+from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,12 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..evaluation.run import run_collection
+    from ..api.collection import run_collection
 
     targets = [(path, False) for path in arguments.save]
     targets += [(arguments.per_song, True)] if arguments.per_song else []
     for path, per_song in targets:
-        check_target(path, per_song=per_song, overwrite=arguments.overwrite)
+        check_table_target(path, per_song=per_song, overwrite=arguments.overwrite)
     songs = None
     if arguments.songs:
         lines = arguments.songs.read_text("utf-8-sig", "surrogateescape").splitlines()

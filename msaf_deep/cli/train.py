@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from .._settings import METHODS
+from ..pretrained import NETWORKS
 from .options import add_changes, positive_int
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("method", choices=[method.replace("_", "-") for method in METHODS])
+    add("method", choices=[method.replace("_", "-") for method in NETWORKS])
     add("folders", nargs="+", type=Path, metavar="FOLDER", help="audio folders or collections")
     add("-o", "--output", type=Path, help="the weight file (default: METHOD.safetensors)")
     add(

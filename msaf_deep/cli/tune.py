@@ -3,18 +3,22 @@
 import argparse
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._errors import MsafDeepError, SettingsError
-from .._files import write_text
-from .._settings import resolve_settings
-from .._values import parse_value, split_values
+from ..errors import MsafDeepError, SettingsError
 from ..evaluation.protocols import choose_protocol
-from .collection_options import SYSTEM_HELP, add_collection_options, protocol_changes
-from .main import report
-from .options import add_changes, positive_int
+from ..evaluation.systems import parse_value, split_values
+from ..features.atomic import write_text
+from ..host.system import resolve_settings
+from . import report
+from .options import (
+    SYSTEM_HELP,
+    add_changes,
+    add_collection_options,
+    positive_int,
+    protocol_changes,
+)
 
 if TYPE_CHECKING:
     from ..evaluation.tuning import Tuning
@@ -33,8 +37,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_changes(parser, "a setting, and keep it out of the default grid")
     add("--objective", default="summary", metavar="METRIC", help="default: Wang's summary")
+    add("--trials", type=positive_int, metavar="N", help="try only N combinations, at random")
     add("--folds", type=positive_int, default=4, help="default: 4")
-    add("--seed", type=int, default=0, help="of the folds")
+    add("--seed", type=int, default=0, help="of the folds and the trials")
     add("-o", "--output", type=Path, default=Path("tuned.json"), help="default: tuned.json")
     add_collection_options(parser)
 
@@ -53,12 +58,15 @@ def run(arguments: argparse.Namespace) -> int:
             raise SettingsError(f"--grid takes NAME=V1,V2, not {text!r}")
         grid[name] = [parse_value(value) for value in split_values(values)]
     search = Search(
-        replace(system, config={**system.config, **dict(arguments.changes)}),
+        system.changed(dict(arguments.changes)),
         choose_protocol(arguments.protocol, arguments.objective, **protocol_changes(arguments)),
-        resolve_settings(beats=arguments.beats, weights=dict(arguments.weights), cache=True),
+        resolve_settings(
+            beats=arguments.beats, weights=dict(arguments.weights), cache=True, collection=True
+        ),
         grid,
         arguments.folds,
         abs(arguments.seed),
+        arguments.trials,
     )
     tuning = tune(
         arguments.collection,
@@ -76,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _lines(tuning: "Tuning", objective: str) -> list[str]:
-    from ..evaluation.tables import aligned
+    from ..output.cells import aligned
 
     folds = tuning.folds
     songs = sum(fold.songs for fold in folds)
@@ -88,7 +96,7 @@ def _lines(tuning: "Tuning", objective: str) -> list[str]:
         for number, f in enumerate(folds, 1)
     ]
     return [
-        *aligned(rows),
+        aligned(rows),
         "",
         f"Cross-validated {objective}: {tuned:.3f}, against {untuned:.3f} untuned.",
         f"Best of {tuning.tried} settings on all {songs} songs: {_spell(tuning.changes)} "

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from .._errors import AnnotationError
-from .._plain.text import MAX_JAMS_MEGABYTES
-from .annotations import ANNOTATION_SUFFIXES
+from ..errors import AnnotationError
+from .references import ANNOTATION_SUFFIXES
+from .text import MAX_JAMS_MEGABYTES
 
 _ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 _MAX_UNPACKED_MEGABYTES = 2000

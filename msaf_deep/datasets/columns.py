@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
-from .._errors import AnnotationError
-from .._plain.rows import SPACES, Row
-from .._plain.text import parse_time
+from ..errors import AnnotationError
+from .rows import SPACES, Row
+from .text import parse_time
 
 # A heading's role is that of the first of these to hold one of its words.
 _HEADINGS = {

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
-from .._errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from .._files import write_text
-from ..audio.decoders import AUDIO_SUFFIXES, open_stream
+from ..audio.recording import AUDIO_SUFFIXES, open_stream
+from ..errors import AnnotationError, AudioError, MsafDeepError, SettingsError
+from ..features.atomic import write_text
 from .archives import is_archive, unpack, visible_files
 from .layouts import plain
 from .layouts.song import SourceSong

@@ -1,4 +1,4 @@
-"""A song's reference annotations, stored as JAMS that MSAF reads."""
+"""A song's annotations: read from a file of any kind, and stored as JAMS that MSAF reads."""
 
 import json
 import os
@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import AnnotationError
-from .._files import write_text
-from .._timeline import Beats, Segmentation, letter
-from . import jams_reader, jams_writer
+from ..algorithms.structure import Segmentation, letter
+from ..audio.timeline import Beats
+from ..errors import AnnotationError
+from ..features.atomic import write_text
+from . import jams
 from .spans import stretch
+from .tables import read_sections
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_reference_version"
@@ -56,23 +58,23 @@ class Reference:
 
 def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None) -> Reference:
     """Any JAMS file with sections or beats. `notes` receives a line for each repair."""
-    document = jams_reader.read_document(Path(path))
-    sandbox, about = (jams_reader.part(document, name) for name in ("sandbox", "file_metadata"))
+    document = jams.read_document(Path(path))
+    sandbox, about = (jams.part(document, name) for name in ("sandbox", "file_metadata"))
     version = sandbox.get(_VERSION_KEY, FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise AnnotationError(f"{path}: reference format {version} needs a newer msaf-deep")
-    stated = jams_reader.seconds(about.get("duration") or 0, f"{path}, duration")
+    stated = jams.seconds(about.get("duration") or 0, f"{path}, duration")
     found: dict[tuple[str, str], Segmentation] = {}
     beats = None
     for number, entry in enumerate(document["annotations"], 1):
         place = f"{path}, annotation {number}"
-        beats = beats or jams_reader.beats_of(entry, place)
-        name = jams_reader.part(entry, "annotation_metadata", "annotator").get("name")
-        levels = dict(jams_reader.levels_of(entry, place, [] if notes is None else notes))
-        annotator, count = jams_reader.text(name) or "1", 1
+        beats = beats or jams.beats_of(entry, place)
+        name = jams.part(entry, "annotation_metadata", "annotator").get("name")
+        levels = dict(jams.levels_of(entry, place, [] if notes is None else notes))
+        annotator, count = jams.text(name) or "1", 1
         while any((level, annotator) in found for level in levels):
             count += 1
-            annotator = f"{jams_reader.text(name)} ({count})" if name else str(count)
+            annotator = f"{jams.text(name)} ({count})" if name else str(count)
         found |= {(level, annotator): sections for level, sections in levels.items()}
     ends = [sections.boundaries[-1] for sections in found.values()]
     if not found and beats is None:
@@ -82,7 +84,7 @@ def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None)
         stated or float(max(ends, default=beats.times[-1] if beats else 0)),
         tuple(Annotation(sections, *key) for key, sections in found.items()),
         beats,
-        {k.lower(): jams_reader.text(v) for k, v in facts.items() if v and isinstance(v, str)},
+        {k.lower(): jams.text(v) for k, v in facts.items() if v and isinstance(v, str)},
     )
 
 
@@ -100,9 +102,9 @@ def reference_text(reference: Reference) -> str:
     )
     entries = [_entry(annotation) for annotation in ordered]
     if reference.beats is not None:
-        entries.append(jams_writer.beat_entry(reference.beats))
+        entries.append(jams.beat_entry(reference.beats))
     sandbox = {**reference.metadata, _VERSION_KEY: FORMAT_VERSION}
-    document = jams_writer.document(entries, reference.duration, reference.metadata, sandbox)
+    document = jams.document(entries, reference.duration, reference.metadata, sandbox)
     return json.dumps(document)
 
 
@@ -142,5 +144,30 @@ def _entry(annotation: Annotation) -> dict[str, Any]:
         "namespace": "segment_salami_lower" if is_lower else "segment_open",
         "annotation_metadata": {"annotator": {"name": annotation.annotator}},
         "sandbox": sandbox,
-        "data": jams_writer.section_rows(boundaries, labels),
+        "data": jams.section_rows(boundaries, labels),
     }
+
+
+TABLE_SUFFIXES = frozenset({".lab", ".txt", ".csv", ".tsv"})
+ANNOTATION_SUFFIXES = TABLE_SUFFIXES | {".jams"}
+
+
+def read_annotations(path: Path, notes: list[str], duration: float | None = None) -> Reference:
+    """A JAMS file, or a plain table as the upper level. `notes` receives the repairs."""
+    if path.suffix.lower() not in (".jams", ".json"):
+        sections = read_sections(path, notes, duration)
+        return Reference(float(sections.boundaries[-1]), (Annotation(sections),))
+    reference = read_reference(path, notes)
+    if not reference.annotations:
+        raise AnnotationError(f"{path}: it has no segment annotation")
+    return reference
+
+
+def read_segmentation(path: str | os.PathLike[str], duration: float | None = None) -> Segmentation:
+    """The sections in a plain table, or a JAMS file's first upper level.
+
+    Labels are None if the file has none. `duration` ends the last section of a table that
+    gives starts only and has no end row.
+    """
+    reference = read_annotations(Path(path), [], duration)
+    return reference.find("upper") or reference.annotations[0].segmentation

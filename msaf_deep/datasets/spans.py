@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import AnnotationError
-from .._timeline import Segmentation
+from ..algorithms.structure import Segmentation
+from ..errors import AnnotationError
 
 UNLABELLED = "unlabelled"
 _ROUNDING_SECONDS = 0.002

@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from .._errors import AnnotationError
-from .._plain.rows import Row, read_rows
-from .._plain.text import checked_time, parse_time
-from .._timeline import Segmentation
+from ..algorithms.structure import Segmentation
+from ..errors import AnnotationError
 from .columns import Columns, find_columns
+from .rows import Row, read_rows
 from .spans import Span, join_spans
+from .text import checked_time, parse_time
 
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import mir_eval
 import numpy as np
 
-from .._timeline import Array, Segmentation
-from .metrics import FRAME_SECONDS, Scores, fit_to, label_numbers
+from ..algorithms.structure import Segmentation
+from ..audio.timeline import Array
+from .metrics import METRIC_FRAME_SECONDS, Scores, fit_to, label_numbers
 
 Levels = Sequence[Segmentation]
 
@@ -45,7 +46,9 @@ def _without_labels(level: Segmentation) -> Segmentation:
 
 def _frame(times: Array) -> Array:
     """mir_eval's rounding, with its floating-point error."""
-    return np.asarray((times - np.mod(times, FRAME_SECONDS)) / FRAME_SECONDS).astype(int)
+    return np.asarray((times - np.mod(times, METRIC_FRAME_SECONDS)) / METRIC_FRAME_SECONDS).astype(
+        int
+    )
 
 
 def _agreement(reference: Levels, estimate: Levels, window: int | None) -> Array:

@@ -1,16 +1,17 @@
-"""Scores of one flat segmentation against another."""
+"""Scores of one flat segmentation against another, and of a feature's homogeneity."""
 
 import warnings
 
 import mir_eval
 import numpy as np
 
-from .._timeline import Array, Segmentation
+from ..algorithms.structure import Segmentation
+from ..audio.timeline import Array, Embedding
 from .protocols import LABEL_METRICS
 
 Scores = dict[str, float]
 
-FRAME_SECONDS = 0.1
+METRIC_FRAME_SECONDS = 0.1
 _WINDOWS = {"HR.5": 0.5, "HR3": 3.0}
 # Nieto et al. 2014: listeners mind a false boundary more than a missed one.
 _PERCEPTUAL_BETA = 0.58
@@ -46,14 +47,14 @@ def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) 
 
 def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
     end = float(reference.boundaries[-1])
-    if reference.labels is None or estimate.labels is None or end < 2 * FRAME_SECONDS:
+    if reference.labels is None or estimate.labels is None or end < 2 * METRIC_FRAME_SECONDS:
         return dict.fromkeys(LABEL_METRICS, np.nan)
     truth, guess = fit_to(reference, end), fit_to(estimate, end)
     both = truth.intervals, truth.labels, guess.intervals, guess.labels
     values = (
         *_pairwise(truth, guess),
-        *mir_eval.segment.nce(*both, frame_size=FRAME_SECONDS),
-        *mir_eval.segment.vmeasure(*both, frame_size=FRAME_SECONDS),
+        *mir_eval.segment.nce(*both, frame_size=METRIC_FRAME_SECONDS),
+        *mir_eval.segment.vmeasure(*both, frame_size=METRIC_FRAME_SECONDS),
     )
     return dict(zip(LABEL_METRICS, map(float, values), strict=True))
 
@@ -76,8 +77,8 @@ def label_numbers(segmentation: Segmentation) -> Array:
 
 def _pairwise(reference: Segmentation, estimate: Segmentation) -> tuple[float, float, float]:
     """`mir_eval.segment.pairwise` from counts of frames, without its frames x frames matrices."""
-    frames = int(np.floor(reference.boundaries[-1] / FRAME_SECONDS))
-    times = np.arange(frames, dtype=np.float32) * FRAME_SECONDS  # single precision, as there
+    frames = int(np.floor(reference.boundaries[-1] / METRIC_FRAME_SECONDS))
+    times = np.arange(frames, dtype=np.float32) * METRIC_FRAME_SECONDS  # single precision, as there
     truth, guess = (label_numbers(side)[side.section_at(times)] for side in (reference, estimate))
     shared = _equal_pairs(truth * (guess.max() + 1) + guess)
     precision, recall = (shared / max(_equal_pairs(side), 1) for side in (guess, truth))
@@ -87,3 +88,26 @@ def _pairwise(reference: Segmentation, estimate: Segmentation) -> tuple[float, f
 def _equal_pairs(values: Array) -> int:
     counts = np.bincount(values)
     return int((counts * (counts - 1)).sum()) // 2
+
+
+def homogeneity_scores(reference: Segmentation, embedding: Embedding) -> Scores:
+    """Buisson 2024, equations 8 to 10: the share of a feature's variance left inside sections.
+
+    `Sseg` groups rows by section and `Ssec` by label. Lower is better.
+    """
+    times = embedding.times
+    middles = (times + np.append(times[1:], times[-1])) / 2
+    sections = reference.section_at(middles)
+    vectors = embedding.vectors.astype(float)
+    by_label = _share(vectors, label_numbers(reference)[sections]) if reference.labels else np.nan
+    return {"Sseg": _share(vectors, sections), "Ssec": by_label}
+
+
+def _share(vectors: Array, groups: Array) -> float:
+    total = _scatter(vectors)
+    inside = sum(_scatter(vectors[groups == group]) for group in np.unique(groups))
+    return inside / total if total else np.nan
+
+
+def _scatter(vectors: Array) -> float:
+    return float(vectors.var(axis=0).sum() * len(vectors))

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._files import atomic_path
+from ..features.atomic import atomic_path
 from .protocols import lower_is_better
-from .result import CollectionResult
+from .result import ScoreTable
 from .tables import is_significant, notes, row_name
 
 _PANELS_PER_LINE = 5
@@ -18,14 +18,14 @@ _NAME_WIDTH = 40
 _BLUE = "#0072b2"
 
 
-def save_plot(result: CollectionResult, path: Path) -> None:
+def save_plot(result: ScoreTable, path: Path) -> None:
     # Names are the user's text, never mathematics.
     plain = matplotlib.rc_context({"text.parse_math": False, "text.usetex": False})
     with plain, atomic_path(path) as scratch:
         _draw(result).savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 
-def _draw(result: CollectionResult) -> Figure:
+def _draw(result: ScoreTable) -> Figure:
     names = [
         textwrap.fill(row_name(row), _NAME_WIDTH) + f"\n{row.scored} songs, {row.failed} failed"
         for row in result.rows
@@ -48,7 +48,7 @@ def _draw(result: CollectionResult) -> Figure:
     return figure
 
 
-def _draw_metric(panel: Axes, result: CollectionResult, metric: str) -> None:
+def _draw_metric(panel: Axes, result: ScoreTable, metric: str) -> None:
     rng = np.random.default_rng(0)
     for y, row in enumerate(result.rows):
         if (score := row.scores.get(metric)) is None:

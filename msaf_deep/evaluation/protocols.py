@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._errors import SettingsError
+from ..features.options import check_name
 
 BOUNDARY_METRICS = (
     *(f"HR{window}{kind}" for window in (".5", "3") for kind in ("P", "R", "F", "F0.58")),
@@ -105,21 +105,16 @@ PROTOCOLS = {
 
 def choose_protocol(name: str, metrics: Sequence[str] | None = None, **changes: Any) -> Protocol:
     """A preset, with those of `changes` that are not None."""
-    _check("protocol", name, list(PROTOCOLS))
+    check_name("protocol", name, PROTOCOLS)
     preset = PROTOCOLS[name]
     changes = {key: value for key, value in changes.items() if value is not None}
     protocol = replace(preset, **changes)
     protocol = replace(protocol, annotator=str(protocol.annotator))
     if protocol != preset:
         protocol = replace(protocol, name=f"{name} (modified)")
-    _check("trimming", protocol.trim, list(TRIMS))
-    _check("level", protocol.level, LEVELS)
+    check_name("trimming", protocol.trim, list(TRIMS))
+    check_name("level", protocol.level, LEVELS)
     chosen = [metrics] if isinstance(metrics, str) else metrics or preset.metrics
     for metric in chosen:
-        _check("metric", metric, METRICS)
+        check_name("metric", metric, METRICS)
     return replace(protocol, metrics=tuple(dict.fromkeys(chosen)))
-
-
-def _check(what: str, value: str, known: Sequence[str]) -> None:
-    if value not in known:
-        raise SettingsError(f"no {what} is called {value!r}; use {', '.join(known)}")

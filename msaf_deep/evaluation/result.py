@@ -1,15 +1,7 @@
 """What a collection run returns."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-
-from .._errors import MsafDeepError, SettingsError
-from .._files import write_text
-
-_TEXT_SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".csv": "csv"}
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @dataclass(frozen=True)
@@ -78,65 +70,11 @@ class SongResult:
     error: str | None = None
 
 
-@dataclass(frozen=True)
-class CollectionResult:
-    """The scores of a collection run.
-
-    Attributes
-    ----------
-    protocol
-        A sentence that states it.
-    metrics
-        The table's columns.
-    rows
-        One per system, in the order given.
-    songs
-        The results that the rows average.
-    """
+@dataclass(frozen=True, repr=False)
+class ScoreTable:
+    """The data of a `CollectionResult`, which documents it."""
 
     protocol: str
     metrics: tuple[str, ...]
     rows: tuple[Row, ...]
     songs: tuple[SongResult, ...]
-
-    def __repr__(self) -> str:
-        return self.table()
-
-    def table(self, format: str = "text") -> str:
-        """The table as ``"text"``, ``"markdown"``, ``"latex"``, ``"csv"`` or ``"songs-csv"``."""
-        from .tables import FORMATS
-
-        if format not in FORMATS:
-            raise SettingsError(f"no table format is called {format!r}; use {', '.join(FORMATS)}")
-        return FORMATS[format](self)
-
-    def save(
-        self, path: str | os.PathLike[str], *, per_song: bool = False, overwrite: bool = False
-    ) -> None:
-        """Write the table or a plot of it.
-
-        Parameters
-        ----------
-        path
-            Ends in .txt, .md, .tex or .csv for the table, or .png, .svg or .pdf for the plot.
-        per_song
-            Write every song's scores instead, to a .csv file.
-        overwrite
-            Replace an existing file.
-        """
-        check_target(path, per_song=per_song, overwrite=overwrite)
-        suffix = Path(path).suffix.lower()
-        if suffix in _PLOT_SUFFIXES:
-            from .plot import save_plot
-
-            save_plot(self, Path(path))
-        else:
-            write_text(path, self.table("songs-csv" if per_song else _TEXT_SUFFIXES[suffix]))
-
-
-def check_target(path: str | os.PathLike[str], *, per_song: bool, overwrite: bool) -> None:
-    suffixes = [".csv"] if per_song else [*_TEXT_SUFFIXES, *_PLOT_SUFFIXES]
-    if Path(path).suffix.lower() not in suffixes:
-        raise SettingsError(f"{path}: the name must end in {', '.join(suffixes)}")
-    if os.path.lexists(path) and not overwrite:
-        raise MsafDeepError(f"{path}: the file exists; ask to overwrite it")

@@ -1,186 +1,101 @@
-"""`run_collection`."""
+"""A collection run: each song goes to a worker, and the outcomes become a table."""
 
 import os
 import warnings
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
-from .._errors import MsafDeepError, SettingsError
-from .._settings import Settings, resolve_settings
-from .collection import Entry, beats_folder, find_annotations, open_collection
-from .protocols import L_METRICS, choose_protocol
-from .result import CollectionResult
-from .song_task import Annotator, Outcome, SongReport, SongTask, Source, Stored, run_song
+from ..datasets.collection import SongFiles, find_annotations, open_collection
+from ..datasets.workers import CRASH, Pool, open_pool
+from ..errors import MsafDeepError, SettingsError
+from ..features.song import Settings
+from ..host.system import PathName, System
+from .protocols import Protocol
+from .result import ScoreTable
+from .song_task import Annotator, Outcome, SongReport, SongTask, Source, Stored
 from .summary import summarise
-from .systems import SystemSpec, check_systems, parse_systems
-from .workers import CRASH, Pool, open_pool
-
-PathLike = str | os.PathLike[str]
+from .systems import check_systems
 
 
-def run_collection(
-    collection: PathLike,
-    systems: SystemSpec | Sequence[SystemSpec] | None = None,
-    *,
-    config: Mapping[str, Any] | None = None,
-    beats: PathLike | None = None,
-    weights: Mapping[str, PathLike] | None = None,
-    estimations: PathLike | Sequence[PathLike] = (),
-    score_annotator: str | None = None,
-    protocol: str = "default",
-    metrics: Sequence[str] | None = None,
-    level: str | None = None,
-    annotator: str | None = None,
-    trim: str | None = None,
-    best_level: bool | None = None,
-    expand: bool | None = None,
-    songs: Collection[str] | None = None,
-    output: PathLike | None = None,
-    n_jobs: int = 1,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> CollectionResult:
-    """Run systems on every song of a collection, and score them.
+@dataclass(frozen=True)
+class CollectionRun:
+    """What `run_collection` was asked for."""
 
-    A run that is repeated, or resumed after a kill, analyses only what is new. A song that
-    fails scores zero and has its error in the result; it does not stop the run.
+    folder: Path
+    output: Path
+    protocol: Protocol
+    settings: Settings
+    systems: Mapping[str, System]
+    config: Mapping[str, Any]
+    estimations: Sequence[PathName]
+    annotator: str | None
+    songs: Collection[str] | None
 
-    Parameters
-    ----------
-    collection
-        A folder with ``audio/`` and ``references/``.
-    systems
-        A list of systems. Each is a string such as ``"deep"`` or ``"pcp:sf:fmc2d"``, a tuple
-        ``(feature, boundaries_id[, labels_id[, config]])``, a dict of ``msaf.process``'s
-        arguments, or a file from ``msaf-deep tune``. With nothing else to score, ``"deep"``.
-    config
-        Settings for every system that has them.
-    beats
-        ``"builtin"``, ``"librosa"``, ``"madmom"``, or a folder with a file for each song.
-    weights
-        Your own weight files by method, such as ``{"msim": "mine.safetensors"}``.
-    estimations
-        Folders of another tool's annotation files, named as the songs are, to score too.
-    score_annotator
-        An annotator in the references to score against the others.
-    protocol
-        ``"default"``, ``"buisson"``, ``"wang"``, ``"peeters"``, ``"marmoret"`` or
-        ``"hernandez-olivan"``. The next six parameters change it.
-    metrics
-        The table's columns.
-    level
-        Of the references: ``"upper"``, ``"lower"`` or ``"function"``.
-    annotator
-        A name, ``"first"``, ``"each"``, ``"separate"``, ``"best"`` or ``"best-HR3F"``.
-    trim
-        ``"both"``, ``"none"`` or ``"keep-reference-end"``.
-    best_level
-        Score a hierarchy's best level for each song and metric: an oracle.
-    expand
-        Expand annotators' hierarchies for the L-measure.
-    songs
-        The names, without extensions, of the only songs to use.
-    output
-        Where ``estimations/`` and ``results/`` go; by default, into the collection.
-    n_jobs
-        The number of processes; -1 for one per core.
-    scheduler
-        The address of a Dask scheduler whose workers see the same files.
-    progress
-        Show a progress bar on standard error.
 
-    Returns
-    -------
-    CollectionResult
-        With ``rows``, ``songs``, ``table(format)`` and ``save(path)``.
-
-    Examples
-    --------
-    >>> result = run_collection("salami", ["pcp:sf:fmc2d", "deep"])  # doctest: +SKIP
-    >>> result.rows[1].scores["HR3F"].mean  # doctest: +SKIP
-    """
-    folder = Path(collection).expanduser().absolute()
-    settings = resolve_settings(beats=beats, weights=weights, cache=True)
-    entries = open_collection(folder, settings, songs)
-    stored = _find_stored(estimations, entries)
-    people = {} if score_annotator is None else {f"annotator {score_annotator}": score_annotator}
-    parsed = parse_systems(systems or (() if stored or people else "deep"))
-    if parsed and not any(entry.audio for entry in entries):
+def score_collection(
+    run: CollectionRun, jobs: int, scheduler: str | None, progress: bool
+) -> ScoreTable:
+    systems, settings = run.systems, run.settings
+    if not (entries := open_collection(run.folder, run.songs, settings.beats)):
+        raise MsafDeepError(f"{run.folder}: no songs in audio/ or references/")
+    stored = _find_stored(run.estimations, entries)
+    people = {} if run.annotator is None else {f"annotator {run.annotator}": run.annotator}
+    if systems and not any(entry.audio for entry in entries):
         raise MsafDeepError(
-            f"{folder}: no audio to analyse; without it, score estimations or an annotator"
+            f"{run.folder}: no audio to analyse; without it, score estimations or an annotator"
         )
-    rules = choose_protocol(
-        protocol,
-        metrics,
-        level=level,
-        annotator=annotator,
-        trim=trim,
-        best_level=best_level,
-        expand=expand,
-    )
-    if not metrics and (expand or any(system.hier for system in parsed.values())):
-        rules = replace(rules, metrics=tuple(dict.fromkeys(rules.metrics + L_METRICS)))
-    target = Path(output).expanduser().absolute() if output else folder
-    with open_pool(n_jobs, scheduler, len(entries)) as pool:
-        if parsed or config:
-            parsed = pool.prepare(check_systems, (parsed, config or {}, settings))
-            _make_folders(target)
+    with open_pool(jobs, scheduler, len(entries)) as pool:
+        if systems or run.config:
+            systems = pool.prepare(check_systems, (systems, run.config, settings))
+            _make_folders(run.output)
         tasks = []
         for entry in entries:
             sources: dict[str, Source] = {
-                **parsed,
+                **systems,
                 **{n: Stored(Path(n), files.get(entry.name)) for n, files in stored.items()},
                 **{name: Annotator(str(person)) for name, person in people.items()},
             }
-            tasks.append(SongTask(entry, sources, rules, settings, target))
-        if len(sources) < len(parsed) + len(stored) + len(people):
+            tasks.append(SongTask(entry, sources, run.protocol, settings, run.output))
+        if len(sources) < len(systems) + len(stored) + len(people):
             raise SettingsError("a folder of estimations has the name of a system; use ./NAME")
-        finished = tqdm(_reports(pool, tasks), total=len(tasks), unit="song", disable=not progress)
-        reports = dict(finished)
+        reports = list(pool.in_order(run_song, tasks, progress))
+        reports = [r or _after_crash(pool, task) for r, task in zip(reports, tasks, strict=True)]
     outcomes: dict[str, dict[str, Outcome]] = {name: {} for name in sources}
-    for index, entry in enumerate(entries):
-        for message in reports[index].warnings:
-            named = message if entry.name in message else f"{entry.name}: {message}"
-            warnings.warn(named, stacklevel=2)
-        for name, outcome in reports[index].outcomes.items():
+    for entry, report in zip(entries, reports, strict=True):
+        assert report is not None
+        for message in report.warnings:
+            warnings.warn(
+                message if entry.name in message else f"{entry.name}: {message}", stacklevel=3
+            )
+        for name, outcome in report.outcomes.items():
             outcomes[name][entry.name] = outcome
-    result = summarise(outcomes, rules)
+    result = summarise(outcomes, run.protocol)
     for row in result.rows:
         if not row.scored and any(entry.reference for entry in entries):
             message = f"{row.system}: no song has a reference for this level and annotator"
-            warnings.warn(message, stacklevel=2)
-    conditions = _conditions(entries, settings) if parsed else []
+            warnings.warn(message, stacklevel=3)
+    conditions = _conditions(entries, settings) if systems else []
     return replace(result, protocol=" ".join([result.protocol, *conditions]))
 
 
-def _reports(pool: Pool, tasks: Sequence[SongTask]) -> Iterator[tuple[int, SongReport]]:
-    crashed = []
-    for index, report in pool.map(run_song, tasks):
-        if report is None:
-            crashed.append(index)
-        else:
-            yield index, report
-    for index in crashed:
-        # One system at a time, so that only the one that crashes scores zero.
-        merged = SongReport()
-        for name, source in tasks[index].sources.items():
-            part = replace(tasks[index], sources={name: source})
-            ((_, report),) = pool.map(run_song, [part])
-            report = report or run_song(part, CRASH)
-            merged.outcomes.update(report.outcomes)
-            merged.warnings.extend(report.warnings)
-        yield index, merged
+def _after_crash(pool: Pool, task: SongTask) -> SongReport:
+    """One system at a time, so that only the one that crashes scores zero."""
+    merged = SongReport()
+    for name, source in task.sources.items():
+        part = replace(task, sources={name: source})
+        report = next(pool.in_order(run_song, [part])) or run_song(part, CRASH)
+        merged.outcomes.update(report.outcomes)
+        merged.warnings.extend(report.warnings)
+    return merged
 
 
 def _find_stored(
-    folders: PathLike | Sequence[PathLike], entries: Sequence[Entry]
+    folders: Sequence[PathName], entries: Sequence[SongFiles]
 ) -> dict[str, dict[str, Path]]:
     stored = {}
-    for folder in [folders] if isinstance(folders, str | os.PathLike) else folders:
+    for folder in folders:
         files = find_annotations(Path(folder).expanduser().absolute())
         if not any(entry.name in files for entry in entries):
             raise MsafDeepError(f"{folder}: no annotation file is named like one of the songs")
@@ -199,13 +114,29 @@ def _make_folders(output: Path) -> None:
             raise MsafDeepError(f"{folder}: cannot write here ({cause}); choose an output folder")
 
 
-def _conditions(entries: Sequence[Entry], settings: Settings) -> list[str]:
+def _conditions(entries: Sequence[SongFiles], settings: Settings) -> list[str]:
     """What a reader of the table must know besides the protocol."""
     sentences = [f"Weights for {m}: {Path(path).name}." for m, path in settings.weights.items()]
-    if beats_folder(settings):
+    if isinstance(settings.beats, Path):
         sentences.append("ORACLE: the beats were given.")
     elif settings.beats != Settings.beats:
         sentences.append(f"Beats: {settings.beats}.")
     if silent := sum(entry.audio is None for entry in entries):
         sentences.append(f"References without audio, left out of the systems' rows: {silent}.")
     return sentences
+
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
+    """With `known_failure`, every source fails so, and the audio is not touched."""
+    from .song_work import SongWork
+
+    work = SongWork(task, known_failure)
+    # The user can do nothing about the many warnings from inside MSAF and its libraries.
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        outcomes = {name: work.outcome(source) for name, source in task.sources.items()}
+    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
+    applied = {name: outcome for name, outcome in outcomes.items() if outcome}
+    return SongReport(applied, list(dict.fromkeys(ours)))

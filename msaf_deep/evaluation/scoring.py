@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._timeline import Embedding, Segmentation
+from ..algorithms.structure import Segmentation
+from ..audio.timeline import Embedding
 from ..datasets.references import Reference
 from .hierarchy import expand, l_scores, t_scores
-from .homogeneity import homogeneity_scores
-from .metrics import Scores, boundary_scores, flat_scores
+from .metrics import Scores, boundary_scores, flat_scores, homogeneity_scores
 from .protocols import L_METRICS, T_METRICS, TRIM_SUFFIXES, Protocol, lower_is_better
 
 

@@ -1,16 +1,13 @@
 """What a worker is given for one song, and what it sends back."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .._settings import Settings
-from ..host.pipeline import System
-from .collection import Entry
+from ..datasets.collection import SongFiles
+from ..features.song import Settings
+from ..host.system import System
 from .protocols import Protocol
-
-_PACKAGE = str(Path(__file__).parents[1])
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ Source = System | Stored | Annotator
 
 @dataclass(frozen=True)
 class SongTask:
-    entry: Entry
+    entry: SongFiles
     sources: Mapping[str, Source]
     protocol: Protocol
     settings: Settings
@@ -53,16 +50,3 @@ class SongReport:
     # By source. One that does not apply to the song, as a system to one without audio, is absent.
     outcomes: dict[str, Outcome] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-
-
-def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
-    """With `known_failure`, every source fails so, and the audio is not touched."""
-    from .song_work import SongWork  # slow to import, and only workers need it
-
-    work = SongWork(task, known_failure)
-    # The user can do nothing about the many warnings from inside MSAF and its libraries.
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        outcomes = {name: work.outcome(source) for name, source in task.sources.items()}
-    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
-    applied = {name: outcome for name, outcome in outcomes.items() if outcome}
-    return SongReport(applied, list(dict.fromkeys(ours)))

@@ -1,38 +1,37 @@
 """Everything that a collection run does with one song. Runs in a worker."""
 
+import json
 import warnings
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from .._errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
-from .._timeline import Segmentation
-from ..algorithms.table import ALGORITHMS
-from ..datasets.annotations import read_annotations
-from ..datasets.references import Reference
-from ..features.cache import Cache, cache_key
+from ..algorithms.structure import Segmentation, Structure
+from ..datasets.collection import SongFiles
+from ..datasets.references import Reference, read_annotations
+from ..errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
+from ..features.cache import Arrays, Cache, as_json, cache_key, file_digest
 from ..features.song import Song
-from ..host.estimations import write_estimation
-from ..host.pipeline import SongRunner, System, full_config, system_key
-from ..pretrained.catalog import file_digest
-from .collection import Entry
+from ..host.estimations import system_parameters, write_estimation
+from ..host.runner import SongRunner, system_key
+from ..host.system import System, find_algorithm, full_config
 from .protocols import FEATURE_METRICS
 from .scoring import Estimate, annotated_levels, chooses_level, judges, score_song
 from .song_task import Annotator, Outcome, SongTask, Source, Stored
 from .systems import uses_reference
 
 # Part of every stored result's key, so results of another layout are never read.
-_RESULT_VERSION = 1
+_RESULT_VERSION = 2
 
 
-def would_fail_everywhere(error: Exception, entry: Entry, system: System) -> bool:
+def would_fail_everywhere(error: Exception, entry: SongFiles, system: System) -> bool:
     """Wrong weights or settings are no song's fault, unless they are its own given beats."""
     own_beats = entry.beats or system.annot_beats
     return isinstance(error, WeightsError) or (isinstance(error, SettingsError) and not own_beats)
 
 
-def describe_failure(error: Exception, entry: Entry) -> str:
+def describe_failure(error: Exception, entry: SongFiles) -> str:
     if isinstance(error, MsafDeepError):
         return str(error)
     return f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
@@ -94,22 +93,30 @@ class SongWork:
         return Estimate(reference.find(self._protocol.level, annotator) or levels[0], levels)
 
     def _analysed(self, system: System) -> Estimate:
-        levels = self._levels(system)
+        structure = self._structure(system)
         path = self._task.output / "estimations" / f"{self._entry.name}.jams"
         try:
-            write_estimation(path, levels, system, float(levels[0].boundaries[-1]))
+            write_estimation(path, structure, system_parameters(system))
         except (MsafDeepError, OSError) as error:
             warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
-        flat = levels[0]
+        flat, embedding = structure.flat, None
         if system.hier and not self._protocol.best_level:
-            flat = self._levels(replace(system, hier=False))[0]
-        algorithm, embedding = ALGORITHMS.get(system.boundaries_id), None
-        if self._protocol.wants(FEATURE_METRICS) and not (algorithm and algorithm.own_inputs):
+            flat = self._structure(replace(system, hier=False)).flat
+        own_inputs = (
+            system.boundaries_id != "gt" and find_algorithm(system.boundaries_id).own_inputs
+        )
+        if self._protocol.wants(FEATURE_METRICS) and not own_inputs:
             embedding = self._runner.embedding(system.feature_id, full_config(system))
-        return Estimate(flat, levels, embedding)
+        return Estimate(flat, structure.asked(system.hier), embedding)
 
-    def _levels(self, system: System) -> list[Segmentation]:
+    def _structure(self, system: System) -> Structure:
         """From the stored result if there is a sound one for this very audio and system."""
+
+        def analyse() -> Arrays:
+            structure = self._runner.run(system)
+            levels = as_json([vars(level) for level in structure.levels])
+            return {"levels": np.array(json.dumps(levels)), "main": np.array(structure.main_level)}
+
         reference = self._entry.reference if uses_reference(system) else None
         key = cache_key(
             _RESULT_VERSION,
@@ -117,17 +124,14 @@ class SongWork:
             system_key(system, self._song.settings),
             reference and file_digest(reference),
         )
-        store = Cache(self._task.output / "results")
-        if (arrays := store.read(key)) is None:
-            arrays = {}
-            for depth, level in enumerate(self._runner.run(system)):
-                arrays[f"boundaries{depth}"] = level.boundaries
-                arrays[f"labels{depth}"] = np.array(level.labels or (), str)
-            store.write(key, arrays)
-        return [
-            Segmentation(arrays[f"boundaries{n}"], tuple(arrays[f"labels{n}"].tolist()) or None)
-            for n in range(len(arrays) // 2)
+        stored = Cache(self._task.output / "results").fetch(key, analyse)
+        levels = [
+            Segmentation(
+                np.array(level.pop("boundaries")), **{k: v and tuple(v) for k, v in level.items()}
+            )
+            for level in json.loads(stored["levels"].item())
         ]
+        return Structure(levels, int(stored["main"]))
 
     @cached_property
     def _song(self) -> Song:

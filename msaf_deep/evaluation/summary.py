@@ -1,19 +1,26 @@
-"""From each song's outcome to the rows of a table."""
+"""From each song's outcome to the rows of a table, with intervals and significance.
+
+The song is the unit, however many annotations it has.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .protocols import METRICS, Protocol, lower_is_better
-from .result import CollectionResult, Row, Score, SongResult
+from .result import Row, Score, ScoreTable, SongResult
 from .song_task import Outcome
-from .statistics import Samples, holm, mean_with_interval, paired_p_value
+
+# Each song's scores for one metric.
+Samples = Mapping[str, Sequence[float]]
+
+_RESAMPLES = 2000
 
 
-def summarise(
-    outcomes: Mapping[str, Mapping[str, Outcome]], protocol: Protocol
-) -> CollectionResult:
+def summarise(outcomes: Mapping[str, Mapping[str, Outcome]], protocol: Protocol) -> ScoreTable:
     """`outcomes[system][song]`, in the order of the table."""
     if protocol.annotator == "separate":
         outcomes = _by_annotator(outcomes)
@@ -48,7 +55,7 @@ def summarise(
         for system, songs in outcomes.items()
     ]
     every = tuple(result for system in results.values() for result in system)
-    return CollectionResult(protocol.describe(), protocol.metrics, tuple(rows), every)
+    return ScoreTable(protocol.describe(), protocol.metrics, tuple(rows), every)
 
 
 def _by_annotator(
@@ -95,3 +102,36 @@ def _samples(results: Sequence[SongResult], metric: str) -> Samples:
         if metric in result.scores:
             samples[result.song].append(result.scores[metric])
     return samples
+
+
+def mean_with_interval(samples: Samples) -> tuple[float, float, float]:
+    """The mean, and its seeded 95% percentile bootstrap interval."""
+    sums = np.array([sum(values) for values in samples.values()])
+    counts = np.array([len(values) for values in samples.values()])
+    rng = np.random.default_rng(0)
+    draws = (rng.integers(len(sums), size=len(sums)) for _ in range(_RESAMPLES))
+    means = [sums[drawn].sum() / counts[drawn].sum() for drawn in draws]
+    low, high = np.quantile(means, [0.025, 0.975])
+    return float(sums.sum() / counts.sum()), float(low), float(high)
+
+
+def paired_p_value(first: Samples, second: Samples) -> float | None:
+    """Two-sided Wilcoxon signed-rank test on the songs that both have, if there are any."""
+    from scipy.stats import wilcoxon  # slow to import, and a single row needs no test
+
+    differences = [np.mean(first[song]) - np.mean(second[song]) for song in first if song in second]
+    if not differences:
+        return None
+    # Rounding keeps floating-point noise from breaking ties.
+    rounded = np.round(differences, 12)
+    nonzero = rounded[rounded != 0]
+    return float(wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """P-values corrected for testing all of them."""
+    order = np.argsort(p_values, kind="stable")
+    scaled = np.array(p_values)[order] * np.arange(len(order), 0, -1)
+    corrected = np.empty(len(order))
+    corrected[order] = np.minimum(np.maximum.accumulate(scaled), 1)
+    return [float(value) for value in corrected]

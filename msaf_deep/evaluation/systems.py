@@ -2,16 +2,15 @@
 
 import json
 import os
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._errors import SettingsError
-from .._settings import Settings
-from .._values import parse_value, split_values
-from ..host.pipeline import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config, system_key
-from .collection import beats_folder
+from ..errors import SettingsError
+from ..features.song import Settings
+from ..host.runner import system_key
+from ..host.system import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config
 
 SystemSpec = str | os.PathLike[str] | Sequence[Any] | Mapping[str, Any]
 
@@ -37,14 +36,12 @@ def check_systems(
 ) -> dict[str, System]:
     """Give each shared setting to the systems that have it, and check them all. Imports MSAF."""
     systems, config, settings = task
-    if beats_folder(settings):
-        settings = replace(settings, beats=(0.0, 1.0))  # stands in for each song's own
     checked, unused = {}, set(config)
     for name, system in systems.items():
         known = full_config(system).keys() - {*IDS, *FLAGS}
         own = {key: value for key, value in config.items() if key in known}
         unused -= own.keys()
-        system = replace(system, config={**system.config, **own})
+        system = system.changed(own)
         system_key(system, settings)  # fails now for missing weights, not on every song
         checked[name + _spell(own)] = system
     if unused:
@@ -120,3 +117,19 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 def _spell(config: Mapping[str, Any]) -> str:
     return "".join(f",{key}={value}" for key, value in config.items() if key != CONFIG_VERSION_KEY)
+
+
+_PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "inf": "Infinity"}
+
+
+def parse_value(text: str) -> Any:
+    """A number, list, true, false or null as in JSON; anything else stays text."""
+    try:
+        return json.loads(_PYTHON_WORDS.get(text, text))
+    except ValueError:
+        return text
+
+
+def split_values(text: str) -> list[str]:
+    """At the commas that are outside square brackets."""
+    return [part.strip() for part in re.split(r",(?![^\[]*\])", text)]

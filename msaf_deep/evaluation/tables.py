@@ -6,9 +6,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 
-from .._text import printable, spreadsheet_cell
+from ..output.cells import aligned, printable, spreadsheet_cell
 from .protocols import METRICS
-from .result import CollectionResult, Row, Score
+from .result import Row, Score, ScoreTable
 
 SIGNIFICANCE = 0.05
 _COUNTS = ("Scored", "Failed", "Unscored")
@@ -32,7 +32,7 @@ def is_significant(score: Score) -> bool:
     return score.p_value is not None and score.p_value < SIGNIFICANCE
 
 
-def notes(result: CollectionResult) -> list[str]:
+def notes(result: ScoreTable) -> list[str]:
     """What every table and plot says about itself."""
     lines = [printable(result.protocol), "Means, with 95% bootstrap intervals over songs."]
     if len(result.rows) > 1:
@@ -45,12 +45,7 @@ def notes(result: CollectionResult) -> list[str]:
     return lines
 
 
-def aligned(lines: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-
-
-def _cells(result: CollectionResult) -> list[list[str]]:
+def _cells(result: ScoreTable) -> list[list[str]]:
     lines = [["System", *result.metrics, *_COUNTS]]
     for row in result.rows:
         scores = [_cell(row.scores.get(metric)) for metric in result.metrics]
@@ -65,25 +60,21 @@ def _cell(score: Score | None) -> str:
     return f"{score.mean:.3f}{'*' * is_significant(score)} {interval}"
 
 
-def _text(result: CollectionResult) -> str:
-    return "\n".join([*aligned(_cells(result)), "", *notes(result), ""])
+def _text(result: ScoreTable) -> str:
+    return "\n".join([aligned(_cells(result)), "", *notes(result), ""])
 
 
-def _markdown(result: CollectionResult) -> str:
+def _markdown(result: ScoreTable) -> str:
     def escape(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
 
     header, *body = ([escape(cell) for cell in line] for line in _cells(result))
-    lines = [f"| {' | '.join(line)} |" for line in (header, ["---"] * len(header), *body)]
-    return "\n".join([*lines, "", *map(escape, notes(result)), ""])
+    return "\n".join([aligned(body, header, "github"), "", *map(escape, notes(result)), ""])
 
 
-def _latex(result: CollectionResult) -> str:
+def _latex(result: ScoreTable) -> str:
     escapes = str.maketrans(_LATEX)
-    cells = _cells(result)
-    header, *body = (
-        " & ".join(cell.translate(escapes) for cell in line) + r" \\" for line in cells
-    )
+    header, *body = ([cell.translate(escapes) for cell in line] for line in _cells(result))
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}",
@@ -91,11 +82,11 @@ def _latex(result: CollectionResult) -> str:
             r"\centering",
             rf"\caption{{{' '.join(notes(result)).translate(escapes)}}}",
             r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{l{'c' * (len(cells[0]) - 1)}}}",
+            rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}",
             r"\toprule",
-            header,
+            " & ".join(header) + r" \\",
             r"\midrule",
-            *body,
+            *(" & ".join(line) + r" \\" for line in body),
             r"\bottomrule",
             r"\end{tabular}}",
             r"\end{table*}",
@@ -104,7 +95,7 @@ def _latex(result: CollectionResult) -> str:
     )
 
 
-def _csv(result: CollectionResult) -> str:
+def _csv(result: ScoreTable) -> str:
     parts = "", "_low", "_high", "_p"
     header = [metric + part for metric in result.metrics for part in parts]
     lines: list[list[object]] = [
@@ -118,7 +109,7 @@ def _csv(result: CollectionResult) -> str:
     return _write_csv(lines)
 
 
-def _songs_csv(result: CollectionResult) -> str:
+def _songs_csv(result: ScoreTable) -> str:
     metrics = [name for name in METRICS if any(name in song.scores for song in result.songs)]
     lines = [
         [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error, result.protocol]
@@ -139,7 +130,7 @@ def _csv_field(value: object) -> object:
     return f"{value:.6g}" if isinstance(value, float) else value
 
 
-FORMATS: dict[str, Callable[[CollectionResult], str]] = {
+TABLE_FORMATS: dict[str, Callable[[ScoreTable], str]] = {
     "text": _text,
     "markdown": _markdown,
     "latex": _latex,

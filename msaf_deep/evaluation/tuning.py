@@ -1,31 +1,41 @@
-"""Grid search with song-disjoint cross-validation, as in Wang 2021."""
+"""Grid or random search with song-disjoint cross-validation, as in Wang 2021."""
 
-import itertools
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from .. import __version__
-from .._errors import AudioError, MsafDeepError, SettingsError, WeightsError
-from .._settings import Settings
-from .._timeline import Array
+from ..audio.timeline import Array
+from ..datasets.collection import SongFiles, open_collection
 from ..datasets.references import Reference
-from ..features.song import Song
-from ..host.pipeline import SongRunner, System, system_key
-from ..pretrained.catalog import file_digest
-from .collection import Entry, open_collection
-from .grids import Grid, default_grid
+from ..datasets.workers import CRASH, open_pool
+from ..errors import AudioError, MsafDeepError, SettingsError, WeightsError
+from ..features.cache import file_digest
+from ..features.song import Settings, Song
+from ..features.table import FEATURES
+from ..host.runner import SongRunner, system_key
+from ..host.stock_table import StockAlgorithm
+from ..host.system import (
+    BEAT_SECONDS,
+    System,
+    find_algorithm,
+    full_config,
+    rescale_counts,
+    row_seconds,
+)
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
 from .scoring import Estimate, judges, score_song
 from .song_work import describe_failure, would_fail_everywhere
 from .systems import check_systems, config_file
-from .workers import CRASH, open_pool
+
+Grid = Mapping[str, Sequence[Any]]
+_DEFAULT_TRIALS = 100
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Search:
     grid: Grid
     folds: int = 4
     seed: int = 0
+    # The most combinations to try, drawn at random. A grid of the user's has no limit by default.
+    trials: int | None = None
 
 
 @dataclass(frozen=True)
@@ -77,12 +89,12 @@ def tune(
     ):
         raise SettingsError(f"{objective} scores one level; tune a hierarchy for L- or T-measure")
     entries, errors = _annotated_songs(collection.absolute(), search)
-    folds = assign_folds([entry.name for entry in entries], search.folds, search.seed)
+    folds = assign_folds([entry.work for entry in entries], search.folds, search.seed)
     with open_pool(jobs, scheduler, len(entries)) as pool:
         candidates = pool.prepare(_candidates, search)
         scores = np.zeros((len(entries), len(candidates)))
-        results = pool.map(_score_song, [(entry, search, candidates) for entry in entries])
-        for index, result in tqdm(results, total=len(entries), unit="song", disable=not progress):
+        tasks = [(entry, search, candidates) for entry in entries]
+        for index, result in enumerate(pool.in_order(_score_song, tasks, progress)):
             if isinstance(result, np.ndarray):
                 scores[index] = result
             else:
@@ -101,13 +113,13 @@ def tune(
         held_out.append(Fold(int((folds == fold).sum()), candidates[chosen], *means[[chosen, 0]]))
     means = scores.mean(axis=0)
     best = candidates[int(means.argmax())]
-    config = config_file(_with(search.system, best))
+    config = config_file(search.system.changed(best))
     return Tuning(best, config, float(means.max()), len(candidates), held_out, sorted(errors))
 
 
 def assign_folds(names: Sequence[str], count: int, seed: int) -> Array:
-    """Each song's fold. Varied renderings of one song, `name~variant`, share one."""
-    works, work_of_song = np.unique([name.split("~")[0] for name in names], return_inverse=True)
+    """Each song's fold, given the names of their works, so that renderings share one."""
+    works, work_of_song = np.unique(names, return_inverse=True)
     if not 2 <= count <= len(works):
         raise SettingsError(
             f"cannot make {count} folds: it takes at least two, and at most one for each of "
@@ -116,9 +128,9 @@ def assign_folds(names: Sequence[str], count: int, seed: int) -> Array:
     return np.asarray(np.random.default_rng(seed).permutation(len(works))[work_of_song] % count)
 
 
-def _annotated_songs(collection: Path, search: Search) -> tuple[list[Entry], list[str]]:
+def _annotated_songs(collection: Path, search: Search) -> tuple[list[SongFiles], list[str]]:
     entries, errors = [], []
-    for entry in open_collection(collection, search.settings):
+    for entry in open_collection(collection, None, search.settings.beats):
         try:
             if entry.audio and judges(entry.read_reference(), search.protocol):
                 entries.append(entry)
@@ -136,19 +148,35 @@ def _candidates(search: Search) -> list[dict[str, Any]]:
     for key, values in grid.items():
         for value in values:
             check_systems(({"": system}, {key: value}, search.settings))
-    return [{}, *(dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values()))]
+    combinations = [dict(zip(grid, each, strict=True)) for each in product(*grid.values())]
+    trials = search.trials or (None if search.grid else _DEFAULT_TRIALS)
+    drawn = np.random.default_rng(search.seed).permutation(len(combinations))[:trials]
+    return [{}, *(combinations[index] for index in sorted(drawn))]
 
 
-def _with(system: System, changes: Mapping[str, Any]) -> System:
-    return replace(system, config={**system.config, **changes})
+def default_grid(system: System) -> Grid:
+    """The grids in the algorithms' records, without the settings that the system fixes."""
+    config, grid = full_config(system), {}
+    for name in system.algorithms:
+        record = find_algorithm(name)
+        options = {**record.options, **getattr(record, "steps", {})}
+        for key, option in options.items():
+            values = option.grid(config[key]) if callable(option.grid) else option.grid
+            if option.rows and isinstance(record, StockAlgorithm) and system.feature_id in FEATURES:
+                factor = BEAT_SECONDS / row_seconds(config)
+                values = sorted({rescale_counts(record, {key: v}, factor)[key] for v in values})
+            matters = name == system.boundaries_id or option.labelling
+            if matters and len(values) > 1 and key in config.keys() - system.config.keys():
+                grid[key] = values
+    return grid
 
 
-def _score_song(task: tuple[Entry, Search, Sequence[Mapping[str, Any]]]) -> Array | str:
+def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> Array | str:
     """The objective for each candidate, or what went wrong. Cached, so a search resumes."""
     entry, search, candidates = task
     assert entry.audio is not None
     assert entry.reference is not None
-    systems = [_with(search.system, changes) for changes in candidates]
+    systems = [search.system.changed(changes) for changes in candidates]
     try:
         song = Song(entry.audio, settings=entry.settings(search.settings))
         keys = [system_key(system, song.settings) for system in systems]
@@ -176,7 +204,7 @@ def _objectives(
     objectives, failures = np.full(len(systems), np.nan), 0
     for index, system in enumerate(systems):
         try:
-            levels = runner.run(system)
+            structure = runner.run(system)
         except (AudioError, SettingsError, WeightsError, OSError, MemoryError):
             raise
         except Exception:
@@ -184,7 +212,9 @@ def _objectives(
                 raise
             continue
         annotators = judges(reference, protocol)
-        scores = score_song(reference, annotators, Estimate(levels[0], levels), protocol)
+        scores = score_song(
+            reference, annotators, Estimate(structure.flat, structure.asked(system.hier)), protocol
+        )
         values = [each.get(protocol.metrics[0], math.nan) for each in scores.values()]
         objectives[index] = np.nan_to_num(values).mean()
     return objectives

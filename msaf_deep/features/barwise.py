@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from .._timeline import Array
 from ..audio import wideband
-from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
-from ..audio.frames import even_edges, interval_starts, pool_intervals, subdivide
-from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, PITCH_SECONDS
+from ..audio.descriptors import cepstrum, peak_normalised, pitch_chroma
+from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, PITCH_SECONDS, Spectrogram
+from ..audio.timeline import Array, even_edges, interval_starts, pool_intervals, subdivide
 from .song import Song
 
-KINDS = ("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")
 _COEFFICIENTS = 32
 _FINE_HOP = 32
 
@@ -44,8 +42,8 @@ def picked_bars(song: Song, kind: str, frames: int) -> Array:
     seconds = subdivide(bar_edges(song), frames)[:-1].reshape(-1, frames)
     hops = np.rint(seconds * wideband.RATE / _FINE_HOP).astype(int)
     filters = wideband.CHROMA_FILTERS if kind == "chroma" else wideband.MEL_FILTERS
-    spectra = wideband.power_frames(song.recording, hops * _FINE_HOP)
-    power = np.concatenate([part @ filters for part in spectra])
+    spectrogram = Spectrogram(wideband.FFT_SIZE, _FINE_HOP, filters.T, picked=hops.ravel())
+    power = spectrogram.of(song.recording, wideband.RATE).reshape(*hops.shape, -1)
     if kind == "chroma":
         return peak_normalised(power)
     if kind == "mel":

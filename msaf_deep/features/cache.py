@@ -1,17 +1,19 @@
-"""A size-limited store of arrays. Any failure of it only costs time."""
+"""The one store of arrays, and its keys. Any failure of it only costs time."""
 
 import hashlib
 import json
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._files import atomic_path, is_partial
-from .._timeline import Array
+from ..audio.timeline import Array
+from .atomic import atomic_path, is_partial
 
 # Part of every key: raise it when the same audio, weights and settings give new arrays.
 FORMAT_VERSION = 1
@@ -19,9 +21,28 @@ _SUFFIX = ".msafdeep.npz"
 _ABANDONED_SECONDS = 3600
 
 
+Arrays = dict[str, Array]
+
+
 def cache_key(*parts: Any) -> str:
     text = json.dumps([FORMAT_VERSION, *parts], sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:40]
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of the content, read again only when the file has changed."""
+    status = path.stat()
+    return _digest(path, status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino)
+
+
+@lru_cache(maxsize=64)
+def _digest(path: Path, *_stamp: int) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def as_json(value: Any) -> Any:
+    """`value` as it reads back from a JSON file."""
+    return json.loads(json.dumps(value, default=_plain))
 
 
 def _plain(value: Any) -> Any:
@@ -32,7 +53,13 @@ class Cache:
     def __init__(self, folder: str | Path, megabytes: float = np.inf) -> None:
         self._folder, self._limit = Path(folder), megabytes * 1e6
 
-    def read(self, key: str) -> dict[str, Array] | None:
+    def fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        """The stored arrays, or else `compute()`, which is then stored."""
+        if (arrays := self.read(key)) is None:
+            self.write(key, arrays := compute())
+        return arrays
+
+    def read(self, key: str) -> Arrays | None:
         path = self._folder / (key + _SUFFIX)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
@@ -44,7 +71,7 @@ class Cache:
             os.utime(path)
         return arrays
 
-    def write(self, key: str, arrays: dict[str, Array]) -> None:
+    def write(self, key: str, arrays: Arrays) -> None:
         contents: dict[str, Any] = {"names": np.array(list(arrays)), **arrays}
         with suppress(OSError):
             with atomic_path(self._folder / (key + _SUFFIX)) as scratch, scratch.open("wb") as file:

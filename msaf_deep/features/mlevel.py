@@ -1,23 +1,135 @@
-"""`deep_mlevel` (Buisson 2024): one self-supervised vector per beat, pooled over its section."""
+"""`deep_mlevel` (Buisson 2024): self-supervised vectors per beat, pooled over their sections."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
-from .._choices import flag
-from .._timeline import Array
-from ..models.encoder import Encoder
-from .encoding import encode_rows
-from .evidence import song_evidence
-from .mlevel_rows import encoder_rows, row_times
+import numpy as np
+from torch import Tensor
+
+from ..audio.chroma_file import ChromaFile
+from ..audio.descriptors import (
+    FRAME_SECONDS,
+    PITCHES_PER_FRAME,
+    Descriptors,
+    audio_descriptors,
+    chroma,
+    feature_descriptors,
+    group_frames,
+    onset_strength,
+)
+from ..audio.repeats import FRAMES_PER_NODE, Similarities
+from ..audio.spectra import (
+    FLOOR_DB,
+    MELS_PER_PITCH,
+    PITCH_SECONDS,
+    RATE,
+    Spectra,
+    decibels,
+    mel_power,
+    relative_level,
+)
+from ..audio.timeline import Array, Embedding, interval_starts, subdivide, unit_rows
+from ..models.layers import Network
+from ..models.mlevel import PATCH_BANDS, PATCH_FRAMES, PatchTransformer
+from .encoding import Encoder, GraphEncoder, cut_patches, interval_weights
 from .song import Song
 
+_FFT_SIZE, _HOP = 1024, 256
+# Most of a row is the song's mean. A trace stays, so that unchanging sound keeps a direction.
+_CENTRING = 0.99
 
-def grid(song: Song, options: Mapping[str, Any]) -> Array:
-    return row_times(song)
+
+def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    if not options["mlevel_pooling"]:
+        return encoder_rows(song, times)
+    pooling = PoolingEncoder(song.network("pooling"))
+    return pooling.rows(
+        pooling.inputs(song), beat_rows(song) if times is None else times, song.duration
+    )
 
 
-def compute(song: Song, times: Array, options: Mapping[str, Any]) -> Array:
-    if not flag(options, "mlevel_pooling"):
-        return encoder_rows(song, times).vectors
-    pooling = cast(Encoder, song.network("pooling"))
-    return encode_rows(pooling, song_evidence(song), times, song.duration)
+def beat_rows(song: Song) -> Array:
+    parts = song.network("mlevel").config["rows_per_beat"]
+    return interval_starts(subdivide(song.beats.times, parts), song.duration)
+
+
+def encoder_rows(song: Song, times: Array | None = None) -> Embedding:
+    """The encoder's own rows (rows x 128), before any pooling."""
+    starts = beat_rows(song) if times is None else times
+    stored = song.remember(
+        "mlevel rows",
+        lambda: mlevel_encoder(song.network("mlevel")).embed(song, starts)._asdict(),
+        networks=["mlevel"],
+        options={"times": starts},
+    )
+    return Embedding(**stored)
+
+
+def song_descriptors(song: Song) -> Descriptors:
+    """Every descriptor that the song has, the encoder's rows among them."""
+    if isinstance(song.recording, ChromaFile):
+        return feature_descriptors("chroma", song.recording.chroma, song.duration)
+
+    def compute() -> Descriptors:
+        return audio_descriptors(song.spectra, song.beats, encoder_rows(song))
+
+    return song.remember("descriptors", compute, networks=["mlevel"], uses_beats=True)
+
+
+def mlevel_encoder(network: Network) -> Encoder:
+    return (MelPatchEncoder if isinstance(network, PatchTransformer) else SpectraEncoder)(network)
+
+
+class MelPatchEncoder(Encoder):
+    """The paper's input: 1.48 s of a 64-band log-mel spectrogram around each row."""
+
+    def inputs(self, song: Song) -> Array:
+        power = mel_power(song.recording, RATE, _FFT_SIZE, _HOP, PATCH_BANDS, RATE / 2)
+        return relative_level(decibels(power))
+
+    def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
+        centres = (starts + ends) / 2 * RATE / _HOP
+        return self.in_batches(
+            lambda rows: cut_patches(inputs, centres[rows], PATCH_FRAMES, FLOOR_DB), len(starts), 16
+        )
+
+
+class SpectraEncoder(Encoder):
+    """Levels, onsets, semitones and chroma every 186 ms, each relative to its mean in the song."""
+
+    def inputs(self, song: Song) -> Spectra:
+        return song.spectra
+
+    def encode(self, inputs: Spectra, starts: Array, ends: Array) -> Tensor:
+        def run(first: int, last: int, starts: Array, ends: Array) -> Tensor:
+            frames = _frame_inputs(inputs.excerpt(first, last))
+            pooling = interval_weights(len(frames), FRAME_SECONDS, starts, ends)
+            vectors: Tensor = self.network(*map(self.network.tensor, (frames, pooling)))
+            return vectors
+
+        return self.cross_faded(run, len(inputs.pitch), PITCH_SECONDS, starts, ends)
+
+
+class PoolingEncoder(GraphEncoder):
+    """Averages the encoder's rows, less the song's mean, over sections and their repeats."""
+
+    def inputs(self, song: Song) -> Descriptors:
+        return song_descriptors(song)
+
+    def node_rows(self, descriptors: Descriptors, similarities: Similarities) -> Array:
+        rows = group_frames(descriptors["learned"], FRAMES_PER_NODE).mean(axis=1)
+        return np.asarray(rows - _CENTRING * rows.mean(axis=0))
+
+
+def _frame_inputs(spectra: Spectra) -> Array:
+    size = PITCHES_PER_FRAME * MELS_PER_PITCH
+    pitch = group_frames(spectra.pitch, PITCHES_PER_FRAME).mean(axis=1)
+    rows = np.hstack(
+        [
+            group_frames(spectra.mel, size).mean(axis=1) / 8,
+            group_frames(onset_strength(spectra.mel), size).max(axis=1) / 5,
+            np.maximum(pitch, -50) / 10,
+            4 * unit_rows(chroma(pitch).reshape(-1, 2, 12) + 1e-3).reshape(-1, 24),
+        ]
+    )
+    return np.asarray(rows - rows.mean(axis=0))

@@ -1,24 +1,62 @@
-"""`deep_msim` (Wang 2021): one supervised vector per bar or per beat."""
+"""`deep_msim` (Wang 2021): one supervised vector of 100 dimensions per bar or per beat."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from .._errors import SettingsError
-from .._timeline import Array, Beats
-from ..audio.frames import interval_starts
-from .encoding import encode_song
+import numpy as np
+from torch import Tensor
+
+from ..audio.timeline import Array, Beats, Embedding, interval_starts
+from ..models.layers import Network
+from ..models.msim import WAVEFORM_RATE, TaggingNetwork
+from .encoding import Encoder, GraphEncoder, cut_patches
 from .song import Song
 
-
-def grid(song: Song, options: Mapping[str, Any]) -> Array:
-    return interval_starts(grid_times(song.beats, options["msim_grid"]), song.duration)
+WINDOW_MODES = ("centre", "alone", "hann")
 
 
-def compute(song: Song, times: Array, options: Mapping[str, Any]) -> Array:
-    return encode_song(song, "msim", times)
+def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    if times is None:
+        times = interval_starts(grid_times(song.beats, options["msim_grid"]), song.duration)
+    return msim_encoder(song.network("msim")).embed(song, times)
 
 
-def grid_times(beats: Beats, name: str) -> Array:
-    if name not in ("bars", "beats"):
-        raise SettingsError(f"the grid must be 'bars' or 'beats', not {name!r}")
-    return beats.downbeats if name == "bars" else beats.times
+def grid_times(beats: Beats, grid: str) -> Array:
+    return beats.downbeats if grid == "bars" else beats.times
+
+
+def msim_encoder(network: Network) -> Encoder:
+    return (WaveformEncoder if isinstance(network, TaggingNetwork) else GraphEncoder)(network)
+
+
+class WaveformEncoder(Encoder):
+    """The paper's input: a window of 16 kHz audio, 8 s by default, around each row."""
+
+    def inputs(self, song: Song) -> Array:
+        samples = song.recording.samples(WAVEFORM_RATE)
+        return np.asarray(samples / max(np.abs(samples).max(), 1e-9), np.float16)
+
+    def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
+        seconds, mode = self.network.config["window_seconds"], self.network.config["window_mode"]
+        length = round(seconds * WAVEFORM_RATE)
+        offsets = ((np.arange(length) - length // 2) / WAVEFORM_RATE).astype(np.float32)
+
+        def windows(rows: slice) -> Array:
+            spans = (ends - starts)[rows, None].astype(np.float32)
+            samples = cut_patches(inputs, (starts + ends)[rows] / 2 * WAVEFORM_RATE, length, 0)
+            return np.asarray(samples * window_weights(offsets, spans, seconds, mode))
+
+        return self.in_batches(windows, len(starts), 4)
+
+
+def window_weights(offsets: Array, spans: Array, seconds: float, mode: str) -> Array:
+    """Wang's windows, at `offsets` seconds from the middle of intervals that last `spans`.
+
+    `centre` keeps the whole window, `alone` only the interval, and `hann` the interval
+    with a Hann ramp over the context on each side.
+    """
+    beyond = np.abs(offsets) - spans / 2
+    context = np.maximum(seconds - spans, 1e-6) / 2
+    if mode == "hann":
+        return np.asarray((1 + np.cos(np.pi * np.clip(beyond / context, 0, 1))) / 2)
+    return np.asarray(beyond <= (context if mode == "centre" else 0), np.float32)

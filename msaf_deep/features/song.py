@@ -1,25 +1,56 @@
 """One song's audio, with the costly steps that features and algorithms share."""
 
-from collections.abc import Callable, Iterable, Mapping
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from .._settings import Settings
-from .._threads import single_thread
-from .._timeline import Array, Beats
-from ..audio.chroma_file import ChromaFile, open_recording
-from ..audio.recording import AudioSource
+from .. import pretrained
+from ..audio.chroma_file import CHROMA_SUFFIX, ChromaFile
+from ..audio.pulse import EVEN_GRID_SECONDS, even_grid
+from ..audio.recording import AudioSource, Recording
 from ..audio.spectra import Spectra, compute_spectra
-from ..pretrained.catalog import weights_digest, weights_path
-from .beat_sources import beats_key, find_beats
-from .cache import Cache, cache_key
+from ..audio.timeline import Array, Beats, Embedding, unit_rows
+from ..errors import WeightsError
+from .cache import Arrays, Cache, cache_key, file_digest
+from .table import configured_feature
 
 if TYPE_CHECKING:
-    from ..models.network import Network
+    from ..models.layers import Network
 
-Arrays = dict[str, Array]
+BEAT_TRACKERS = ("builtin", "librosa", "madmom")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The user's choice of beats, weights and cache, as one value that travels to workers."""
+
+    # A tracker, rows of a time and perhaps a position in the bar, or a collection's folder.
+    beats: str | Array | Path = "builtin"
+    weights: Mapping[str, str] = field(default_factory=dict)
+    cache: str | None = None
+    cache_megabytes: float = 1000
+
+    def weights_file(self, network: str) -> Path:
+        shipped = Path(pretrained.__file__).with_name(f"{network}.safetensors")
+        if not (path := Path(self.weights.get(network) or shipped)).is_file():
+            raise WeightsError(f"{path}: no such weight file for {network}")
+        return path
+
+    def key(self, networks: Iterable[str], uses_beats: bool) -> list[Any]:
+        """What decides a step that uses these networks and perhaps the beats, besides the audio."""
+        networks = sorted({*networks, "beats"} if uses_beats else networks)
+        return [uses_beats and self.beats, *(file_digest(self.weights_file(n)) for n in networks)]
 
 
 class Song:
@@ -33,13 +64,16 @@ class Song:
     ) -> None:
         self.recording = open_recording(source, sample_rate)
         self.settings = settings or Settings()
-        folder = self.settings.cache
-        self._cache = Cache(folder, self.settings.cache_megabytes) if folder else None
         self._memory: dict[str, Arrays] = {}
+
+    @property
+    def is_chroma(self) -> bool:
+        """Whether the song comes as chroma, without audio."""
+        return isinstance(self.recording, ChromaFile)
 
     @cached_property
     def duration(self) -> float:
-        if isinstance(self.recording, ChromaFile):
+        if self.is_chroma:
             return self.recording.duration
         stored = self.remember("duration", lambda: {"seconds": np.array(self.spectra.duration)})
         return float(stored["seconds"])
@@ -51,39 +85,114 @@ class Song:
 
     @cached_property
     def beats(self) -> Beats:
-        """From the tracker, file or times that the settings name."""
-        if isinstance(self.recording, ChromaFile):
+        """From the tracker or the times that the settings name."""
+        if self.is_chroma:
             return Beats(np.zeros(0), np.zeros(0, int), heard=False)
-        return find_beats(self)
+        stored = self.remember("beats", self._track_beats, uses_beats=True)
+        if not stored["heard"]:
+            grid = f"using an even grid of {EVEN_GRID_SECONDS} s"
+            warnings.warn(f"{self.recording.name}: no pulse found; {grid}", stacklevel=2)
+        return Beats(stored["times"], stored["positions"], bool(stored["heard"]))
 
-    def network(self, method: str) -> "Network":
+    def _track_beats(self) -> Arrays:
+        from .beats import beat_scores, find_beats
+
+        def scores() -> Array:
+            return beat_scores(self.network("beats"), self.spectra)
+
+        source = self.settings.beats
+        assert not isinstance(source, Path)
+        with single_thread():  # again, now that torch is loaded
+            beats = find_beats(source, self.recording, self.duration, scores)
+        return {k: np.asarray(v) for k, v in vars(beats or even_grid(self.duration)).items()}
+
+    def network(self, name: str) -> "Network":
         from ..pretrained.loader import shared_network
 
-        return shared_network(method, weights_path(method, self.settings))
+        path = self.settings.weights_file(name)
+        return shared_network(name, path, file_digest(path))
+
+    def feature(
+        self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None
+    ) -> Embedding:
+        """A deep feature on its own grid, or at `times`. Its options are picked out of `config`."""
+        feature = configured_feature(name, config := config or {})
+        if isinstance(self.recording, ChromaFile):
+            raise self.recording.refusal()
+        options = {key: config.get(key, option.default) for key, option in feature.options.items()}
+
+        def compute() -> Arrays:
+            run = resolve_name(feature.run)
+            with single_thread():
+                return dict(run(self, options, times)._asdict())
+
+        stored = self.remember(
+            feature.run,
+            compute,
+            networks=feature.networks,
+            uses_beats=feature.uses_beats,
+            options={**options, "times": times},
+        )
+        # Copies, because some of MSAF's algorithms change their input.
+        vectors = stored["vectors"].copy()
+        if feature.columns:
+            vectors = unit_rows(vectors[:, slice(*feature.columns)])
+        return Embedding(vectors, stored["times"].astype(float))
+
+    def with_settings(self, settings: Settings) -> "Song":
+        """A copy that shares what this song remembers, which is keyed by beats and weights."""
+        _ = self.duration  # before copying, so that the audio is decoded once
+        other = copy(self)
+        other.settings = settings
+        vars(other).pop("beats", None)
+        return other
 
     def remember(
         self,
         step: str,
         compute: Callable[[], Arrays],
         *,
-        methods: Iterable[str] = (),
+        networks: Iterable[str] = (),
         uses_beats: bool = False,
         options: Mapping[str, Any] | None = None,
     ) -> Arrays:
-        """`compute()`, keyed by the audio, the weights of `methods`, the beats and `options`."""
-        key = cache_key(
-            step,
-            [weights_digest(method, self.settings) for method in methods],
-            beats_key(self.settings) if uses_beats else None,
-            options,
+        """`compute()`, keyed by the audio, the weights of `networks`, the beats and `options`."""
+        return self._fetch(
+            cache_key(step, self.settings.key(networks, uses_beats), options), compute
         )
+
+    def _fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         if key not in self._memory:
-            entry = cache_key(key, self.recording.digest) if self._cache else key
-            arrays = self._cache.read(entry) if self._cache else None
-            if arrays is None:
-                with single_thread():
-                    arrays = compute()
-                if self._cache:
-                    self._cache.write(entry, arrays)
-            self._memory[key] = arrays
+            with single_thread():
+                self._memory[key] = self._from_cache(key, compute)
         return self._memory[key]
+
+    def _from_cache(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        if not self.settings.cache:
+            return compute()
+        cache = Cache(self.settings.cache, self.settings.cache_megabytes)
+        return cache.fetch(cache_key(key, self.recording.digest), compute)
+
+
+def open_recording(source: AudioSource, sample_rate: float | None = None) -> Recording:
+    if isinstance(source, str | os.PathLike) and Path(source).suffix == CHROMA_SUFFIX:
+        return ChromaFile(Path(source))
+    return Recording(source, sample_rate)
+
+
+@contextmanager
+def single_thread() -> Iterator[None]:
+    """One thread per song, so that results do not depend on the job count.
+
+    It limits the libraries that are loaded by now, so import what the block needs first.
+    """
+    torch = sys.modules.get("torch")
+    before = torch.get_num_threads() if torch else 0
+    try:
+        with threadpool_limits(1):
+            if torch:
+                torch.set_num_threads(1)
+            yield
+    finally:
+        if torch:
+            torch.set_num_threads(before)

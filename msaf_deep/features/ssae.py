@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch.nn.functional import mse_loss
 
-from .._choices import one_of, whole_number
-from .._timeline import Array
-from ..audio.frames import pool_intervals
+from ..audio.timeline import Array, Embedding, pool_intervals
+from ..models.layers import OwnGenerator
 from ..models.ssae import BarAutoencoder
-from .barwise import KINDS, averaged_bars, bar_edges, picked_bars
+from .barwise import averaged_bars, bar_edges, picked_bars
+from .cache import Arrays
 from .song import Song
 
 _BATCH = 8
@@ -36,47 +36,47 @@ PRESETS = {
 }
 
 
-def grid(song: Song, options: Mapping[str, Any]) -> Array:
-    return bar_edges(song)[:-1]
+def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    """Bars x latent codes; on another grid, a row is the mean of the bars that it overlaps."""
+    given = {name: options[f"ssae_{name}"] for name in ("latent", "epochs")}
+    given = {name: int(value) for name, value in given.items() if value is not None}
+    fitting = replace(PRESETS[options["ssae_preset"]], **given)
 
-
-def compute(song: Song, times: Array, options: Mapping[str, Any]) -> Array:
-    fitting = PRESETS[one_of(options, "ssae_preset", PRESETS)]
-    fitting = replace(
-        fitting,
-        latent=whole_number(options, "ssae_latent", 0, 1024, fitting.latent),
-        epochs=whole_number(options, "ssae_epochs", 1, 100_000, fitting.epochs),
-    )
-    kind, seed = (
-        one_of(options, "ssae_input", KINDS),
-        whole_number(options, "ssae_seed", 0, 2**32, 0),
-    )
-
-    def codes() -> dict[str, Array]:
-        bars = fitting.front_end(song, kind, fitting.frames)
-        return {"codes": encode(bars, fitting, seed) if fitting.latent else bars}
+    def codes() -> Arrays:
+        bars = fitting.front_end(song, options["ssae_input"], fitting.frames)
+        return {
+            "codes": encode(bars, fitting, int(options["ssae_seed"] or 0))
+            if fitting.latent
+            else bars
+        }
 
     # Remembered apart from `times`, so that another grid does not fit the network again.
     rows = song.remember("ssae codes", codes, uses_beats=True, options=options)["codes"]
-    return pool_intervals(
-        rows.reshape(len(rows), -1), bar_edges(song), np.append(times, song.duration)
-    )
+    edges = bar_edges(song)
+    times = edges[:-1] if times is None else times
+    vectors = pool_intervals(rows.reshape(len(rows), -1), edges, np.append(times, song.duration))
+    return Embedding(vectors, times)
 
 
 def encode(bars: Array, fitting: Fitting, seed: int) -> Array:
     """Bars x latent codes. The caller's random state and gradient mode are left alone."""
-    with torch.random.fork_rng(devices=[]), torch.inference_mode(False), torch.enable_grad():
-        torch.default_generator.manual_seed(seed)
-        network = BarAutoencoder(
-            bars.shape[1], bars.shape[2], fitting.latent, kaiming=not fitting.quick
-        )
+    with torch.inference_mode(False), torch.enable_grad():
+        with (own := OwnGenerator(seed)):
+            network = BarAutoencoder(
+                bars.shape[1], bars.shape[2], fitting.latent, kaiming=not fitting.quick
+            )
         inputs = torch.tensor(bars[:, None], dtype=torch.float32)
-        fit(network, inputs, fitting)
+        fit(network, inputs, fitting, own.generator)
         with torch.no_grad():
             return torch.cat([network.encoder(part) for part in torch.split(inputs, 64)]).numpy()
 
 
-def fit(network: BarAutoencoder, bars: torch.Tensor, fitting: Fitting) -> list[float]:
+def fit(
+    network: BarAutoencoder,
+    bars: torch.Tensor,
+    fitting: Fitting,
+    generator: torch.Generator | None = None,
+) -> list[float]:
     """Train with Adam, slowing on a plateau and stopping on a long one. Each epoch's loss."""
     optimiser = torch.optim.Adam(network.parameters(), fitting.learning_rate, fused=True)
     plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(
@@ -84,7 +84,11 @@ def fit(network: BarAutoencoder, bars: torch.Tensor, fitting: Fitting) -> list[f
     )
     losses: list[float] = []
     for epoch in range(fitting.epochs):
-        order = torch.randperm(len(bars)) if fitting.quick else torch.arange(len(bars))
+        order = (
+            torch.randperm(len(bars), generator=generator)
+            if fitting.quick
+            else torch.arange(len(bars))
+        )
         total = 0.0
         for rows in torch.split(order, _BATCH):
             optimiser.zero_grad()

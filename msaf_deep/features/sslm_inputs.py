@@ -1,46 +1,64 @@
 """What `sslm_cnn` reads: a pooled log-mel spectrogram and self-similarity lag matrices."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._timeline import Array
 from ..audio import wideband
-from ..audio.cepstra import cepstrum, peak_normalised, pitch_chroma
-from ..audio.descriptors import group_frames
+from ..audio.descriptors import cepstrum, group_frames, peak_normalised, pitch_chroma
 from ..audio.lags import lag_matrix
 from ..audio.recording import Recording
-from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, MELS_PER_PITCH, Spectra
-from ..audio.stft import decibels
+from ..audio.spectra import (
+    FLOOR_DB,
+    LOWEST_PITCH,
+    MEL_SECONDS,
+    MELS_PER_PITCH,
+    Spectra,
+    Spectrogram,
+    decibels,
+)
+from ..audio.timeline import Array
 from ..models.sslm_cnn import LAG_GROUPS, POOLINGS, chosen_matrices, lag_count
+from .song import Song
 
 # Each is time x rows x channels, with EDGE_FRAMES of padding at either end.
 Inputs = dict[str, Array]
 EDGE_FRAMES = 50
 _POOLED = 6
-FRAME_SECONDS = _POOLED * MEL_SECONDS
+SSLM_FRAME_SECONDS = _POOLED * MEL_SECONDS
 _HOP = round(MEL_SECONDS * wideband.RATE)
 
 
 def frame_times(count: int) -> Array:
     """The middle of each input frame, in seconds from the start of the song."""
-    return np.asarray((np.arange(count) - EDGE_FRAMES + 0.5) * FRAME_SECONDS)
+    return np.asarray((np.arange(count) - EDGE_FRAMES + 0.5) * SSLM_FRAME_SECONDS)
+
+
+def sslm_inputs(song: Song, config: Mapping[str, Any]) -> Inputs:
+    """The inputs that a network with this `config` was trained on."""
+    if config["design"] == "paper":
+        return paper_inputs(song.recording, config)
+    return compact_inputs(song.spectra, config)
 
 
 def paper_inputs(recording: Recording, config: Mapping[str, Any]) -> Inputs:
+    """From 44.1 kHz audio. The matrices look back only."""
     first_pool, _ = POOLINGS[config["pooling"]]
-    frames = _POOLED * math.ceil(recording.duration / FRAME_SECONDS)
-    centres = (np.arange(frames) * _HOP + _HOP // 2).reshape(-1, first_pool)
-    mels, chromas = [], []
-    for power in wideband.power_frames(recording, centres):
-        mels.append((power @ wideband.MEL_FILTERS).max(axis=1))
-        chromas.append(peak_normalised(np.sqrt(power.max(axis=1)) @ wideband.CHROMA_FILTERS))
-    mel = wideband.levels(np.concatenate(mels), shifted=True)
+
+    def mel_and_chroma(power: Array) -> Array:
+        groups = power.reshape(-1, first_pool, power.shape[1])
+        chroma = peak_normalised(np.sqrt(groups.max(axis=1)) @ wideband.CHROMA_FILTERS)
+        return np.hstack([(groups @ wideband.MEL_FILTERS).max(axis=1), chroma])
+
+    spectrogram = Spectrogram(
+        wideband.FFT_SIZE, _HOP, mel_and_chroma, intervals=True, group=first_pool
+    )
+    power, chroma = np.hsplit(spectrogram.of(recording, wideband.RATE), [wideband.BANDS])
+    mel = wideband.levels(power, shifted=True)
     inputs = _mel_input(mel, config)
-    if matrices := list(_matrices(mel, np.concatenate(chromas), config, circular=False)):
+    if matrices := list(_matrices(mel, chroma, config, circular=False)):
         inputs["lags"] = _standardised(_between(np.stack(matrices, axis=-1), 1.0), 1e-3)
     return inputs
 

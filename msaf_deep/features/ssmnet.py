@@ -1,27 +1,66 @@
-"""`deep_ssmnet` (Peeters 2023): one vector every 0.46 s, relative to the song."""
+"""`deep_ssmnet` (Peeters 2023): 128 dimensions every 0.46 s, relative to the song."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any
 
-from .._timeline import Array
-from ..models.ssmnet import SsmNet
-from .encoding import encode_rows, encoder_and_sound, move_rows
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..audio.descriptors import Descriptors
+from ..audio.spectra import RATE, mel_power
+from ..audio.timeline import Array, Embedding, interval_starts, overlapping_windows
+from ..models.layers import Network
+from ..models.ssmnet import PatchNet
+from .cache import Arrays
+from .encoding import Encoder, GraphEncoder, interpolate
 from .song import Song
 
-
-def grid(song: Song, options: Mapping[str, Any]) -> Array:
-    return _own_rows(song)["times"]
-
-
-def compute(song: Song, times: Array, options: Mapping[str, Any]) -> Array:
-    own = _own_rows(song)
-    return move_rows(own["vectors"], own["times"], times, song.duration)
+_HOP, _BANDS = 512, 80
+_GROUP, _PATCH, _STRIDE = 4, 40, 5  # frames per averaged frame; those per patch, and per step
+STEP_SECONDS = _STRIDE * _GROUP * _HOP / RATE
+_FIRST_PATCH_SECONDS = 82 * _HOP / RATE
+_ATTENTION_WINDOW, _ATTENTION_MARGIN = 2600, 100  # patches: twenty minutes
 
 
-def _own_rows(song: Song) -> dict[str, Array]:
-    def compute() -> dict[str, Array]:
-        encoder, sound = encoder_and_sound(song, "ssmnet")
-        times = cast(SsmNet, encoder).row_times(sound, song.duration)
-        return {"vectors": encode_rows(encoder, sound, times, song.duration), "times": times}
+def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    def own_rows() -> Arrays:
+        encoder = ssmnet_encoder(song.network("ssmnet"))
+        inputs = encoder.inputs(song)
+        return encoder.rows(inputs, step_times(inputs, song.duration), song.duration)._asdict()
 
-    return song.remember("ssmnet rows", compute, methods=["ssmnet"])
+    stored = song.remember("ssmnet rows", own_rows, networks=["ssmnet"])
+    return interpolate(Embedding(**stored), times, song.duration)
+
+
+def step_times(inputs: Array | Descriptors, duration: float) -> Array:
+    """An even grid, or patch centres; the first patch also stands for the two seconds before."""
+    if isinstance(inputs, dict):
+        return interval_starts(np.arange(0, duration, STEP_SECONDS), duration)
+    count = (len(inputs) - _PATCH - 1) // _STRIDE + 1
+    return np.concatenate([[0], _FIRST_PATCH_SECONDS + np.arange(1, count) * STEP_SECONDS])
+
+
+def ssmnet_encoder(network: Network) -> Encoder:
+    return (SsmPatchEncoder if isinstance(network, PatchNet) else GraphEncoder)(network)
+
+
+class SsmPatchEncoder(Encoder):
+    """The paper's input: 3.7 s patches of a log-mel spectrogram, standardised over the song."""
+
+    network: PatchNet
+    patches_at_once = 32
+
+    def inputs(self, song: Song) -> Array:
+        mel = np.log1p(100 * mel_power(song.recording, RATE, 2048, _HOP, _BANDS, 8000))
+        mel = (mel - mel.mean(axis=0, dtype=float)) / (mel.std(axis=0, dtype=float) + 2.2e-16)
+        groups = -(-len(mel) // _GROUP) - 1
+        mel = mel[: groups * _GROUP].reshape(groups, _GROUP, _BANDS).mean(axis=1)
+        return np.pad(mel, ((0, max(0, _PATCH + 1 - groups)), (0, 0))).astype(np.float32)
+
+    def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
+        steps = np.maximum(np.rint((starts - _FIRST_PATCH_SECONDS) / STEP_SECONDS), 0).astype(int)
+        index = np.minimum(_STRIDE * steps[:, None] + np.arange(_PATCH), len(inputs) - 1)
+        rows = self.in_batches(lambda part: inputs[index[part]], len(starts), self.patches_at_once)
+        windows = overlapping_windows(len(rows), _ATTENTION_WINDOW, _ATTENTION_MARGIN)
+        return torch.cat([self.network.attend(rows[a:b])[keep] for a, b, keep in windows])

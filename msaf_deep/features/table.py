@@ -1,35 +1,42 @@
-"""The list of features. Imports no torch."""
+"""One record for each feature. Importing it loads no torch."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .._errors import SettingsError
+from .options import Option, check_name
 
 
 @dataclass(frozen=True)
 class Feature:
-    """`features/<module>.py` has `grid(song, options)` and `compute(song, times, options)`.
+    """`run` names a function `(song, options, times) -> Embedding`.
 
-    `grid` gives the feature's own row times, from 0. `compute` gives one row per interval
-    that starts at `times`; the last interval ends with the song.
+    It gives one row for each interval that starts at `times`, or with None on its own grid.
     """
 
     summary: str
-    module: str
-    methods: tuple[str, ...] = ()
+    run: str
+    networks: tuple[str, ...] = ()
+    options: Mapping[str, Option] = field(default_factory=dict)
     uses_beats: bool = True
-    options: Mapping[str, Any] = field(default_factory=dict)
+    # The part of the dimensions to keep.
     columns: tuple[int, int] | None = None
-    # The usual length of a row on its own grid, which tuned defaults assume.
-    row_seconds: float = 0.5
+    # Its entry in `host/tuned.json`, and the length of a row that those defaults assume.
+    tuned: str = ""
+    tuned_seconds: float = 0.5
+    # The usual length of a row, where that is another.
+    row_seconds: float | None = None
+    # The fields that change where a setting has some value.
+    variants: Mapping[tuple[str, Any], Mapping[str, Any]] = field(default_factory=dict)
 
 
 _MLEVEL = Feature(
     "Buisson 2024: self-supervised, per beat",
-    "mlevel",
+    "msaf_deep.features.mlevel:compute",
     ("mlevel", "pooling"),
-    options={"mlevel_pooling": True},
+    {"mlevel_pooling": Option(True, bool)},
+    tuned="deep_mlevel",
+    variants={("mlevel_pooling", False): {"tuned": "deep_mlevel_unpooled"}},
 )
 FEATURES: dict[str, Feature] = {
     "deep_mlevel": _MLEVEL,
@@ -37,33 +44,42 @@ FEATURES: dict[str, Feature] = {
     "deep_mlevel_fine": replace(_MLEVEL, summary="its fine half", columns=(64, 128)),
     "deep_msim": Feature(
         "Wang 2021: metric learning on section labels, per bar",
-        "msim",
+        "msaf_deep.features.msim:compute",
         ("msim",),
-        options={"msim_grid": "bars"},
-        row_seconds=2.0,
+        {"msim_grid": Option("bars", choices=("bars", "beats"))},
+        tuned="deep_msim",
+        tuned_seconds=2.0,
+        variants={("msim_grid", "beats"): {"row_seconds": 0.5}},
     ),
     "deep_ssmnet": Feature(
         "Peeters 2023: trained on similarity matrices, every 0.46 s",
-        "ssmnet",
+        "msaf_deep.features.ssmnet:compute",
         ("ssmnet",),
         uses_beats=False,
+        tuned="deep_ssmnet",
     ),
     "deep_ssae": Feature(
         "Marmoret 2022: an autoencoder fitted to the one song, per bar",
-        "ssae",
+        "msaf_deep.features.ssae:compute",
         options={
-            "ssae_preset": "default",
-            "ssae_input": "log_mel",
-            "ssae_latent": None,
-            "ssae_epochs": None,
-            "ssae_seed": 0,
+            "ssae_preset": Option("default", choices=("default", "paper")),
+            "ssae_input": Option(
+                "log_mel", choices=("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")
+            ),
+            "ssae_latent": Option(None, int, 0, 1024, optional=True),
+            "ssae_epochs": Option(None, int, 1, 100_000, optional=True),
+            "ssae_seed": Option(0, int, 0, 2**32, optional=True),
         },
-        row_seconds=2.0,
+        tuned="deep_ssae",
+        tuned_seconds=2.0,
     ),
 }
 
 
-def find_feature(name: str) -> Feature:
-    if name not in FEATURES:
-        raise SettingsError(f"no deep feature is called {name!r}; use {', '.join(FEATURES)}")
-    return FEATURES[name]
+def configured_feature(name: str, config: Mapping[str, Any]) -> Feature:
+    """The feature's record, with the variants that `config` selects."""
+    check_name("deep feature", name, FEATURES)
+    feature = FEATURES[name]
+    for (key, value), changes in feature.variants.items():
+        feature = replace(feature, **changes) if config.get(key) == value else feature
+    return feature

@@ -1,7 +1,6 @@
-"""Estimations as the JAMS files that MSAF reads."""
+"""Structures as MSAF has them: its numbered labels, and the JAMS files that it reads."""
 
 import json
-import os
 import uuid
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,104 +9,111 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock
 
 from .. import __version__
-from .._errors import AnnotationError
-from .._files import write_text
-from .._timeline import Segmentation
-from .locking import locked_folder
-from .system import System, full_config
+from ..algorithms.structure import Segmentation, Structure, letter
+from ..datasets import jams
+from ..errors import AnnotationError
+from ..features.atomic import write_text
+from ..features.cache import as_json
+from .system import PathName, System, full_config
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_estimation_version"
 NO_LABEL = "@"  # MSAF's letter for the label -1
 
 
-def write_estimation(
-    path: str | os.PathLike[str], levels: Sequence[Segmentation], system: System, duration: float
-) -> None:
-    """Add the estimation to the file, or replace the one made with the same config."""
-    ids = {"boundaries_id": system.boundaries_id, "labels_id": system.labels_id}
-    store_estimation(Path(path), levels, {**full_config(system), **ids}, duration)
+def from_msaf(times: Any, labels: Any) -> Structure:
+    """From what `msaf.process` returns, flat or in levels. Its label -1 means none."""
+    levels = zip(times, labels, strict=True) if np.ndim(times[0]) else [(times, labels)]
+    return Structure(
+        [Segmentation(np.asarray(bounds, float), _letters(numbers)) for bounds, numbers in levels]
+    )
 
 
-def store_estimation(
-    path: Path, levels: Sequence[Segmentation], parameters: Mapping[str, Any], duration: float
-) -> None:
-    parameters = as_json(parameters)
-    annotation = _annotation(levels, parameters)
+def _letters(numbers: Sequence[float]) -> tuple[str, ...] | None:
+    names = tuple(letter(int(number)) if number >= 0 else NO_LABEL for number in numbers)
+    return None if set(names) == {NO_LABEL} else names
+
+
+def to_msaf(structure: Structure, hierarchical: bool) -> tuple[Any, Any]:
+    """Boundaries and numeric labels, as `msaf.process` returns them."""
+    levels = structure.asked(hierarchical)
+    names = sorted({n for level in levels for n in level.labels or ()}, key=lambda n: (len(n), n))
+    times = [level.boundaries for level in levels]
+    labels = [
+        [float(names.index(name)) for name in level.labels or ()] or [-1.0] * len(level.intervals)
+        for level in levels
+    ]
+    return (times, labels) if hierarchical else (times[0], labels[0])
+
+
+def estimation_entries(structure: Structure, parameters: Mapping[str, Any]) -> list[jams.Entry]:
+    """The JAMS annotation that MSAF finds by `parameters`, then the functions if there are any."""
+    flat, hier = structure.flat, parameters["hier"]
+
+    def entry(namespace: str, rows: list[jams.Entry], **more: str) -> jams.Entry:
+        about = {"data_source": "MSAF", "annotation_tools": f"msaf-deep {__version__}"}
+        sandbox = {**as_json(dict(parameters)), **more}
+        return {
+            "namespace": namespace,
+            "annotation_metadata": about,
+            "sandbox": sandbox,
+            "data": rows,
+        }
+
+    rows = []
+    for depth, level in enumerate(structure.asked(hier)):
+        labels = level.labels or [NO_LABEL] * len(level.intervals)
+        values = [{"label": label, "level": depth} if hier else label for label in labels]
+        rows += jams.section_rows(level.boundaries, values, level.confidences)
+    entries = [entry("multi_segment" if hier else "segment_open", rows)]
+    if flat.functions:
+        rows = jams.section_rows(flat.boundaries, flat.functions, flat.confidences)
+        entries.append(entry("segment_open", rows, level="function"))
+    return entries
+
+
+def write_estimation(path: PathName, structure: Structure, parameters: Mapping[str, Any]) -> None:
+    """Add the estimation to the file, in place of any that was made with the same parameters."""
+    path, entries = Path(path), estimation_entries(structure, parameters)
+    for entry in entries:
+        entry["sandbox"]["timestamp"] = f"{datetime.now():%Y/%m/%d %H:%M:%S}"
     path.parent.mkdir(parents=True, exist_ok=True)
-    with locked_folder(path.parent):
-        document = _read_document(path)
-        document["file_metadata"]["duration"] = float(duration)
-        document["sandbox"][_VERSION_KEY] = FORMAT_VERSION
-        entries = document["annotations"]
-        same = [
-            i
-            for i, old in enumerate(entries)
-            if stored_parameters(old.get("sandbox")) == parameters
-        ]
-        if same:
-            entries[same[0]] = annotation
-        else:
-            entries.append(annotation)
+    with FileLock(path.with_name(".lock")):
+        document, wanted = _read_document(path), stored_parameters(entries[0]["sandbox"])
+        old = document["annotations"]
+        others = [each for each in old if stored_parameters(jams.part(each, "sandbox")) != wanted]
+        place = next((i for i, each in enumerate(old) if each not in others), len(old))
+        document["annotations"] = [*others[:place], *entries, *others[place:]]
+        duration = float(structure.flat.boundaries[-1])
+        document["file_metadata"] = {**jams.part(document, "file_metadata"), "duration": duration}
+        document["sandbox"] = {**jams.part(document, "sandbox"), _VERSION_KEY: FORMAT_VERSION}
         write_text(path, json.dumps(document))
 
 
-def stored_parameters(sandbox: Mapping[str, Any] | None) -> dict[str, Any]:
-    return {key: value for key, value in (sandbox or {}).items() if key != "timestamp"}
+def system_parameters(system: System) -> dict[str, Any]:
+    """What an estimation is filed under."""
+    ids = {"boundaries_id": system.boundaries_id, "labels_id": system.labels_id}
+    return {**full_config(system), **ids}
 
 
-def as_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters as they read back from a file."""
-
-    def plain(value: Any) -> Any:
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
-
-    return dict(json.loads(json.dumps(dict(parameters), default=plain)))
+def stored_parameters(sandbox: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in sandbox.items() if key not in ("timestamp", "level")}
 
 
-def _annotation(levels: Sequence[Segmentation], parameters: dict[str, Any]) -> dict[str, Any]:
-    hier = parameters["hier"]
-    data = [
-        {
-            "time": float(start),
-            "duration": float(end - start),
-            "value": {"label": label, "level": depth} if hier else label,
-            "confidence": None,
-        }
-        for depth, level in enumerate(levels)
-        for (start, end), label in zip(
-            level.intervals, level.labels or [NO_LABEL] * len(level.intervals), strict=True
-        )
-    ]
-    return {
-        "namespace": "multi_segment" if hier else "segment_open",
-        "annotation_metadata": {
-            "data_source": "MSAF",
-            "annotation_tools": f"msaf-deep {__version__}",
-        },
-        "sandbox": {**parameters, "timestamp": f"{datetime.now():%Y/%m/%d %H:%M:%S}"},
-        "data": data,
-    }
-
-
-def _read_document(path: Path) -> dict[str, Any]:
-    document: dict[str, Any] = {
-        "file_metadata": {"jams_version": "0.3.4"},
-        "annotations": [],
-        "sandbox": {},
-    }
+def _read_document(path: Path) -> jams.Entry:
+    if not path.exists():
+        return jams.document([], 0, {}, {})
     try:
-        stored = {**document, **json.loads(path.read_text(encoding="utf-8-sig"))}
-        if not all(isinstance(stored[key], type(document[key])) for key in document):
-            raise ValueError("not a JAMS file")
-    except FileNotFoundError:
-        return document
-    except (ValueError, TypeError) as error:
+        document = jams.read_document(path)
+    except AnnotationError as error:
+        if isinstance(error.__cause__, OSError):
+            raise error.__cause__ from None
         aside = path.rename(path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.damaged"))
         warnings.warn(f"{path} was damaged ({error}); it is kept as {aside.name}", stacklevel=2)
-        return document
-    if stored["sandbox"].get(_VERSION_KEY, 0) > FORMAT_VERSION:
+        return jams.document([], 0, {}, {})
+    if jams.part(document, "sandbox").get(_VERSION_KEY, 0) > FORMAT_VERSION:
         raise AnnotationError(f"{path}: written by a newer msaf-deep; upgrade to add to it")
-    return stored
+    return document

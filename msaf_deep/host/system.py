@@ -1,36 +1,39 @@
-"""A choice of feature, algorithms and settings, and its complete MSAF config."""
+"""What the user asked for, checked and completed: a system, its MSAF config, and its settings.
 
-import warnings
-from collections.abc import Mapping
+Our own methods need no MSAF here, so `analyze` never imports it.
+"""
+
+import json
+import os
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
-from importlib.metadata import version
-from numbers import Integral, Real
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
-from .. import __version__
-from .._errors import SettingsError
-from .._settings import Settings, resolve_settings
-from ..algorithms import spectral
-from ..algorithms.table import ALGORITHMS
-from ..features.beat_sources import beats_key
-from ..features.cache import cache_key
-from ..features.table import FEATURES
-from ..pretrained.catalog import weights_digest
-from .defaults import ROW_COUNTS, deep_defaults
-from .names import abilities, check_feature, is_deep, is_ours
+from ..algorithms.table import ALGORITHMS, Algorithm
+from ..audio.timeline import Array
+from ..errors import SettingsError
+from ..features.options import Option, check_name, check_settings
+from ..features.song import BEAT_TRACKERS, Settings
+from ..features.table import FEATURES, configured_feature
+from ..pretrained import NETWORKS
+from .stock_table import OTHER_ALGORITHM, STOCK_ALGORITHMS, StockAlgorithm
 
 CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
 # A config may repeat what the system says; `features` is where MSAF keeps its feature object.
 SYSTEM_KEYS = ("feature", "boundaries_id", "labels_id", "hier", "framesync", "annot_beats")
 _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
-_COUNTS = ROW_COUNTS | {"num_layers", "scluster_k", "rank", "rank_labels", "niters", "k", "vmo_k"}
-_OPTIONAL = ("norm_feats", "scluster_neighbours")
-_MAY_BE_ZERO = ("scluster_min_frames", "2dfmc_offset")
-OLDA_REFUSAL = (
-    "olda cannot use {feature}: its trained projection only fits its own pcp and mfcc. "
-    "Use scluster, foote, sf or cnmf"
-)
+FRAMESYNC_SECONDS, BEAT_SECONDS = 0.25, 0.5
+# Set on the modules that we add to `msaf.algorithms`.
+OUR_MARK = "is_msaf_deep"
+TUNED_FILE = Path(__file__).with_name("tuned.json")
+_WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
+PathName = str | os.PathLike[str]
+# A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.
+BeatSource = PathName | Sequence[float] | Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -54,50 +57,137 @@ class System:
     def feature_id(self) -> str:
         if named := self.feature or self.config.get("feature"):
             return str(named)
-        wishes = [ALGORITHMS[name].feature for name in self.algorithms if is_ours(name)]
-        return "pcp" if self.boundaries_id == "olda" else next(filter(None, wishes), "pcp")
+        return next(filter(None, (find_algorithm(name).feature for name in self.algorithms)), "pcp")
 
     @property
     def deep(self) -> bool:
         """Whether any part of it is ours."""
-        return is_deep(self.feature_id, *self.algorithms)
+        return (
+            any(map(is_ours, self.algorithms))
+            or (self.feature or self.config.get("feature")) in FEATURES
+        )
+
+    def changed(self, changes: Mapping[str, Any]) -> "System":
+        return replace(self, config={**self.config, **changes})
+
+
+def is_ours(name: str) -> bool:
+    """False too for a name of ours that MSAF has taken, as its development branch has `cbm`."""
+    if name not in ALGORITHMS:
+        return False
+    module = getattr(sys.modules.get("msaf.algorithms"), name, None)
+    return hasattr(module, OUR_MARK) if module else not _ships_with_msaf(name)
+
+
+@cache
+def _ships_with_msaf(name: str) -> bool:
+    spec = find_spec("msaf")
+    folders = (spec and spec.submodule_search_locations) or ()
+    return any(Path(folder, "algorithms", name, "__init__.py").is_file() for folder in folders)
+
+
+def find_algorithm(name: str) -> Algorithm:
+    """The record of one of ours, one of MSAF's, or a module that a user added to MSAF."""
+    if is_ours(name):
+        return ALGORITHMS[name]
+    import msaf
+
+    module: Any = getattr(msaf.algorithms, str(name), None)
+    if not hasattr(module, "Segmenter"):
+        check_name("algorithm", name, sorted(set(msaf.algorithms.__all__) - {name}))
+    unwritten = msaf.algorithms.interface.SegmenterInterface.processHierarchical
+    return replace(
+        STOCK_ALGORITHMS.get(name, OTHER_ALGORITHM),
+        boundaries=module.is_boundary_type,
+        labels=module.is_label_type,
+        hierarchical=module.Segmenter.processHierarchical is not unwritten,
+    )
+
+
+def system_options(system: System) -> dict[str, Option]:
+    """The options that our records describe. Those of MSAF's algorithms count on deep features."""
+    feature = FEATURES.get(system.feature_id)
+    options = dict(feature.options) if feature else {}
+    for algorithm in map(find_algorithm, system.algorithms):
+        if not isinstance(algorithm, StockAlgorithm):
+            options |= algorithm.options
+        elif feature:
+            options |= {**algorithm.options, **algorithm.steps}
+    return options
 
 
 def full_config(system: System) -> dict[str, Any]:
     """The checked config: stock defaults, then the feature's tuned ones, then the user's."""
     _check_combination(system)
-    config, given = default_config(system), user_config(system)
-    known = [*config, *(("beats", "weights") if system.deep else ())]
-    for key in given:
-        if key not in known:
-            choices = ", ".join(name for name in known if name not in _DROPPED_KEYS)
-            parts = " with ".join([system.feature_id, *system.algorithms])
-            raise SettingsError(f"{parts} has no setting {key!r}; it has {choices or 'none'}")
-        if system.feature_id in FEATURES or key not in _COUNTS:
-            _check_value(key, given[key], config.get(key))
-    config.update(given)
-    if "scluster_balance" in config:
-        spectral.check_config(config)
-    return config
+    config, given, described = default_config(system), user_config(system), system_options(system)
+    keys = [*config, *(("beats", "weights") if system.deep else ())]
+    options = {key: described.get(key, Option()) for key in keys if key not in _DROPPED_KEYS}
+    if given:
+        check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
+    return config | given
 
 
 def default_config(system: System) -> dict[str, Any]:
-    feature = system.feature_id
     config: dict[str, Any] = {
         "annot_beats": bool(system.annot_beats),
-        "feature": feature,
+        "feature": system.feature_id,
         "framesync": bool(system.framesync),
         "hier": bool(system.hier),
     }
-    choices = {**system.config, **config}
-    if feature in FEATURES:
-        config.update(FEATURES[feature].options)
+    if feature := FEATURES.get(system.feature_id):
+        config |= {key: option.default for key, option in feature.options.items()}
     for name in system.algorithms:
-        defaults = abilities(name).config
-        if feature in FEATURES and not is_ours(name):
-            defaults = deep_defaults(name, defaults, choices, name == system.boundaries_id)
-        config.update(defaults)
+        algorithm = find_algorithm(name)
+        # Users edit the module's config, as MSAF's manual tells them to.
+        module = getattr(sys.modules.get("msaf.algorithms"), name, None)
+        config |= module.config if module else {k: o.default for k, o in algorithm.options.items()}
+        if feature and isinstance(algorithm, StockAlgorithm):
+            config |= _deep_defaults(system, name, algorithm, config)
     return config
+
+
+def _deep_defaults(
+    system: System, name: str, algorithm: StockAlgorithm, config: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A stock algorithm's tuned values for the system's feature, rescaled if its rows are finer."""
+    choices = {**config, **user_config(system)}
+    feature = configured_feature(system.feature_id, choices)
+    values = {key: config[key] for key in algorithm.options if key in config}
+    values |= {key: option.default for key, option in algorithm.steps.items()}
+    values |= _tuned().get(feature.tuned, {}).get(name, {})
+    for key in (key for key, option in algorithm.steps.items() if option.on_bars):
+        if name == system.boundaries_id:
+            values[key] = values[key] and not system.framesync
+        else:
+            del values[key]
+    return rescale_counts(algorithm, values, feature.tuned_seconds / row_seconds(choices))
+
+
+@cache
+def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
+    return dict(json.loads(TUNED_FILE.read_bytes()))
+
+
+def row_seconds(config: Mapping[str, Any]) -> float:
+    """The usual length of a row of the feature, on the grid that `config` asks for."""
+    if config["framesync"]:
+        return FRAMESYNC_SECONDS
+    if config["annot_beats"] or config["feature"] not in FEATURES:
+        return BEAT_SECONDS
+    feature = configured_feature(config["feature"], config)
+    return feature.row_seconds or feature.tuned_seconds
+
+
+def rescale_counts(
+    algorithm: StockAlgorithm, config: Mapping[str, Any], factor: float
+) -> dict[str, Any]:
+    """For rows that are `factor` times as many. Odd stays odd: an even median moves boundaries."""
+    rescaled, options = dict(config), {**algorithm.options, **algorithm.steps}
+    for key, rows in config.items():
+        if key in options and options[key].rows:
+            scaled = round(rows * factor)
+            rescaled[key] = max(scaled + (scaled - rows) % 2, min(rows, 1))
+    return rescaled
 
 
 def user_config(system: System) -> dict[str, Any]:
@@ -110,77 +200,87 @@ def user_config(system: System) -> dict[str, Any]:
     return {key: value for key, value in system.config.items() if key not in _DROPPED_KEYS}
 
 
-def settings_for(config: Mapping[str, Any], settings: Settings) -> Settings:
-    """`settings`, overridden by the `beats` and `weights` of `config`."""
-    if (beats := config.get("beats")) is not None:
-        settings = replace(settings, beats=resolve_settings(beats=beats).beats)
-    if weights := config.get("weights"):
-        if not isinstance(weights, Mapping):
-            raise SettingsError(
-                "weights must map methods to files, as in {'msim': 'my.safetensors'}"
-            )
-        named = {method.replace("-", "_") for method in weights}
-        files = resolve_settings(weights=weights).weights
-        settings = replace(settings, weights={**settings.weights, **{m: files[m] for m in named}})
-    return settings
+def check_feature(name: str) -> None:
+    if name not in FEATURES:
+        import msaf
 
-
-def system_key(system: System, settings: Settings) -> str:
-    """A hash of everything besides the audio and its reference that decides the result."""
-    config, settings = full_config(system), settings_for(system.config, settings)
-    config.pop("weights", None)
-    feature = FEATURES.get(config["feature"])
-    methods = set(feature.methods if feature else ())
-    methods.update(m for a in system.algorithms if is_ours(a) for m in ALGORITHMS[a].methods)
-    stock_parameters = None
-    if feature is None:
-        from .plugin.stock_features import parameters
-
-        stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
-    return cache_key(
-        [system.boundaries_id, system.labels_id, config, stock_parameters],
-        {method: weights_digest(method, settings) for method in methods},
-        beats_key(settings) if system.deep else None,
-        library_versions("scikit-learn", "torch"),
-    )
-
-
-@cache
-def library_versions(*others: str) -> list[str]:
-    libraries = ("msaf", "librosa", "numpy", "scipy", "soxr", *others)
-    return [__version__, *map(version, libraries)]
-
-
-def warn_of_unused_feature(system: System) -> None:
-    name = system.boundaries_id
-    # Every complete config names a feature, so its pcp is no request for one.
-    given = system.feature or system.config.get("feature", "pcp") != "pcp"
-    if given and is_ours(name) and ALGORITHMS[name].own_inputs:
-        warnings.warn(
-            f"{name} computes its own inputs: its boundaries do not use {system.feature_id}",
-            stacklevel=2,
-        )
+        check_name("feature", name, list(msaf.features_registry))
 
 
 def _check_combination(system: System) -> None:
-    boundaries, labels = system.boundaries_id, system.labels_id
     check_feature(system.feature_id)
+    name, labeller = system.boundaries_id, system.labels_id
+    finder = None if name == "gt" else find_algorithm(name)
     if system.framesync and system.annot_beats:
         raise SettingsError("framesync and annot_beats exclude each other")
-    if boundaries != "gt" and not abilities(boundaries).boundaries:
-        raise SettingsError(f"{boundaries} cannot find boundaries; it only labels them")
-    if labels is not None and not abilities(labels).labels:
-        raise SettingsError(f"{labels} cannot label sections; use deep, scluster, fmc2d or cnmf")
-    if system.hier and (boundaries == "gt" or not abilities(boundaries).hierarchical):
-        raise SettingsError(f"{boundaries} finds no hierarchy; use deep or scluster")
-    if boundaries == "olda" and system.feature_id in FEATURES:
-        raise SettingsError(OLDA_REFUSAL.format(feature=system.feature_id))
+    if finder and not finder.boundaries:
+        raise SettingsError(f"{name} cannot find boundaries; it only labels them")
+    if labeller is not None and not find_algorithm(labeller).labels:
+        raise SettingsError(f"{labeller} cannot label sections; use deep, scluster, fmc2d or cnmf")
+    if system.hier and not (finder and finder.hierarchical):
+        raise SettingsError(f"{name} finds no hierarchy; use deep or scluster")
+    if isinstance(finder, StockAlgorithm) and finder.refusal and system.feature_id in FEATURES:
+        raise SettingsError(f"{name} cannot use {system.feature_id}: {finder.refusal}")
 
 
-def _check_value(key: str, value: Any, default: Any) -> None:
-    if key in _COUNTS:
-        least = 0 if key in _MAY_BE_ZERO else 1
-        if not isinstance(value, Integral) or int(value) < least:
-            raise SettingsError(f"{key} must be a whole number from {least}, not {value!r}")
-    elif isinstance(default, float) and not key.endswith(_OPTIONAL) and not isinstance(value, Real):
-        raise SettingsError(f"{key} must be a number, not {value!r}")
+def resolve_settings(
+    *,
+    beats: BeatSource | None = None,
+    weights: Mapping[str, PathName] | None = None,
+    cache: bool = False,
+    collection: bool = False,
+) -> Settings:
+    """Arguments win over the environment. Call it in the parent: reused workers' goes stale."""
+    named = {
+        name.removeprefix(_WEIGHTS_PREFIX).lower(): path
+        for name, path in os.environ.items()
+        if name.startswith(_WEIGHTS_PREFIX) and path
+    }
+    try:
+        megabytes = float(os.environ.get("MSAF_DEEP_CACHE_MB") or Settings.cache_megabytes)
+    except ValueError as error:
+        raise SettingsError(f"MSAF_DEEP_CACHE_MB must be a number: {error}") from error
+    folder = None
+    if cache and megabytes > 0:
+        from platformdirs import user_cache_dir
+
+        folder = os.path.abspath(os.environ.get("MSAF_DEEP_CACHE") or user_cache_dir("msaf-deep"))
+    source = os.environ.get("MSAF_DEEP_BEATS") or "builtin" if beats is None else beats
+    files = _weight_files(named) | _weight_files(weights or {})
+    return Settings(_beat_source(source, collection), files, folder, megabytes)
+
+
+def settings_for(config: Mapping[str, Any], settings: Settings) -> Settings:
+    """`settings`, overridden by the `beats` and `weights` of `config`."""
+    if (beats := config.get("beats")) is not None:
+        settings = replace(settings, beats=_beat_source(beats, False))
+    if weights := config.get("weights"):
+        settings = replace(settings, weights={**settings.weights, **_weight_files(weights)})
+    return settings
+
+
+def _weight_files(weights: Mapping[str, PathName]) -> dict[str, str]:
+    if not isinstance(weights, Mapping):
+        raise SettingsError("weights must map methods to files, as in {'msim': 'my.safetensors'}")
+    files = {n.replace("-", "_"): str(Path(p).expanduser().resolve()) for n, p in weights.items()}
+    for name in files.keys() - set(NETWORKS):
+        raise SettingsError(f"no method {name!r} takes weights; use {', '.join(NETWORKS)}")
+    return files
+
+
+def _beat_source(beats: BeatSource, collection: bool) -> str | Array | Path:
+    if isinstance(beats, str) and beats in BEAT_TRACKERS:
+        return beats
+    from ..datasets.beats import checked_beats, file_beats
+
+    path, trackers = isinstance(beats, str | os.PathLike) and Path(beats), ", ".join(BEAT_TRACKERS)
+    if collection and not (path and path.is_dir()):
+        raise SettingsError(
+            f"a collection's beats are {trackers} or a folder with a file for each song, "
+            f"not {beats!r}"
+        )
+    if not path:
+        return checked_beats(beats)
+    if not collection and not path.is_file():
+        raise SettingsError(f"beats {str(beats)!r}: not {trackers} or a file")
+    return path.absolute() if collection else file_beats(path)

@@ -3,6 +3,7 @@
 Stock algorithms compare every row with every other, and find a fixed number of clusters.
 """
 
+import math
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._timeline import Array, Embedding
 from ..algorithms.spectral import majority
+from ..audio.timeline import Array, Embedding, overlapping_windows
 
 LONGEST_WHOLE_SECONDS = 600
-_CORE_SECONDS, _MARGIN_SECONDS = 200, 25
+_WINDOW_SECONDS, _MARGIN_SECONDS = 260, 25
 _SEAM_SECONDS = 4
 
 
@@ -26,25 +27,25 @@ class RowSections(NamedTuple):
 
 
 # Takes rows, and the sections' starts if they are given; returns levels.
-Decoder = Callable[[Array, Array | None], list[RowSections]]
+WindowDecoder = Callable[[Embedding, Array | None], list[RowSections]]
 
 
 def decode_in_windows(
-    decoder: Decoder, embedding: Embedding, given: Array | None = None
+    decoder: WindowDecoder, embedding: Embedding, given: Array | None = None
 ) -> list[RowSections]:
     rows, times = embedding
     if times[-1] <= LONGEST_WHOLE_SECONDS:
-        return decoder(rows, given)
-    seams = np.linspace(0, times[-1], round(times[-1] / _CORE_SECONDS) + 1)[:-1]
-    cores = np.unique([*np.searchsorted(times, seams), len(rows)])
-    windows = []
-    for begin, end in pairwise(cores):
-        reach = [times[begin] - _MARGIN_SECONDS, times[end - 1] + _MARGIN_SECONDS]
-        first, last = np.searchsorted(times, reach)
+        return decoder(embedding, given)
+    size, margin = (
+        math.ceil(s * len(rows) / times[-1]) for s in (_WINDOW_SECONDS, _MARGIN_SECONDS)
+    )
+    windows, cores = [], [0]
+    for first, last, keep in overlapping_windows(len(rows), max(size, 3), margin):
+        cores.append(first + keep.stop)
         local = None
         if given is not None:
             local = np.append(0, given[(given > first) & (given < last)] - first)
-        levels = decoder(rows[first:last], local)
+        levels = decoder(Embedding(rows[first:last], times[first:last]), local)
         windows.append([RowSections(level.starts + first, level.labels) for level in levels])
     return [
         _join([levels[min(depth, len(levels) - 1)] for levels in windows], cores, embedding, given)
@@ -53,7 +54,7 @@ def decode_in_windows(
 
 
 def _join(
-    windows: list[RowSections], cores: Array, embedding: Embedding, given: Array | None
+    windows: list[RowSections], cores: list[int], embedding: Embedding, given: Array | None
 ) -> RowSections:
     rows, times = embedding
     starts, known = [0], np.zeros((0, rows.shape[1]))

@@ -3,28 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from torch import Tensor, nn
 
-from .._timeline import Array
-from ..audio.descriptors import change, chroma, onset_strength
-from ..audio.spectra import MEL_BANDS, MELS_PER_PITCH, Spectra
-from .layers import dilated_stack
-from .network import Network
+from ..audio.spectra import MEL_BANDS, MELS_PER_PITCH
+from .layers import Network, dilated_stack
 
-_CHANGE_WIDTHS = (2, 5, 10, 20)
-_PAIRS = np.repeat(np.eye(MEL_BANDS // 2, dtype=np.float32), 2, axis=0) / 2
-_FINE_INPUTS, _COARSE_INPUTS = MEL_BANDS, 2 * len(_CHANGE_WIDTHS) + 6
-
-
-def beat_inputs(spectra: Spectra) -> tuple[Array, Array]:
-    """Onsets and levels per mel frame; per pitch frame, harmonic change, which has no key."""
-    level = spectra.mel @ _PAIRS
-    fine = np.hstack([onset_strength(spectra.mel) @ _PAIRS / 4, (level - level.mean(0)) / 12])
-    both = chroma(spectra.pitch)
-    rises = onset_strength(np.maximum(spectra.pitch, -40)).reshape(-1, 6, 12).mean(axis=2)
-    changes = [3 * change(half, _CHANGE_WIDTHS) for half in (both[:, :12], both[:, 12:])]
-    return fine, np.hstack([*changes, rises / 2])
+_FINE_INPUTS, _COARSE_INPUTS = MEL_BANDS, 14  # two chromas' change over four spans; six octaves
 
 
 class BeatNetwork(Network):
@@ -40,7 +24,10 @@ class BeatNetwork(Network):
         self.head = nn.Sequential(dilated_stack(fine, (1,)), nn.Linear(fine, 2))
 
     def forward(self, fine: Tensor, coarse: Tensor) -> Tensor:
-        """Per mel frame: the log odds of a beat, and of that beat being a downbeat."""
+        """(4 T, 64) onsets and (T, 14) harmonic changes to (4 T, 2) log odds.
+
+        The first is of a beat, and the second of that beat being a downbeat.
+        """
         onsets = self.onsets(fine)
         metre = self.down(onsets.reshape(*coarse.shape[:-1], -1)) + self.harmony(coarse)
         scores: Tensor = self.head(onsets + self.up(self.metre(metre)).reshape(onsets.shape))

@@ -1,19 +1,78 @@
-"""The `deep` network: frames that consult their repeats, then sections that compare themselves."""
+"""The `deep` network: a graph network over a song's repeats, and one over its sections."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from .._structure import FUNCTIONS
-from ..audio.repeats.inputs import PAIR_INPUTS, SECTION_INPUTS
-from .layers import perceptron
-from .repeat_reader import RepeatReader
+from ..audio.repeats import FRAMES_PER_NODE, LINK_INPUTS, NODE_INPUTS, PAIR_INPUTS, SECTION_INPUTS
+from .layers import Network, dilated_stack, perceptron
+
+# A boundary within a quarter of a second, one within about a second, and a phrase's.
+CURVES = ("exact", "near", "phrase")
+_FUNCTIONS = 7
+
+
+class RepeatGraph(NamedTuple):
+    """T nodes with K edges each; `audio.repeats` computes it."""
+
+    nodes: Tensor  # T x NODE_INPUTS
+    partners: Tensor  # T x K: the node that each edge leads to
+    links: Tensor  # T x K x LINK_INPUTS
+
+
+class MessagePassing(nn.Module):
+    """Each node (T x width) aggregates its K repeats by maximum and mean.
+
+    Dilated convolutions then mix neighbouring nodes.
+    """
+
+    def __init__(self, width: int, link: int, dilations: list[int], dropout: float) -> None:
+        super().__init__()
+        self.send = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, link))
+        self.weigh = nn.Linear(link, link)
+        self.receive = nn.Linear(2 * link, width)
+        self.neighbours = dilated_stack(width, dilations, dropout)
+
+    def forward(self, nodes: Tensor, links: Tensor, partners: Tensor) -> Tensor:
+        sent = self.send(nodes).index_select(0, partners.flatten()).view_as(links)
+        messages = (self.weigh(links) + sent).relu()
+        aggregated = torch.cat([messages.amax(1), messages.mean(1)], -1)
+        result: Tensor = self.neighbours(nodes + self.receive(aggregated))
+        return result
+
+
+class RepeatGraphNetwork(Network):
+    """Message-passing layers and a boundary head, for `deep` and the pooling networks."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        super().__init__()
+        width, link, dropout = config["width"], config["link_width"], config["dropout"]
+        self.frames = nn.Linear(NODE_INPUTS, width)
+        self.links = nn.Sequential(nn.Linear(LINK_INPUTS, link), nn.ReLU())
+        self.rounds = nn.ModuleList(
+            MessagePassing(width, link, d, dropout) for d in config["rounds"]
+        )
+        curves = nn.Linear(width, FRAMES_PER_NODE * len(CURVES))
+        nn.init.constant_(curves.bias, -3.0)
+        self.curves = nn.Sequential(nn.LayerNorm(width), curves)
+
+    def propagate(self, graph: RepeatGraph) -> tuple[list[Tensor], Tensor]:
+        """The node embeddings (T x width) after each layer, and the edge embeddings."""
+        links, states = self.links(graph.links), [self.frames(graph.nodes).float()]
+        for layer in self.rounds:
+            states.append(layer(states[-1], links, graph.partners))
+        return states[1:], links
+
+    def boundary_logits(self, states: Tensor) -> Tensor:
+        """(..., T, width) to (..., 2 T, CURVES): log odds for each frame."""
+        logits: Tensor = self.curves(states)
+        return logits.view(*states.shape[:-2], -1, len(CURVES))
 
 
 class SectionGraph(nn.Module):
-    """Which sections are the same music, and what each is for."""
+    """A fully connected graph network over S sections, which updates nodes and edges in turn."""
 
     def __init__(self, frame_width: int, width: int, rounds: int, dropout: float) -> None:
         super().__init__()
@@ -27,9 +86,10 @@ class SectionGraph(nn.Module):
         )
         self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(rounds))
         self.same = nn.Linear(width, 1)
-        self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, len(FUNCTIONS)))
+        self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, _FUNCTIONS))
 
     def forward(self, means: Tensor, sizes: Tensor, pairs: Tensor) -> tuple[Tensor, Tensor]:
+        """Log odds that two sections are the same music (S x S), and function logits (S x 7)."""
         nodes, edges = self.summarise(means) + self.sizes(sizes), self.pairs(pairs)
         for update_pairs, update in zip(self.pair_updates, self.updates, strict=True):
             # Weighing by likeness makes sameness transitive: a twin's twin is a twin.
@@ -45,7 +105,7 @@ class SectionGraph(nn.Module):
         return (same + same.T) / 2, self.function(nodes).float()
 
 
-class DeepNetwork(RepeatReader):
+class DeepNetwork(RepeatGraphNetwork):
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config)
         dropout = 2 * config["dropout"]

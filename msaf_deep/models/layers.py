@@ -1,10 +1,36 @@
-"""Building blocks for sequences shaped (..., time, channels)."""
+"""The base of every network, and building blocks for sequences shaped (..., time, channels)."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+
+class Network(nn.Module):
+    """A module that a weight file stores. Its attribute names are that file's keys.
+
+    `config` rebuilds it, and holds decoding settings that training chose.
+    """
+
+    config: dict[str, Any]
+
+    def tensor(self, values: object) -> Tensor:
+        """`values` as float32 on this network's device."""
+        return torch.as_tensor(values, dtype=torch.float32, device=next(self.parameters()).device)
+
+
+class OwnGenerator(torch.overrides.TorchFunctionMode):
+    """Within it, this thread's initial weights leave torch's global generator alone."""
+
+    def __init__(self, seed: int) -> None:
+        self.generator = torch.Generator().manual_seed(seed)
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if "generator" in (kwargs := kwargs or {}) or func is torch.randn:
+            kwargs["generator"] = self.generator
+        return func(*args, **kwargs)
 
 
 class DilatedBlock(nn.Module):

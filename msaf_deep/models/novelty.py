@@ -22,10 +22,10 @@ def checkerboards() -> Tensor:
 
 
 class Novelty(nn.Module):
+    """Three 45 x 45 kernels on the self-similarity matrix, mixed by a 1 x 1 convolution."""
+
     def __init__(self, start: str) -> None:
         super().__init__()
-        if start not in KERNEL_STARTS:
-            raise ValueError(f"kernels must be one of {KERNEL_STARTS}, not {start!r}")
         self.kernels = nn.Conv2d(1, len(_SIGMAS), 2 * REACH + 1)
         self.mix = nn.Conv2d(len(_SIGMAS), 1, 1)
         # A mix that starts negative would look for the opposite of boundaries.

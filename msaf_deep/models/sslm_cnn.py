@@ -7,9 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .._errors import SettingsError
 from ..audio import spectra, wideband
-from .network import Network
+from .layers import Network
 
 MATRICES = ("mfcc_euclidean", "mfcc_cosine", "chroma_euclidean", "chroma_cosine")
 INPUTS = ("mls", *MATRICES)
@@ -18,7 +17,7 @@ POOLINGS = {"6pool": (6, 1), "2pool3": (2, 3)}
 # The compact design reads lags in this many groups.
 LAG_GROUPS = 25
 # No output depends on inputs that are more frames away than this.
-REACH = 256
+RECEPTIVE_FRAMES = 256
 _SPANS = (2, 7, 28)
 _DILATIONS = (1, 2, 4, 8, 16, 32, 3, 1)
 _BANDS_PER_ROW = 4
@@ -135,13 +134,8 @@ class CompactCnn(Network):
         return logits.transpose(1, 2).flatten(1)[:, :frames]
 
 
+DESIGNS = {"compact": CompactCnn, "paper": PaperCnn}
+
+
 def build(config: Mapping[str, Any]) -> Network:
-    designs = {"compact": CompactCnn, "paper": PaperCnn}
-    for name, known in (("design", designs), ("pooling", POOLINGS)):
-        if config[name] not in known:
-            raise SettingsError(f"{name} must be {' or '.join(known)}, not {config[name]!r}")
-    if not config["inputs"] or any(name not in INPUTS for name in config["inputs"]):
-        raise SettingsError(f"inputs must list some of {INPUTS}, not {config['inputs']!r}")
-    if not 4 <= config["lag_seconds"] <= 120:
-        raise SettingsError(f"lag_seconds must be from 4 to 120, not {config['lag_seconds']}")
-    return designs[config["design"]](config)
+    return DESIGNS[config["design"]](config)

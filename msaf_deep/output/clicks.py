@@ -5,8 +5,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .saving import Job
-from .sound import stream
+from .job import Job, stream
 
 _RATE = 44100
 _CLICK_HERTZ, _CLICK_SECONDS = 1500, 0.12

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import count
 from typing import NamedTuple
 
-from .._structure import Section
+from ..algorithms.structure import Section
 
 _DARK, _LIGHT = "#11151c", "#ffffff"
 # Okabe and Ito's palette, each colour with the ink that reads best on it.

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .._files import atomic_path
-from .._timeline import Embedding
+from ..audio.timeline import Embedding
+from ..features.atomic import atomic_path
 
 FORMAT_VERSION = 1
 

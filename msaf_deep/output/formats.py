@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import SettingsError
+from ..errors import SettingsError
+from ..features.options import check_name
 
 
 class Format(NamedTuple):
@@ -37,6 +38,5 @@ def format_of(path: Path) -> str | None:
 def checked_format(name: str | None, path: Path) -> str:
     if name is None and (name := format_of(path)) is None:
         raise SettingsError(f"{path}: the suffix names no format; use {', '.join(FORMATS)}")
-    if name not in FORMATS:
-        raise SettingsError(f"no format is called {name!r}; use {', '.join(FORMATS)}")
+    check_name("format", name, FORMATS)
     return name

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._structure import Section
-from .._timeline import Array
-from .analysis import Analysis
+from ..algorithms.structure import Section
+from ..audio.timeline import Array
+from .analysis import SongAnalysis
 from .colours import Paint, paint_level
-from .saving import Job
+from .job import Job
 
 
 class Lane(NamedTuple):
@@ -30,7 +30,7 @@ def lanes(job: Job) -> list[Lane]:
     ]
 
 
-def thin_curve(analysis: Analysis, points: int) -> tuple[Array, Array]:
+def thin_curve(analysis: SongAnalysis, points: int) -> tuple[Array, Array]:
     """Times and values at no more than `points` places, with every peak's height kept."""
     if len(analysis.curve) <= points:
         return analysis.curve_times, analysis.curve
@@ -38,7 +38,7 @@ def thin_curve(analysis: Analysis, points: int) -> tuple[Array, Array]:
     return analysis.curve_times[cuts], np.maximum.reduceat(analysis.curve, cuts)
 
 
-def similarity_shades(analysis: Analysis) -> Array:
+def similarity_shades(analysis: SongAnalysis) -> Array:
     """From 0 to 1, stretched over the range in which the song's similarities lie."""
     low, high = np.quantile(analysis.similarity, [0.1, 0.995])
     return np.asarray(np.clip((analysis.similarity - low) / max(high - low, 1e-6), 0, 1))

@@ -12,12 +12,12 @@ import jinja2
 import numpy as np
 from PIL import Image
 
-from .._text import printable
-from .._timeline import Array
+from ..audio.timeline import Array
+from .cells import printable
+from .job import Job, stream
 from .lanes import Lane, lanes, similarity_shades, thin_curve
-from .saving import Job
-from .sound import Waveform, stream
 from .text import caption, clock, facts, title
+from .waveform import Waveform
 
 # (minutes, sample rate, kbit/s): longer songs sound plainer, so that the page stays small.
 _QUALITIES = ((10, 44100, 96), (25, 32000, 56), (60, 22050, 32), (180, 16000, 16))

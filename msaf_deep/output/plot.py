@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from .._text import printable
-from .analysis import Analysis
+from .analysis import SongAnalysis
+from .cells import printable
+from .job import Job, stream
 from .lanes import Lane, lanes, similarity_shades, thin_curve
-from .saving import Job
-from .sound import Waveform, stream
 from .text import caption, clock, facts, title
+from .waveform import Waveform
 
 _RATE, _COLUMNS = 11025, 1200
 _WIDTH, _LANE_HEIGHT = 11.0, 0.32  # inches
@@ -99,7 +99,7 @@ def _draw_waveform(job: Job, lane: Lane, axes: Axes) -> None:
     _name_panel(axes, "Waveform")
 
 
-def _draw_lanes(analysis: Analysis, rows: list[Lane], axes: Axes) -> None:
+def _draw_lanes(analysis: SongAnalysis, rows: list[Lane], axes: Axes) -> None:
     characters_per_second = (_WIDTH - _LEFT - _RIGHT) / _CHARACTER_WIDTH / analysis.duration
     for row, lane in enumerate(rows):
         painted = list(zip(lane.sections, lane.paints, strict=True))
@@ -126,7 +126,7 @@ def _draw_lanes(analysis: Analysis, rows: list[Lane], axes: Axes) -> None:
     axes.get_yticklabels()[analysis.main_level].set(weight="bold", color=_INK)
 
 
-def _draw_curve(analysis: Analysis, axes: Axes) -> None:
+def _draw_curve(analysis: SongAnalysis, axes: Axes) -> None:
     times, values = thin_curve(analysis, _COLUMNS)
     width = _line_width(len(analysis.sections))
     axes.vlines(analysis.boundaries[1:-1], 0, 1, "#d0d5dd", lw=width, zorder=0)
@@ -136,7 +136,7 @@ def _draw_curve(analysis: Analysis, axes: Axes) -> None:
     _name_panel(axes, "Boundary\nprobability")
 
 
-def _draw_similarity(analysis: Analysis, axes: Axes) -> None:
+def _draw_similarity(analysis: SongAnalysis, axes: Axes) -> None:
     extent = (0, analysis.duration, analysis.duration, 0)
     shades = similarity_shades(analysis)
     axes.imshow(shades, "cividis", aspect="auto", extent=extent, interpolation="none")

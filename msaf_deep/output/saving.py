@@ -2,39 +2,22 @@
 
 import os
 import warnings
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
-from .._errors import AnnotationError, AudioError, MsafDeepError
-from .._files import atomic_path
-from .._structure import Section
-from ..audio.chroma_file import open_recording
-from ..audio.recording import AudioSource, Recording
-from .analysis import Analysis, PathName
+from ..algorithms.structure import Section
+from ..audio.recording import AudioSource
+from ..datasets.collection import own_reference
+from ..errors import AnnotationError, MsafDeepError
+from ..features.atomic import atomic_path
+from ..host.system import PathName
+from .analysis import SongAnalysis
 from .formats import FORMATS
-
-Levels = dict[str, tuple[Section, ...]]
-
-
-@dataclass(frozen=True)
-class Job:
-    analysis: Analysis
-    format: str
-    audio: tuple[AudioSource, float | None] | None
-    reference_path: Path | None
-    # The reference's levels by name, for the formats that show them.
-    reference: Levels
-
-    def recording(self) -> Recording:
-        if self.audio is None:
-            name = self.analysis.file or "audio array"
-            raise AudioError(f"{name}: {self.format} needs the audio; pass it as audio=")
-        return open_recording(*self.audio)
+from .job import Job, Levels
 
 
 def prepare(
-    analysis: Analysis,
+    analysis: SongAnalysis,
     format: str,
     audio: tuple[AudioSource, float | None] | None,
     reference: PathName | None,
@@ -77,15 +60,8 @@ def check_target(path: Path, overwrite: bool, inputs: list[Path | None]) -> None
         raise MsafDeepError(f"{path}: it exists; use --overwrite (overwrite=True) to replace it")
 
 
-def own_reference(audio: Path) -> Path | None:
-    """The reference of a song that lies in an MSAF collection."""
-    folder = Path(os.path.abspath(audio)).parent
-    path = folder.parent / "references" / f"{audio.stem}.jams"
-    return path if folder.name == "audio" and path.is_file() else None
-
-
 def _reference_levels(path: Path, duration: float) -> Levels:
-    from ..datasets.annotations import read_annotations
+    from ..datasets.references import read_annotations
 
     reference = read_annotations(path, [], duration)
     levels: Levels = {}

@@ -5,32 +5,25 @@ import json
 import zlib
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._errors import AnnotationError
-from .._plain.text import MAX_JAMS_MEGABYTES, read_text
-from .._structure import Section
-from .._timeline import Array
-from .analysis import Analysis
-
-if TYPE_CHECKING:
-    from .saving import Job
+from ..algorithms.structure import Section
+from ..audio.timeline import Array
+from ..datasets.text import MAX_JAMS_MEGABYTES, read_text
+from ..errors import AnnotationError
+from .analysis import SIMILARITY_SIZE, SIMILARITY_STEPS
+from .job import Job
 
 FORMAT_NAME, FORMAT_VERSION = "msaf-deep analysis", 1
-_STEPS = 127
-_LARGEST_SIMILARITY = 512
 
 
-def coarse_similarity(similarity: Array) -> Array:
-    """As the file keeps it: symmetric, with one byte per cell."""
-    return np.asarray(_to_bytes((similarity + similarity.T) / 2) / np.float32(_STEPS))
-
-
-def write(job: "Job", path: Path, suffix: str) -> None:
+def write(job: Job, path: Path, suffix: str) -> None:
     analysis = job.analysis
-    packed = zlib.compress(np.triu(_to_bytes(analysis.similarity)).tobytes())
+    packed = zlib.compress(
+        np.triu(np.rint(analysis.similarity * SIMILARITY_STEPS).astype(np.int8)).tobytes()
+    )
     fields = {
         "format": FORMAT_NAME,
         "version": FORMAT_VERSION,
@@ -52,7 +45,8 @@ def write(job: "Job", path: Path, suffix: str) -> None:
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii", newline="")
 
 
-def read(path: Path) -> Analysis:
+def read_analysis(path: Path) -> dict[str, Any]:
+    """The fields of the analysis."""
     text = read_text(path, MAX_JAMS_MEGABYTES)
     try:
         fields = json.loads(text)
@@ -67,7 +61,7 @@ def read(path: Path) -> Analysis:
         raise AnnotationError(f"{path}: the analysis is damaged ({error})") from error
 
 
-def _analysis(fields: dict[str, Any], path: Path) -> Analysis:
+def _analysis(fields: dict[str, Any], path: Path) -> dict[str, Any]:
     levels = tuple(tuple(map(_section, level)) for level in fields["levels"])
     if not all(levels) or fields["main_level"] not in range(len(levels)):
         raise ValueError("a level is empty or missing")
@@ -79,12 +73,12 @@ def _analysis(fields: dict[str, Any], path: Path) -> Analysis:
     if lengths[0] != lengths[1] or lengths[2] != lengths[3]:
         raise ValueError("its lists differ in length")
     size, packed = fields["similarity"]["size"], base64.b64decode(fields["similarity"]["data"])
-    cells = zlib.decompressobj().decompress(packed, _LARGEST_SIMILARITY**2)
-    upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(_STEPS)
+    cells = zlib.decompressobj().decompress(packed, SIMILARITY_SIZE**2)
+    upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(SIMILARITY_STEPS)
     file = fields["file"]
     places = [Path(file), path.parent / Path(file).name] if file else []
     audio = next((place.absolute() for place in places if place.is_file()), None)
-    return Analysis(
+    return dict(
         file=file,
         duration=float(fields["duration"]),
         levels=levels,
@@ -115,7 +109,3 @@ def _spelled(name: str, value: Any) -> str:
     if name == "sections":
         return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
     return json.dumps(value)
-
-
-def _to_bytes(similarity: Array) -> Array:
-    return np.asarray(np.rint(np.clip(similarity, -1, 1) * _STEPS), np.int8)

@@ -2,17 +2,15 @@
 
 import csv
 from pathlib import Path
-from typing import TYPE_CHECKING
+from textwrap import indent
 
-from .._structure import Section
-from .._text import printable, spreadsheet_cell
-from .analysis import Analysis
-
-if TYPE_CHECKING:
-    from .saving import Job
+from ..algorithms.structure import Section
+from .analysis import SongAnalysis
+from .cells import aligned, printable, spreadsheet_cell
+from .job import Job
 
 
-def write(job: "Job", path: Path, suffix: str) -> None:
+def write(job: Job, path: Path, suffix: str) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         rows = csv.writer(file, lineterminator="\n")
         if job.format == "csv":
@@ -28,30 +26,24 @@ def write(job: "Job", path: Path, suffix: str) -> None:
                 file.write("\t".join([*times, printable(label)]) + "\n")
 
 
-def table(analysis: Analysis) -> str:
+def table(analysis: SongAnalysis) -> str:
     rows = [["start", "end", "length", "label", "function", "confidence"]]
     for section in analysis.sections:
         times = clock(section.start, 1), clock(section.end, 1), f"{section.end - section.start:.1f}"
         confidence = "" if section.confidence is None else f"{section.confidence:.2f}"
         names = printable(section.label), printable(section.function or "")
         rows.append([*times, *names, confidence])
-    columns = [
-        [
-            cell.ljust(width) if column[0] in ("label", "function") else cell.rjust(width)
-            for cell in column
-        ]
-        for column in zip(*rows, strict=True)
-        if any(column[1:]) and (width := max(map(len, column)))
-    ]
-    lines = ["  " + "  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    return "\n".join([f"{printable(analysis.file or 'audio array')}: {facts(analysis)}", *lines])
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    sides = ["left" if column[0] in ("label", "function") else "right" for column in columns]
+    lines = aligned(list(zip(*columns, strict=True)), colalign=sides)
+    return f"{printable(analysis.file or 'audio array')}: {facts(analysis)}\n{indent(lines, '  ')}"
 
 
-def title(analysis: Analysis) -> str:
+def title(analysis: SongAnalysis) -> str:
     return printable(Path(analysis.file).name) if analysis.file else "Audio"
 
 
-def facts(analysis: Analysis) -> str:
+def facts(analysis: SongAnalysis) -> str:
     count = len(analysis.sections)
     tempo = f", {analysis.tempo:.0f} BPM" if analysis.tempo else ""
     return f"{clock(analysis.duration)}{tempo}, {count} section{'s' * (count != 1)}"

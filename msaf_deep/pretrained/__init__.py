@@ -1,1 +1,4 @@
 """Shipped weights, their model cards, and the one loader (private)."""
+
+# Each has `models/<name>.py`, `training/recipes/<name>.py`, and here `<name>.safetensors`.
+NETWORKS = ("mlevel", "pooling", "msim", "ssmnet", "sslm_cnn", "beats", "deep")

@@ -12,13 +12,11 @@ import safetensors
 import safetensors.torch
 import torch
 
-from .._errors import WeightsError
-from .._files import atomic_path
-from ..models.network import Network
-from .catalog import file_digest
+from ..errors import WeightsError
+from ..models.layers import Network, OwnGenerator
 
-FORMAT_VERSION = 1
-_HEADER_KEY = "msaf_deep"
+WEIGHTS_VERSION = 1
+HEADER_KEY = "msaf_deep"
 _TORCH_MAGIC = (b"PK\x03\x04", b"\x80\x02\x8a\x0a")
 
 
@@ -29,26 +27,9 @@ def build_network(method: str, config: Mapping[str, Any]) -> Network:
     return network
 
 
-def save_network(path: Path, method: str, network: Network, training: Mapping[str, Any]) -> None:
-    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
-    header = {
-        "version": FORMAT_VERSION,
-        "checksum": _checksum(tensors),
-        "method": method,
-        "config": network.config,
-        "training": training,
-    }
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(safetensors.torch.save(tensors, {_HEADER_KEY: json.dumps(header)}))
-
-
-def shared_network(method: str, path: Path) -> Network:
-    """`load_network`, remembered for as long as the file is unchanged. Do not train it."""
-    return _remembered(method, path, file_digest(path))
-
-
-@lru_cache(maxsize=8)
-def _remembered(method: str, path: Path, _digest: str) -> Network:
+@lru_cache(maxsize=12)
+def shared_network(method: str, path: Path, digest: str) -> Network:
+    """`load_network`, remembered for as long as the file has this digest. Do not train it."""
     return load_network(method, path).requires_grad_(False)
 
 
@@ -63,7 +44,7 @@ def load_network(method: str, path: Path) -> Network:
     if not all(value.isfinite().all() for value in tensors.values()):
         raise WeightsError(f"{path}: the weight file is damaged (it holds NaN or infinity)")
     try:
-        with torch.random.fork_rng(devices=[]):
+        with OwnGenerator(0):
             network = build_network(method, config)
         network.load_state_dict(tensors)
     except (RuntimeError, TypeError, KeyError, ValueError) as error:
@@ -74,21 +55,21 @@ def load_network(method: str, path: Path) -> Network:
 def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
     try:
         with safetensors.safe_open(path, "pt") as file:
-            header = json.loads((file.metadata() or {})[_HEADER_KEY])
+            header = json.loads((file.metadata() or {})[HEADER_KEY])
         version, stored, config = int(header["version"]), header["method"], header["config"]
         tensors = safetensors.torch.load(path.read_bytes())
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise WeightsError(f"{path}: damaged, or not an msaf-deep weight file") from error
-    if version > FORMAT_VERSION:
+    if version > WEIGHTS_VERSION:
         raise WeightsError(f"{path}: weight format {version} needs a newer msaf-deep")
     if stored != method:
         raise WeightsError(f"{path}: these are {stored} weights, not {method} weights")
-    if header.get("checksum") != _checksum(tensors):
+    if header.get("checksum") != checksum(tensors):
         raise WeightsError(f"{path}: the weight file is damaged (its checksum is wrong)")
     return config, tensors
 
 
-def _checksum(tensors: Mapping[str, torch.Tensor]) -> int:
+def checksum(tensors: Mapping[str, torch.Tensor]) -> int:
     return zlib.crc32(b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors)))
 
 

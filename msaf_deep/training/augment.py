@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._timeline import Array
 from ..audio.spectra import (
     FLOOR_DB,
     LOWEST_PITCH,
@@ -13,6 +12,7 @@ from ..audio.spectra import (
     PITCHES,
     Spectra,
 )
+from ..audio.timeline import Array
 
 _PITCH_HERTZ = 440 * 2 ** ((LOWEST_PITCH + np.arange(PITCHES) - 69) / 12)
 _EQ_HERTZ = np.geomspace(40, 8000, 9)

@@ -1,14 +1,19 @@
-"""The state of an unfinished training run."""
+"""What a training run writes: weight files, and the state to resume from."""
 
 import io
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import safetensors
+import safetensors.torch
 import torch
 
-from .._errors import WeightsError
-from .._files import atomic_path
+from ..errors import WeightsError
+from ..features.atomic import atomic_path
+from ..models.layers import Network
+from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum
 
 FORMAT_VERSION = 1
 
@@ -51,3 +56,16 @@ def _agrees(stored: Any, current: Any) -> bool:
     if isinstance(stored, dict) and isinstance(current, dict):
         return all(current.get(key) == value for key, value in stored.items())
     return bool(stored == current)
+
+
+def save_network(path: Path, method: str, network: Network, training: Mapping[str, Any]) -> None:
+    tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
+    header = {
+        "version": WEIGHTS_VERSION,
+        "checksum": checksum(tensors),
+        "method": method,
+        "config": network.config,
+        "training": training,
+    }
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(safetensors.torch.save(tensors, {HEADER_KEY: json.dumps(header)}))

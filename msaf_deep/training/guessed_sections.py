@@ -8,10 +8,10 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
-from .._timeline import Array, Segmentation, letter
-from ..audio.frames import even_edges, interval_starts, pool_intervals, unit_rows
-from ..audio.repeats.evidence import TICK_SECONDS, Evidence, tick_count
-from ..audio.repeats.similarity import FRAME_SECONDS, view_rows
+from ..algorithms.structure import Segmentation, letter
+from ..audio.descriptors import FRAME_SECONDS, Descriptors, frame_count
+from ..audio.repeats import NODE_SECONDS, view_rows
+from ..audio.timeline import Array, even_edges, interval_starts, pool_intervals, unit_rows
 from ..features.barwise import pool_bars
 
 _SOUND_WEIGHTS = {"harmony": 0.3, "bass": 0.3, "timbre": 1.0, "learned": 1.0}
@@ -23,20 +23,20 @@ _SAME_SHARE = 0.6  # of the likeness of the song's clear repeats
 _LEVEL_BANDS = 8
 
 
-def guess_sections(evidence: Evidence, downbeats: Array, cost: float) -> Segmentation:
+def guess_sections(descriptors: Descriptors, downbeats: Array, cost: float) -> Segmentation:
     """A higher `cost` per section gives fewer of them."""
-    duration = tick_count(evidence) * TICK_SECONDS
+    duration = frame_count(descriptors) * FRAME_SECONDS
     edges = np.append(interval_starts(downbeats, duration), duration)
     bars = {
-        name: pool_bars(rows, even_edges(len(rows), FRAME_SECONDS), edges, _PARTS_PER_BAR)
-        for name, rows in view_rows(evidence).items()
+        name: pool_bars(rows, even_edges(len(rows), NODE_SECONDS), edges, _PARTS_PER_BAR)
+        for name, rows in view_rows(descriptors).items()
     }
     patterns = [unit_rows(bars[name].reshape(len(edges) - 1, -1)) for name in _REPEAT_VIEWS]
     likeness = np.mean([rows @ rows.T for rows in patterns], axis=0)
     sound = np.hstack([w**0.5 * unit_rows(bars[n].mean(axis=1)) for n, w in _SOUND_WEIGHTS.items()])
 
-    levels = evidence["sound"][:, :_LEVEL_BANDS].mean(axis=1, keepdims=True)
-    level = pool_intervals(levels, even_edges(len(levels), TICK_SECONDS), edges)[:, 0]
+    levels = descriptors["sound"][:, :_LEVEL_BANDS].mean(axis=1, keepdims=True)
+    level = pool_intervals(levels, even_edges(len(levels), FRAME_SECONDS), edges)[:, 0]
     appeal = _RISE_WEIGHT * _standardised(np.diff(level, prepend=level[0]))
     for span, weight in _REPEAT_WEIGHTS.items():
         appeal = appeal + weight * _standardised(_repeat_onsets(likeness, span))

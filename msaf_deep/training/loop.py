@@ -12,10 +12,11 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from .._errors import MsafDeepError, SettingsError, WeightsError
-from ..models.network import Network
-from ..pretrained.loader import build_network, load_network, save_network
-from .checkpoint import read_checkpoint, write_checkpoint
+from ..errors import MsafDeepError, SettingsError, WeightsError
+from ..features.options import Option
+from ..models.layers import Network
+from ..pretrained.loader import build_network, load_network
+from .checkpoint import read_checkpoint, save_network, write_checkpoint
 from .corpus import Corpus
 from .schedule import Schedule
 
@@ -34,6 +35,8 @@ class Recipe(ABC):
 
     method: str
     presets: ClassVar[dict[str, Preset]]
+    # The ranges of the presets' settings, where a value of the right type can still be wrong.
+    ranges: ClassVar[dict[str, Option]] = {}
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
         self.preset, self.options, self.init = preset, preset.options, init

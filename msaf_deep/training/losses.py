@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from .._timeline import Array
-from ..audio.repeats.evidence import TICK_SECONDS
+from ..audio.descriptors import FRAME_SECONDS
+from ..audio.timeline import Array
 from ..models.novelty import similarity
 from .sampling import FLAT, MULTI_LEVEL, draw_levels
 from .targets import bumps
@@ -57,8 +57,8 @@ def group_loss(embeddings: Tensor, groups: Tensor, temperature: float) -> Tensor
 
 
 def boundary_errors(curves: Tensor, upper: Array, lower: Array) -> Tensor:
-    """From ... x ticks x 3 logits, the cross-entropy of the exact, near and phrase curves."""
-    times = np.arange(curves.shape[-2]) * TICK_SECONDS
+    """From ... x frames x 3 logits, the cross-entropy of the exact, near and phrase curves."""
+    times = np.arange(curves.shape[-2]) * FRAME_SECONDS
     shapes = (upper, _EXACT_SECONDS), (upper, _NEAR_SECONDS), (lower, _EXACT_SECONDS)
     targets = np.stack([bumps(events, times, width) for events, width in shapes], axis=1)
     wanted = torch.as_tensor(targets, dtype=torch.float32, device=curves.device).expand_as(curves)

@@ -8,7 +8,7 @@ import torch
 from pytorch_metric_learning import distances, losses, miners
 from torch import Tensor
 
-from .._timeline import Array
+from ..audio.timeline import Array
 
 LOSSES = ("multi_similarity", "triplet", "contrastive")
 DISTANCES = ("euclidean", "cosine")

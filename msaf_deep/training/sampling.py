@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._timeline import Array
+from ..audio.timeline import Array
 
 Span = tuple[int, int]  # the least and the most rows away from the anchor
 

@@ -6,9 +6,14 @@ from typing import Any
 
 import torch
 
-from .._errors import SettingsError
+from ..features.options import COUNT, POSITIVE, Option
 
 _WARM_UP = 0.04
+SCHEDULE_RANGES = {
+    **dict.fromkeys(["steps", "validate_every", "accumulate"], COUNT),
+    "learning_rate": POSITIVE,
+    "algorithm": Option(choices=("adam", "adamw", "sgd")),
+}
 
 
 @dataclass(frozen=True)
@@ -26,13 +31,6 @@ class Schedule:
     average: float = 0.0  # decay of the moving average of weights that is validated and kept
     clip: float = 0.0
     bfloat16: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("steps", "validate_every", "accumulate", "learning_rate"):
-            if not getattr(self, name) > 0:
-                raise SettingsError(f"{name} must be above 0, not {getattr(self, name)}")
-        if self.algorithm not in ("adam", "adamw", "sgd"):
-            raise SettingsError(f"algorithm must be adam, adamw or sgd, not {self.algorithm!r}")
 
     def optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
         rate, decay = self.learning_rate, self.weight_decay

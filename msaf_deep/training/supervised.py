@@ -2,17 +2,15 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from .._settings import resolve_settings
-from ..models.encoder import Encoder
-from ..models.network import Network
-from ..pretrained.catalog import weights_path
+from ..host.system import resolve_settings
+from ..models.layers import Network
 from ..pretrained.loader import load_network
-from .corpus import Corpus, Track
+from .corpus import Corpus, TrainingSong
 from .loop import Recipe
 
 READER = {
@@ -30,10 +28,6 @@ class SupervisedRecipe(Recipe):
     """The default encoder starts from the body of `deep`, and can learn from chroma too."""
 
     @property
-    def encoder(self) -> Encoder:
-        return cast(Encoder, self.network)
-
-    @property
     def _reads_repeats(self) -> bool:
         return bool(self.preset.network["encoder"] == "repeats")
 
@@ -46,7 +40,7 @@ class SupervisedRecipe(Recipe):
     def initial_network(self) -> Network:
         network = super().initial_network()
         if self.init is None and self._reads_repeats:
-            start = load_network("deep", weights_path("deep", resolve_settings())).state_dict()
+            start = load_network("deep", resolve_settings().weights_file("deep")).state_dict()
             shapes = {name: value.shape for name, value in network.state_dict().items()}
             fitting = {n: value for n, value in start.items() if shapes.get(n) == value.shape}
             network.load_state_dict(fitting, strict=False)
@@ -61,7 +55,7 @@ class SupervisedRecipe(Recipe):
         return [{"params": rest}, {"params": body, "lr": rate}] if body else [{"params": rest}]
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        return self.track_loss(self.corpus.draw(rng, self.options["shares"]), rng)
+        return self.song_loss(self.corpus.draw(rng, self.options["shares"]), rng)
 
     @abstractmethod
-    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor: ...
+    def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor: ...

@@ -4,9 +4,8 @@ import re
 
 import numpy as np
 
-from .._structure import FUNCTIONS
-from .._timeline import Array, Segmentation
-from ..audio.frames import nearest
+from ..algorithms.structure import FUNCTIONS, Segmentation
+from ..audio.timeline import Array, nearest
 
 UNKNOWN = -1
 # Two sections with one of these labels need not be the same music.

@@ -11,10 +11,10 @@ import soundfile
 import soxr
 
 from msaf_deep import MsafDeepError, analyze, embed
-from msaf_deep.algorithms.deep.pipeline import as_segmentation
+from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.recording import Recording
-from msaf_deep.audio.stft import mel_power
+from msaf_deep.audio.spectra import mel_power
 from msaf_deep.evaluation.metrics import flat_scores
 
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
@@ -27,7 +27,7 @@ def demo():
 
 @pytest.fixture(scope="module")
 def demo_sections():
-    return as_segmentation(analyze(DEMO_SONG).sections)
+    return Segmentation.of(analyze(DEMO_SONG).sections)
 
 
 def convert(target, *options, seconds=None):
@@ -50,7 +50,7 @@ def test_a_copy_gets_the_same_sections(
 ):
     samples = np.clip(gain * soxr.resample(demo, 22050, rate), -1, 1)
     soundfile.write(tmp_path / name, np.tile(samples[:, None], channels), rate, subtype)
-    found = as_segmentation(analyze(tmp_path / name).sections)
+    found = Segmentation.of(analyze(tmp_path / name).sections)
     assert flat_scores(demo_sections, found)["HR3F"] >= 0.85
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError
-from msaf_deep.datasets.annotations import read_annotations, read_segmentation
+from msaf_deep.datasets.references import read_annotations, read_segmentation
 
 TIMES, LABELS = [0, 10.25, 72.5, 101], ("intro", "verse one", "refrão")
 CLEAN = "0.0\t10.25\tintro\n10.25\t72.5\tverse one\n72.5\t101.0\trefrão\n"

@@ -10,9 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError
-from msaf_deep._timeline import Beats, Segmentation
-from msaf_deep.datasets.annotations import read_segmentation
-from msaf_deep.datasets.references import Annotation, Reference, read_reference, write_reference
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.audio.timeline import Beats
+from msaf_deep.datasets.references import (
+    Annotation,
+    Reference,
+    read_reference,
+    read_segmentation,
+    write_reference,
+)
 
 
 def level(name, annotator, times, labels):

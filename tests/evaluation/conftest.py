@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from msaf_deep._timeline import Segmentation
+from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.datasets.references import Annotation, Reference, write_reference
 
 FORMS = {"one.wav": "ABAB", "Two.v1.2.FLAC": "ABCA", "três.ogg": "BACB", "four.wav": "CABA"}
@@ -51,7 +51,7 @@ def songs(pristine_collection, feature_cache, tmp_path, monkeypatch):
 @pytest.fixture
 def analysed(monkeypatch):
     """The file name of each song that a system is run on, in this process."""
-    from msaf_deep.host.pipeline import SongRunner
+    from msaf_deep.host.runner import SongRunner
 
     names, start, run = [], SongRunner.__init__, SongRunner.run
 

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msaf_deep._timeline import Embedding, Segmentation
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.audio.timeline import Embedding
 from msaf_deep.evaluation.hierarchy import expand, l_scores, t_scores
-from msaf_deep.evaluation.homogeneity import homogeneity_scores
-from msaf_deep.evaluation.metrics import flat_scores
+from msaf_deep.evaluation.metrics import flat_scores, homogeneity_scores
 
 
 def sections(boundaries, labels=None):

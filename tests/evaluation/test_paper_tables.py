@@ -7,7 +7,7 @@ import pytest
 from msaf_deep import run_collection
 from msaf_deep.evaluation.protocols import choose_protocol
 from msaf_deep.evaluation.systems import parse_systems
-from msaf_deep.host.pipeline import full_config
+from msaf_deep.host.system import full_config
 
 BENCHMARKS = Path(__file__).parents[2] / "benchmarks"
 

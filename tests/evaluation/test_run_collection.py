@@ -8,7 +8,7 @@ import pytest
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.cli.main import main
-from msaf_deep.evaluation.workers import Pool
+from msaf_deep.datasets.workers import Pool
 from msaf_deep.features.table import FEATURES
 
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
@@ -98,12 +98,13 @@ def test_only_what_changed_is_analysed_again(songs, analysed):
 
 
 def test_other_weights_under_the_same_name_are_not_served_old_results(songs, analysed, tmp_path):
-    from msaf_deep._settings import Settings
-    from msaf_deep.pretrained.catalog import weights_path
-    from msaf_deep.pretrained.loader import load_network, save_network
+
+    from msaf_deep.features.song import Settings
+    from msaf_deep.pretrained.loader import load_network
+    from msaf_deep.training.checkpoint import save_network
 
     network, path = (
-        load_network("sslm_cnn", weights_path("sslm_cnn", Settings())),
+        load_network("sslm_cnn", Settings().weights_file("sslm_cnn")),
         tmp_path / "mine",
     )
     for _ in range(2):

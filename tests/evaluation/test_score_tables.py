@@ -6,7 +6,7 @@ import pytest
 
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.cli.main import main
-from msaf_deep.evaluation.statistics import holm, mean_with_interval, paired_p_value
+from msaf_deep.evaluation.summary import holm, mean_with_interval, paired_p_value
 
 ODD_NAME = r"=a_b & $\bad{ | <i>50%$"
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from msaf_deep import run_collection
 from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.cli.main import main
-from msaf_deep.evaluation.grids import default_grid
-from msaf_deep.evaluation.tuning import assign_folds
-from msaf_deep.host.pipeline import System, full_config
+from msaf_deep.datasets.collection import SongFiles
+from msaf_deep.evaluation.tuning import assign_folds, default_grid
+from msaf_deep.host.system import System, full_config
 
 FOOTE = "pcp:foote,m_median=2,L_peaks=12"
 
@@ -85,7 +85,7 @@ def test_every_algorithm_has_a_default_grid_of_its_own_settings(name):
 @given(st.lists(st.integers(1, 4), min_size=4, max_size=20), st.integers(0, 99))
 def test_renderings_of_a_song_share_a_fold(renderings, seed):
     names = [f"song{song}~{take}" for song, count in enumerate(renderings) for take in range(count)]
-    folds = assign_folds(names, 4, seed)
+    folds = assign_folds([SongFiles(name, None, None).work for name in names], 4, seed)
     pairs = {(name.split("~")[0], fold) for name, fold in zip(names, folds, strict=True)}
     assert len(pairs) == len(renderings)
     assert set(folds) == {0, 1, 2, 3}

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, embed
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
-from msaf_deep.audio.frames import overlapping_windows, pool_intervals
-from msaf_deep.datasets.annotations import read_segmentation
+from msaf_deep.audio.timeline import overlapping_windows, pool_intervals
+from msaf_deep.datasets.references import read_segmentation
 
 SIZES = {
     "deep_mlevel": 128,
@@ -33,10 +33,18 @@ def test_rows_are_unit_vectors_that_tell_sections_apart(feature):
     assert times[0] == 0
     assert (np.diff(times) > 0).all()
     means = [vectors[sections.section_at(times + 0.1) == n].mean(0) for n in range(4)]
-    intro, _, chorus, repeat = np.linalg.norm(means - means[1], axis=1)
+    intro, _, _, repeat = np.linalg.norm(means - means[1], axis=1)
     assert repeat < intro / 2
-    # The supervised encoders blur verse and chorus in a song this short; their cards say so.
-    assert repeat < chorus or not feature.startswith("deep_mlevel")
+
+
+@pytest.mark.parametrize("feature", SIZES)
+def test_a_repeat_is_nearer_than_any_other_section(feature, tmp_path, write_song):
+    """In a song of a usual length, as the supervised encoders' cards ask."""
+    sections = write_song(tmp_path / "song.wav", "CABABCAB", 16).find()
+    vectors, times = embed(tmp_path / "song.wav", feature)
+    means = np.array([vectors[sections.section_at(times + 0.1) == n].mean(0) for n in range(5)])
+    distances = np.linalg.norm(means - means[1], axis=1)
+    assert distances[3] < distances[[0, 2, 4]].min()
 
 
 def test_a_row_describes_the_interval_that_starts_at_its_time(song):

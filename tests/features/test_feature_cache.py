@@ -9,13 +9,12 @@ import time
 import numpy as np
 import pytest
 
-from msaf_deep._settings import resolve_settings
 from msaf_deep.features import encoding
 from msaf_deep.features.cache import Cache
-from msaf_deep.features.extract import extract
 from msaf_deep.features.song import Song
-from msaf_deep.pretrained.catalog import weights_path
-from msaf_deep.pretrained.loader import load_network, save_network
+from msaf_deep.host.system import resolve_settings
+from msaf_deep.pretrained.loader import load_network
+from msaf_deep.training.checkpoint import save_network
 
 
 @pytest.fixture
@@ -27,13 +26,13 @@ def song(tmp_path, write_song):
 @pytest.fixture
 def runs(monkeypatch):
     """One entry for each time that an encoder runs."""
-    calls, encode = [], encoding.encode_rows
-    monkeypatch.setattr(encoding, "encode_rows", lambda *a: calls.append(1) or encode(*a))
+    calls, embed = [], encoding.Encoder.embed
+    monkeypatch.setattr(encoding.Encoder, "embed", lambda *a: calls.append(1) or embed(*a))
     return calls
 
 
 def cached(path, feature="deep_mlevel", **settings):
-    return extract(Song(path, settings=resolve_settings(cache=True, **settings)), feature).vectors
+    return Song(path, settings=resolve_settings(cache=True, **settings)).feature(feature).vectors
 
 
 def test_the_key_is_the_content(song, runs, write_song):
@@ -46,7 +45,7 @@ def test_the_key_is_the_content(song, runs, write_song):
 
 
 def test_other_beats_and_rewritten_weights_are_not_served_stale(song, tmp_path):
-    network = load_network("mlevel", weights_path("mlevel", resolve_settings()))
+    network = load_network("mlevel", resolve_settings().weights_file("mlevel"))
     results, mine = [cached(song), cached(song, beats=[1.0, 2.0])], tmp_path / "mine.safetensors"
     for _ in range(2):
         next(network.parameters()).data += 0.01

@@ -8,14 +8,14 @@ import safetensors.torch
 import torch
 
 from msaf_deep import MsafDeepError, embed
-from msaf_deep._settings import METHODS, Settings
-from msaf_deep.pretrained.catalog import weights_path
+from msaf_deep.features.song import Settings
+from msaf_deep.pretrained import NETWORKS
 
 NOISE = np.random.default_rng(0).normal(size=8000 * 5)
 
 
 def shipped(method):
-    return weights_path(method, Settings())
+    return Settings().weights_file(method)
 
 
 def header(path):
@@ -27,7 +27,7 @@ def use(path):
     return embed(NOISE, "deep_ssmnet", sr=8000, weights={"ssmnet": path})
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", NETWORKS)
 def test_shipped_weights_are_small_trained_and_have_a_card(method):
     assert shipped(method).stat().st_size <= 5e6
     assert header(shipped(method))["training"]["best_step"] >= 500

@@ -9,6 +9,7 @@ import textwrap
 import numpy as np
 import pytest
 
+from msaf_deep.audio.timeline import Embedding
 from msaf_deep.features import mlevel
 
 
@@ -54,8 +55,8 @@ def plant(monkeypatch):
     monkeypatch.setenv("MSAF_DEEP_CACHE_MB", "0")
 
     def set_rows(rows):
-        monkeypatch.setattr(mlevel, "grid", lambda *_: 0.5 * np.arange(len(rows)))
-        monkeypatch.setattr(mlevel, "compute", lambda *_: rows.astype(np.float32))
+        embedding = Embedding(rows.astype(np.float32), 0.5 * np.arange(len(rows)))
+        monkeypatch.setattr(mlevel, "compute", lambda *_: embedding)
 
     return set_rows
 

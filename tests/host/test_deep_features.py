@@ -2,7 +2,6 @@
 
 import json
 import random
-from pathlib import Path
 
 import msaf
 import numpy as np
@@ -10,10 +9,10 @@ import pytest
 import soundfile
 
 from msaf_deep import MsafDeepError
-from msaf_deep._settings import Settings
+from msaf_deep.features.song import Settings
 from msaf_deep.features.table import FEATURES
-from msaf_deep.host import defaults
-from msaf_deep.host.pipeline import System, full_config, system_key
+from msaf_deep.host.runner import system_key
+from msaf_deep.host.system import TUNED_FILE, System, full_config
 
 FORM, SECONDS = "ABCABC", 16
 TRUTH = np.arange(len(FORM) + 1) * SECONDS
@@ -88,7 +87,7 @@ def test_a_partial_config_wins_and_is_not_changed(song):
 
 
 def test_a_complete_config_carries_the_tuned_defaults(song):
-    tuned = json.loads(Path(defaults.__file__).with_name("tuned.json").read_text())
+    tuned = json.loads(TUNED_FILE.read_text())
     config = msaf.io.get_configuration("deep_mlevel", False, False, "scluster", None)
     assert tuned["deep_mlevel"]["scluster"].items() <= config.items()
     by_config = msaf.process(song, boundaries_id="scluster", config=config)

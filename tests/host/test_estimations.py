@@ -11,13 +11,14 @@ import pytest
 from msaf.exceptions import NoEstimationsError
 
 from msaf_deep import MsafDeepError
-from msaf_deep._timeline import Segmentation
-from msaf_deep.host.estimations import write_estimation
-from msaf_deep.host.pipeline import System, full_config
+from msaf_deep.algorithms.structure import Segmentation, Structure
+from msaf_deep.host.estimations import system_parameters, write_estimation
+from msaf_deep.host.system import System, full_config
 
 
 def write(path, system, middle):
-    write_estimation(path, [Segmentation(np.array([0, middle, 30]), ("A", "B"))], system, 30)
+    structure = Structure([Segmentation(np.array([0, middle, 30]), ("A", "B"))])
+    write_estimation(path, structure, system_parameters(system))
 
 
 def read(path, system):
@@ -57,7 +58,7 @@ def test_a_damaged_file_is_kept_and_a_newer_one_refused(tmp_path):
         write(path, System("pcp", "sf"), 7)
     assert read(path, System("pcp", "sf")) == 7
     assert next(tmp_path.glob("*.damaged")).read_text() == '{"annotations": ['
-    path.write_text('{"sandbox": {"msaf_deep_estimation_version": 2}}')
+    path.write_text('{"annotations": [], "sandbox": {"msaf_deep_estimation_version": 2}}')
     with pytest.raises(MsafDeepError, match="newer msaf-deep"):
         write(path, System("pcp", "sf"), 7)
 

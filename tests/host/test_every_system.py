@@ -7,11 +7,12 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msaf_deep._timeline import Embedding
 from msaf_deep.algorithms.table import ALGORITHMS
+from msaf_deep.audio.timeline import Embedding
 from msaf_deep.features.song import Song
 from msaf_deep.features.table import FEATURES
-from msaf_deep.host.pipeline import SongRunner, System
+from msaf_deep.host.runner import SongRunner
+from msaf_deep.host.system import System
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 
@@ -51,7 +52,7 @@ def runner(music):
 @pytest.fixture
 def check(assert_valid):
     def run(runner, system):
-        levels = runner.run(system)
+        levels = runner.run(system).asked(system.hier)
         for level in levels:
             assert_valid(level.boundaries, level.labels, runner.song.duration)
             assert level.labels or not system.labels_id
@@ -95,7 +96,7 @@ def test_our_algorithms_in_msaf(music, runner, name, monkeypatch):
     algorithm = ALGORITHMS[name]
     assert name in msaf.get_all_boundary_algorithms()
     assert (name in msaf.get_all_label_algorithms()) == algorithm.labels
-    expected = runner.run(System(algorithm.feature, name))[0].boundaries
+    expected = runner.run(System(algorithm.feature, name)).flat.boundaries
     ((boundaries, _),) = msaf.process(".", boundaries_id=name, n_jobs=1)
     assert boundaries.tolist() == expected.tolist()
     assert msaf.eval.process(".", name, n_jobs=1)["HitRate_3F"][0] > 0

@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 from scipy.ndimage import median_filter
 from sklearn.metrics import adjusted_rand_score
 
-from msaf_deep._median import running_median
-from msaf_deep.algorithms import spectral, spectral_graph
+from msaf_deep.algorithms import spectral
+from msaf_deep.algorithms.spectral import running_median
+from msaf_deep.host.stock_table import STOCK_ALGORITHMS
 
-STOCK = {**msaf.algorithms.scluster.config, **spectral.EXTRA_CONFIG, "hier": False}
+STEPS = {key: option.default for key, option in STOCK_ALGORITHMS["scluster"].steps.items()}
+STOCK = {**msaf.algorithms.scluster.config, **STEPS, "hier": False}
 
 
 @pytest.mark.parametrize("changes", [{}, {"rec_width": 2, "rec_smooth": 4, "evec_smooth": 3}])
@@ -32,14 +34,14 @@ def test_the_balances_against_worked_values():
     repeats = np.array([[0.0, 0, 3], [0, 0, 0], [3, 0, 0]])
     local = np.array([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]])
     # Degrees are (1, 2, 1) and (4, 2, 4) in all, so the repeats' share is 12 / 36.
-    by_degree = spectral_graph.combine(repeats, local, "degree", 2.0)
+    by_degree = spectral.combine(repeats, local, "degree", 2.0)
     np.testing.assert_allclose(by_degree[0], [0, 2 * 2 / 3, 1])
-    by_norm = spectral_graph.combine(repeats, local, "frobenius", 3.0)
+    by_norm = spectral.combine(repeats, local, "frobenius", 3.0)
     np.testing.assert_allclose(by_norm[0], [0, 3 / 2, 3 / np.sqrt(18)])
 
 
 def test_neighbours_are_a_share_of_the_rows(sectioned_rows):
-    links = spectral_graph.recurrence(sectioned_rows("ABAB", length=25), 1, 0.05) > 0
+    links = spectral.recurrence(sectioned_rows("ABAB", length=25), 1, 0.05) > 0
     assert links.sum(axis=1).max() == 5
 
 

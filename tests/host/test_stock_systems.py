@@ -12,10 +12,10 @@ import pytest
 import soundfile
 from threadpoolctl import threadpool_limits
 
-from msaf_deep._settings import resolve_settings
 from msaf_deep.features.song import Song
-from msaf_deep.host.pipeline import SongRunner, System
 from msaf_deep.host.plugin import hpss
+from msaf_deep.host.runner import SongRunner
+from msaf_deep.host.system import System, resolve_settings
 
 SYSTEMS = [
     ("pcp", "scluster", None, {}),
@@ -99,7 +99,9 @@ def test_the_runner_gives_the_same_boundaries(collection, unmodified, monkeypatc
             Song(collection / "audio/song0.wav", None, resolve_settings(cache=True))
         )
         for (*ids, options), (boundaries, _) in zip(SYSTEMS, unmodified["files"], strict=True):
-            levels = [level.boundaries.tolist() for level in runner.run(System(*ids, **options))]
+            levels = [
+                level.boundaries.tolist() for level in runner.run(System(*ids, **options)).levels
+            ]
             assert levels == (boundaries if "hier" in options else [boundaries])
         monkeypatch.setattr(hpss, "separate", None)
 
@@ -107,9 +109,9 @@ def test_the_runner_gives_the_same_boundaries(collection, unmodified, monkeypatc
 def test_cached_stock_features_serve_a_new_process(collection, run_python):
     song = Song(collection / "audio/song1.wav", None, resolve_settings(cache=True))
     code = """
-        from msaf_deep._settings import resolve_settings
+        from msaf_deep.host.system import resolve_settings
         from msaf_deep.features.song import Song
-        from msaf_deep.host.pipeline import SongRunner
+        from msaf_deep.host.runner import SongRunner
         song = Song("audio/song1.wav", None, resolve_settings(cache=True))
         print(SongRunner(song).embedding("mfcc").times.tolist())
     """
@@ -122,7 +124,7 @@ def test_stock_rows_start_at_their_times(collection):
     assert times[0] == 0
     change = np.linalg.norm(np.diff(rows[:15], axis=0), axis=1).argmax() + 1
     assert times[change] == 5
-    (level,) = runner.run(System("mfcc", "gt", "fmc2d"))
+    (level,) = runner.run(System("mfcc", "gt", "fmc2d")).levels
     assert np.abs(level.boundaries[:, None] - [5, 10, 15]).min(axis=0).max() < 0.6
 
 

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from msaf_deep._settings import Settings
-from msaf_deep._timeline import Beats
-from msaf_deep.algorithms.request import Request, run_algorithm
-from msaf_deep.algorithms.table import ALGORITHMS
-from msaf_deep.features.extract import extract
-from msaf_deep.features.song import Song
+from msaf_deep.audio.timeline import Beats
+from msaf_deep.features.song import Settings, Song
+from msaf_deep.host.runner import SongRunner
+from msaf_deep.host.system import System
 
 RATE = 11025
 _SOUNDS = {"A": ((48, 55, 64), 1), "B": ((65, 69, 74), 3), "C": ((58, 83, 87), 2)}
@@ -35,11 +33,10 @@ def song_with_bars(samples, first=0.0, **settings):
 
 
 def boundaries(algorithm, song, embedding=None, **config):
-    config = {**ALGORITHMS[algorithm].config, **config}
-    request = Request(
-        song, "deep_ssae", lambda: embedding or extract(song, "deep_ssae", config), config
-    )
-    return run_algorithm(algorithm, request)[0].boundaries
+    runner = SongRunner(song)
+    if embedding:
+        runner.embedding = lambda *_: embedding
+    return runner.run(System(None, algorithm, config=config)).flat.boundaries
 
 
 def odd_audio():

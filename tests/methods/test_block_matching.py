@@ -7,14 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msaf_deep.algorithms.block_matching import (
-    KERNELS,
-    SIMILARITIES,
-    best_starts,
-    kernel_weights,
-    similarity_band,
-    size_penalty,
-)
+from msaf_deep.algorithms.cbm import best_starts, kernel_weights, similarity_band, size_penalty
+from msaf_deep.algorithms.table import KERNELS, SIMILARITIES
 
 PENALTIES = {1: 1, 2: 0.5, 3: 1, 4: 0.25, 5: 1, 6: 0.5, 7: 1, 8: 0, 9: 1, 10: 0.5, 11: 1, 12: 0.25}
 

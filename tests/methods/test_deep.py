@@ -6,15 +6,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, analyze, run_collection
-from msaf_deep._structure import FUNCTIONS
-from msaf_deep.algorithms.deep.decoding import cluster
-from msaf_deep.algorithms.deep.pipeline import as_segmentation
+from msaf_deep.algorithms.deep_decoding import cluster
+from msaf_deep.algorithms.structure import FUNCTIONS, Segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
 from msaf_deep.audio.descriptors import chroma
 from msaf_deep.audio.recording import Recording
-from msaf_deep.audio.repeats.similarity import Similarities
+from msaf_deep.audio.repeats import Similarities
 from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
-from msaf_deep.datasets.annotations import read_segmentation
+from msaf_deep.datasets.references import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
 
 
@@ -29,7 +28,7 @@ def truth():
 
 
 def test_the_demo_song(demo, truth):
-    scores = flat_scores(truth, as_segmentation(analyze(demo, sr=22050).sections))
+    scores = flat_scores(truth, Segmentation.of(analyze(demo, sr=22050).sections))
     assert scores["HR.5F"] >= 0.7
     assert scores["PWF"] >= 0.7
 
@@ -38,7 +37,7 @@ def test_the_demo_song(demo, truth):
 def test_one_feature_alone_is_really_used(tmp_path, write_song, feature):
     truth = write_song(tmp_path / "song.wav", "ABCB", 16).find()
     alone = analyze(tmp_path / "song.wav", feature=feature, boundaries_id="deep")
-    assert flat_scores(truth, as_segmentation(alone.sections))["HR3F"] >= 0.5
+    assert flat_scores(truth, Segmentation.of(alone.sections))["HR3F"] >= 0.5
     whole = analyze(tmp_path / "song.wav")
     assert [s.start for s in alone.levels[-1]] != [s.start for s in whole.levels[-1]]
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy.fft import dct
 from scipy.signal import get_window
 from scipy.spatial import distance
 
 from msaf_deep.audio import wideband
-from msaf_deep.audio.cepstra import cepstrum
 from msaf_deep.audio.lags import lag_distances, lag_matrix
 from msaf_deep.audio.recording import Recording
+from msaf_deep.audio.spectra import Spectrogram
 
 
 def test_distances_of_three_frames():
@@ -44,17 +43,12 @@ def test_matrix_equals_equations_9_to_11(frames, lags, metric, circular):
     assert lag_matrix(rows, lags, metric, circular=circular) == pytest.approx(expected, abs=1e-3)
 
 
-def test_cepstrum_is_the_orthonormal_dct():
-    levels = np.random.default_rng(0).normal(size=(3, 80))
-    assert cepstrum(levels) == pytest.approx(dct(levels, norm="ortho"), abs=1e-5)
-
-
 def test_streamed_frames_equal_single_transforms():
     rng = np.random.default_rng(0)
     samples = rng.normal(size=20 * wideband.RATE).astype(np.float32)
-    centres = np.sort([0, *rng.integers(len(samples), size=598), len(samples) + 5000])
+    centres = 32 * np.sort([0, *rng.integers(len(samples) // 32, size=598), len(samples) // 32 + 1])
     recording = Recording(samples, wideband.RATE)
-    power = np.concatenate(list(wideband.power_frames(recording, centres.reshape(-1, 6))))
+    power = Spectrogram(2048, 32, np.eye(1025), picked=centres // 32).of(recording, wideband.RATE)
     frames = np.pad(samples, (1024, 8000))[centres[:, None] + np.arange(2048)]
     expected = np.abs(np.fft.rfft(frames * get_window("hann", 2048))) ** 2
     np.testing.assert_allclose(power.reshape(600, -1), expected, rtol=1e-3, atol=1e-2)
@@ -62,5 +56,5 @@ def test_streamed_frames_equal_single_transforms():
 
 def test_chroma_filters_put_a_at_index_9():
     tone = np.sin(2 * np.pi * 880 * np.arange(wideband.RATE) / wideband.RATE)
-    (power,) = wideband.power_frames(Recording(tone, wideband.RATE), np.array([[20000]]))
-    assert (power @ wideband.CHROMA_FILTERS).argmax() == 9
+    spectrogram = Spectrogram(2048, 1024, wideband.CHROMA_FILTERS.T)
+    assert spectrogram.of(Recording(tone, wideband.RATE), wideband.RATE)[20].argmax() == 9

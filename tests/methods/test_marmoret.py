@@ -8,10 +8,10 @@ import torch
 from block_music import assert_spans, boundaries, music, odd_audio, song_with_bars
 
 from msaf_deep import MsafDeepError
-from msaf_deep._timeline import Beats, Embedding
+from msaf_deep.audio.timeline import Beats, Embedding
 from msaf_deep.features import ssae
-from msaf_deep.features.barwise import KINDS, picked_bars
-from msaf_deep.features.extract import extract
+from msaf_deep.features.barwise import picked_bars
+from msaf_deep.features.table import FEATURES
 from msaf_deep.models.ssae import BarAutoencoder
 
 FORM = "A" * 8 + "B" * 4 + "C" * 8
@@ -23,7 +23,7 @@ def song():
     return song_with_bars(music(FORM))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", FEATURES["deep_ssae"].options["ssae_input"].choices)
 def test_autoencoder_and_search_find_the_sections(song, kind):
     assert boundaries("cbm", song, ssae_input=kind) == pytest.approx(SECTIONS)
 
@@ -34,7 +34,7 @@ def test_autoencoder_and_search_find_the_sections(song, kind):
 )
 def test_raw_bars_of_the_paper_find_the_sections(song, kind, bands):
     raw = {"ssae_preset": "paper", "ssae_input": kind, "ssae_latent": 0}
-    assert extract(song, "deep_ssae", raw).vectors.shape == (20, 96 * bands)
+    assert song.feature("deep_ssae", raw).vectors.shape == (20, 96 * bands)
     assert boundaries("deep_cbm", song, cbm_preset=2023, **raw) == pytest.approx(SECTIONS)
 
 
@@ -60,8 +60,8 @@ def test_only_a_long_opening_becomes_a_section(first, opening):
 
 
 def test_other_times_get_the_code_of_their_bar(song):
-    own = extract(song, "deep_ssae", {"ssae_latent": 8})
-    halves = extract(song, "deep_ssae", {"ssae_latent": 8}, np.arange(40) / 2)
+    own = song.feature("deep_ssae", {"ssae_latent": 8})
+    halves = song.feature("deep_ssae", {"ssae_latent": 8}, np.arange(40) / 2)
     assert own.times.tolist() == list(range(20))
     assert own.vectors.shape == (20, 8)
     np.testing.assert_allclose(halves.vectors, np.repeat(own.vectors, 2, axis=0), atol=1e-5)
@@ -70,7 +70,7 @@ def test_other_times_get_the_code_of_their_bar(song):
 def test_only_the_seed_decides_and_the_callers_state_stays():
     def codes(seed):
         song = song_with_bars(music("AABB"))
-        return extract(song, "deep_ssae", {"ssae_seed": seed, "ssae_epochs": 2}).vectors
+        return song.feature("deep_ssae", {"ssae_seed": seed, "ssae_epochs": 2}).vectors
 
     first = codes(1)
     state = torch.manual_seed(5).get_state()
@@ -100,7 +100,7 @@ def test_fitting_stops_after_100_epochs_without_progress():
 @pytest.mark.parametrize("name", odd_audio())
 def test_odd_audio_gives_valid_results(name, preset):
     song, config = song_with_bars(odd_audio()[name]), {"ssae_preset": preset, "ssae_epochs": 2}
-    assert np.isfinite(extract(song, "deep_ssae", config).vectors).all()
+    assert np.isfinite(song.feature("deep_ssae", config).vectors).all()
     for search in ("default", "2022", "2023"):
         assert_spans(boundaries("cbm", song, cbm_preset=search, **config), song)
 

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, embed
-from msaf_deep.audio.repeats.evidence import TICK_SECONDS, select
+from msaf_deep.audio.descriptors import FRAME_SECONDS, select
 from msaf_deep.cli.main import main
-from msaf_deep.features.evidence import song_evidence
+from msaf_deep.features.mlevel import song_descriptors
 from msaf_deep.features.song import Song
-from msaf_deep.models.section_reader import share
+from msaf_deep.models.pooling import share
 from msaf_deep.training.guessed_sections import guess_sections
 
 
@@ -25,8 +25,8 @@ def song(tmp_path_factory, write_song):
 
 
 @pytest.fixture(scope="module")
-def evidence(song):
-    return song_evidence(Song(song[0]))
+def descriptors(song):
+    return song_descriptors(Song(song[0]))
 
 
 def test_a_hop_goes_halfway_to_the_repeats():
@@ -54,17 +54,17 @@ def test_a_word_is_no_flag(song):
         embed(song[0], mlevel_pooling="no")
 
 
-def test_the_guess_finds_plain_sections(song, evidence):
-    guess = guess_sections(evidence, song[1].beats.downbeats, cost=2)
+def test_the_guess_finds_plain_sections(song, descriptors):
+    guess = guess_sections(descriptors, song[1].beats.downbeats, cost=2)
     np.testing.assert_allclose(guess.boundaries, song[1].find().boundaries, atol=0.2)
     assert [guess.labels.index(label) for label in guess.labels] == [0, 1, 0, 3, 1]
 
 
 @settings(max_examples=30)
 @given(st.integers(1, 400), st.lists(st.floats(-5, 90), max_size=60), st.floats(0.5, 4))
-def test_any_guess_tiles_the_song(evidence, ticks, downbeats, cost):
-    guess = guess_sections(select(evidence, slice(ticks)), np.sort(downbeats), cost)
-    assert guess.boundaries[[0, -1]].tolist() == [0, ticks * TICK_SECONDS]
+def test_any_guess_tiles_the_song(descriptors, frames, downbeats, cost):
+    guess = guess_sections(select(descriptors, slice(frames)), np.sort(downbeats), cost)
+    assert guess.boundaries[[0, -1]].tolist() == [0, frames * FRAME_SECONDS]
     assert (np.diff(guess.boundaries) > 0).all()
     assert len(guess.labels) == len(guess.intervals)
 

@@ -11,23 +11,17 @@ from block_music import RATE, assert_spans, boundaries, music, odd_audio, song_w
 from mir_eval import onset
 
 from msaf_deep import MsafDeepError
-from msaf_deep._timeline import Segmentation
 from msaf_deep.algorithms.sslm_cnn import boundary_curve, inner_peaks
+from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.datasets.references import Annotation, Reference, write_reference
 from msaf_deep.features.song import Song
-from msaf_deep.features.sslm_inputs import compact_inputs, frame_times, paper_inputs
+from msaf_deep.features.sslm_inputs import compact_inputs, frame_times, sslm_inputs
 from msaf_deep.models.sslm_cnn import INPUTS, MATRICES
 from msaf_deep.pretrained.loader import build_network, load_network
 from msaf_deep.training.recipes.sslm_cnn import RECIPE, gaussian_targets, threshold_scores
 from msaf_deep.training.run import Run, train
 
 COMBINATIONS = [list(chosen) for size in range(1, 6) for chosen in combinations(INPUTS, size)]
-
-
-def inputs_of(song, config):
-    if config["design"] == "paper":
-        return paper_inputs(song.recording, config)
-    return compact_inputs(song.spectra, config)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +36,7 @@ def test_every_combination_of_inputs_reaches_the_output(preset, pooling):
     for chosen in COMBINATIONS:
         changes = {"inputs": chosen, "pooling": pooling, "lag_seconds": 4.0}
         network = build_network("sslm_cnn", RECIPE.presets[preset].network | changes).eval()
-        inputs = inputs_of(clip, network.config)
+        inputs = sslm_inputs(clip, network.config)
         curve = boundary_curve(network, inputs)
         assert curve.shape == (15 + 100,)
         assert ("mls" in inputs) == ("mls" in chosen)
@@ -57,7 +51,7 @@ def test_every_combination_of_inputs_reaches_the_output(preset, pooling):
 )
 def test_paper_sizes(changes, lags, folded):
     network = build_network("sslm_cnn", RECIPE.presets["paper"].network | changes)
-    inputs = inputs_of(song_with_bars(music("AB")), network.config)
+    inputs = sslm_inputs(song_with_bars(music("AB")), network.config)
     assert inputs["mls"].shape[1:] == (80, 1)
     assert lags is None or inputs["lags"].shape[1:] == (lags, 4)
     assert (128, folded, 1) in [weights.shape for weights in network.parameters()]

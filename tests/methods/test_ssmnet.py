@@ -6,10 +6,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from msaf_deep import analyze, embed
-from msaf_deep.algorithms.peaks import find_peaks
 from msaf_deep.algorithms.ssmnet import novelty_curve, pick_boundaries
+from msaf_deep.audio.timeline import find_peaks
+from msaf_deep.features.ssmnet import STEP_SECONDS
 from msaf_deep.models.novelty import Novelty, checkerboards, similarity
-from msaf_deep.models.ssmnet import PAPER_PEAKS, STEP_SECONDS
+from msaf_deep.models.ssmnet import PAPER_PEAKS
 from msaf_deep.pretrained.loader import build_network, load_network
 
 

@@ -10,7 +10,7 @@ import soundfile
 
 import msaf_deep
 from msaf_deep import Analysis, MsafDeepError, Section
-from msaf_deep._structure import FUNCTIONS
+from msaf_deep.algorithms.structure import FUNCTIONS
 from msaf_deep.audio.demo import DEMO_SONG
 
 HEAVY = {"msaf", "librosa", "scipy", "sklearn", "matplotlib", "pandas", "jams", "jinja2"}

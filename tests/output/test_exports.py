@@ -15,7 +15,7 @@ import soundfile
 from PIL import Image
 
 from msaf_deep import Analysis, MsafDeepError
-from msaf_deep.datasets.annotations import read_segmentation
+from msaf_deep.datasets.references import read_segmentation
 
 SUFFIXES = ["json", "jams", "lab", "txt", "csv", "png", "svg", "html", "wav", "flac"]
 INTERVALS = [[0, 3], [3, 6], [6, 9], [9, 12]]

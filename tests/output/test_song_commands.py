@@ -9,9 +9,9 @@ import pytest
 
 import msaf_deep
 from msaf_deep import Analysis
-from msaf_deep._settings import METHODS
 from msaf_deep.cli.main import main
-from msaf_deep.host.names import abilities
+from msaf_deep.host.system import find_algorithm
+from msaf_deep.pretrained import NETWORKS
 
 
 @pytest.fixture
@@ -149,9 +149,9 @@ def test_list_shows_what_msaf_has_and_the_weights_in_use(run, tmp_path, monkeypa
     assert set(features) == set(msaf.features_registry)
     assert set(algorithms) == set(msaf.algorithms.__all__) - {"example"}
     for name, row in algorithms.items():
-        able = abilities(name)
+        able = find_algorithm(name)
         kinds = {"boundaries": able.boundaries, "labels": able.labels, "levels": able.hierarchical}
         assert row[1] == ", ".join(kind for kind, has in kinds.items() if has)
-    assert tuple(weights) == METHODS
+    assert tuple(weights) == NETWORKS
     assert (weights["msim"][1], weights["msim"][-1]) == ("yours", str(tmp_path / "song.wav"))
     assert weights["mlevel"][1] == "shipped"

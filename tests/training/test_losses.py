@@ -8,8 +8,8 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from msaf_deep._timeline import Segmentation
-from msaf_deep.models.encoder import window_weights
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.features.msim import window_weights
 from msaf_deep.training import losses
 from msaf_deep.training.metric_losses import metric_loss
 from msaf_deep.training.recipes.mlevel import CONTRASTIVE

@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from ..._errors import AnnotationError
+from ...errors import AnnotationError
 from ..references import Annotation, Reference
 from ..tables import read_sections
 from .song import SourceSong, gather, optional_beats, read_index

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..._plain.text import parse_time
 from ..references import Annotation, Reference
 from ..tables import read_sections
+from ..text import parse_time
 from .song import SourceSong, find_metadata, gather, optional_beats
 
 _FILE = re.compile(r"\d{4}_.+\.txt", re.IGNORECASE)

@@ -5,11 +5,11 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from ..._errors import AnnotationError
-from ..._plain.text import MAX_TABLE_MEGABYTES, read_text
-from ..._timeline import Segmentation
+from ...algorithms.structure import Segmentation
+from ...errors import AnnotationError
 from ..references import Annotation, Reference
 from ..tables import read_sections
+from ..text import MAX_TABLE_MEGABYTES, read_text
 from .song import SourceSong, gather
 
 _HEADER = re.compile(r"segment_start\W+segment_end\W+label\W+instrument", re.IGNORECASE)

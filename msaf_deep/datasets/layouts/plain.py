@@ -4,8 +4,8 @@ from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
-from ...audio.decoders import AUDIO_SUFFIXES
-from ..annotations import ANNOTATION_SUFFIXES, read_annotations
+from ...audio.recording import AUDIO_SUFFIXES
+from ..references import ANNOTATION_SUFFIXES, read_annotations
 from .song import SourceSong
 
 _NO_SONGS = {"readme", "license", "licence", "copying", "metadata", "index", "requirements"}

@@ -4,7 +4,7 @@ import re
 from functools import partial
 from pathlib import Path
 
-from ..._errors import AnnotationError
+from ...errors import AnnotationError
 from ..references import Annotation, Reference
 from ..tables import read_sections
 from .song import SourceSong, find_metadata, gather

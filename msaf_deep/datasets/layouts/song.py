@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..._errors import AnnotationError
-from ..._plain.beats import read_beats
-from ..._plain.text import MAX_TABLE_MEGABYTES, read_text
-from ..._timeline import Beats
+from ...audio.timeline import Beats
+from ...errors import AnnotationError
+from ..beats import read_beats
 from ..references import Annotation, Reference
+from ..text import MAX_TABLE_MEGABYTES, read_text
 
 
 @dataclass(frozen=True)

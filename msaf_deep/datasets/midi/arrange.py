@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._timeline import Array, Beats, Segmentation
+from ...algorithms.structure import Segmentation
+from ...audio.timeline import Array, Beats
 from .score import DRUMS, Note, Score
 
 _LEADS = (52, 53, 54, 65, 66, 71, 73, 40, 22, 26, 56, 85, 0)

@@ -4,18 +4,18 @@ import tempfile
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import soundfile
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
-from ..._errors import MsafDeepError
-from ..._files import atomic_path
-from ..._timeline import Array
+from ...audio.timeline import Array
+from ...errors import MsafDeepError
+from ...features.atomic import atomic_path
 from ..layouts.corpus import corpus_index, read_corpus_song
 from ..references import Reference, write_reference
+from ..workers import CRASH, open_pool
 from .arrange import arrange
 from .score import read_score, write_score
 from .synth import RATE, random_room, synthesise
@@ -48,41 +48,41 @@ def render_corpus(
     songs = _song_ids(corpus, split)[:limit]
     variants = range(1, rendering.variants + 1) if rendering.variants else [0]
     tasks = [(song, variant) for variant in variants for song in songs]
-    outcomes = Parallel(n_jobs=jobs, return_as="generator")(
-        delayed(_render_song)(corpus, collection, rendering, *task) for task in tasks
-    )
-    return [failure for failure in tqdm(outcomes, "Rendering", len(tasks)) if failure]
+    with open_pool(jobs, None, len(tasks)) as pool:
+        results = pool.in_order(partial(_render_song, corpus, collection, rendering), tasks, True)
+        failures = [CRASH if result is None else result for result in results]
+    return [
+        f"{task[0]}: {failure}" for task, failure in zip(tasks, failures, strict=True) if failure
+    ]
 
 
 def _song_ids(corpus: Path, split: str | None) -> list[str]:
     return [song for song, row in corpus_index(corpus).items() if split in (None, row.get("split"))]
 
 
-def _read_labels(corpus: Path, song: str) -> Reference:
-    return read_corpus_song(corpus, song, notes=[])
-
-
 def _render_song(
-    corpus: Path, collection: Path, rendering: Rendering, song: str, variant: int
-) -> str | None:
+    corpus: Path, collection: Path, rendering: Rendering, task: tuple[str, int]
+) -> str:
+    """What went wrong, if anything did."""
+    song, variant = task
     name = f"{song}~{rendering.seed}.{variant}" if variant else song
     audio = collection / "audio" / f"{name}.flac"
     if audio.exists():
-        return None
+        return ""
     midi = corpus / "midi" / f"{song}.mid"
     try:
-        reference = _read_labels(corpus, song)
+        reference = read_corpus_song(corpus, song, notes=[])
         if variant:
             rng = np.random.default_rng([rendering.seed, variant, zlib.crc32(song.encode())])
             samples, reference = _varied(midi, reference, rendering, rng)
         else:
             samples = synthesise(midi, rendering.soundfonts[0], reference.duration)
     except MsafDeepError as error:
-        return f"{song}: {error}"
+        return str(error)
     write_reference(collection / "references" / f"{name}.jams", reference)
     with atomic_path(audio) as scratch:
         soundfile.write(scratch, samples, RATE, format="FLAC")
-    return None
+    return ""
 
 
 def _varied(

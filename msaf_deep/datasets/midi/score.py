@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mido
 
-from ..._errors import MsafDeepError
+from ...errors import MsafDeepError
 
 DRUMS = 9
 _TICKS_PER_BEAT = 960

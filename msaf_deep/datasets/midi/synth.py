@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._errors import MsafDeepError
-from ..._timeline import Array
+from ...audio.timeline import Array
+from ...errors import MsafDeepError
 
 RATE = 22050
 _PEAK = 0.9

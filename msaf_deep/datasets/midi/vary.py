@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._timeline import Array, Beats, Segmentation
+from ...algorithms.structure import Segmentation
+from ...audio.timeline import Array, Beats
 from .score import DRUMS, Note, Score
 
 _AD_LIB_PROGRAMS = (52, 53, 54, 85, 65, 26, 29, 22, 40)

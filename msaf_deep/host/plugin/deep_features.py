@@ -1,16 +1,19 @@
 """The deep features as MSAF feature classes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import msaf
+import numpy as np
 from msaf.base import Features, FeatureTypes
 
-from ..._settings import resolve_settings
-from ..._timeline import Array, Embedding
+from ...algorithms.structure import Structure
+from ...audio.timeline import Array, Embedding
 from ...features.song import Song
 from ...features.table import FEATURES
-from ..pipeline import SongRunner
+from ..runner import SongRunner
+from ..system import System, resolve_settings
 
 
 class DeepFeatures:
@@ -67,6 +70,21 @@ class DeepFeatures:
 def open_song(file_struct: Any) -> SongRunner:
     song = Song(file_struct.audio_file, settings=resolve_settings(cache=True))
     return SongRunner(song, file_struct.ref_file)
+
+
+def run_on(
+    features: Any, system: System, annotator_id: int = 0, starts: Array | None = None
+) -> Structure:
+    """A system on a caller's feature object, deep or stock. It labels `starts`, if given."""
+    deep, kind = isinstance(features, DeepFeatures), features.feat_type
+    runner = features.runner if deep else open_song(features.file_struct)
+    system = replace(
+        system.changed({**(features.config if deep else {}), "feature": features.get_id()}),
+        framesync=kind is FeatureTypes.framesync,
+        annot_beats=kind is FeatureTypes.ann_beatsync,
+    )
+    given = None if starts is None else np.append(starts, runner.song.duration)
+    return runner.run(system, annotator_id, None if deep else features, given)
 
 
 def register_features() -> None:

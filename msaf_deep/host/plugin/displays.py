@@ -8,20 +8,13 @@ from typing import Any
 import msaf
 import numpy as np
 
-from .patching import wrap
 
-
-def repair_displays() -> None:
-    wrap(msaf.plotting, "plot_one_track", _plot)
-    wrap(msaf.utils, "sonify_clicks", _sonify)
-
-
-def _sonify(stock: Callable[..., Any], audio: Any, clicks: Any, *args: Any, **kwargs: Any) -> Any:
+def sonify(stock: Callable[..., Any], audio: Any, clicks: Any, *args: Any, **kwargs: Any) -> Any:
     """Of several levels, the finest is heard."""
     return stock(audio, np.asarray(clicks[-1] if np.ndim(clicks[0]) else clicks), *args, **kwargs)
 
 
-def _plot(
+def plot(
     stock: Callable[..., Any],
     file_struct: Any,
     est_times: Any,

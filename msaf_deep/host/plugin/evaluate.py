@@ -8,18 +8,12 @@ from typing import Any
 
 import msaf
 
-from ..._files import write_text
+from ...features.atomic import write_text
 from ...features.cache import cache_key
 from ..system import System, default_config, full_config
-from .calls import complete_stock_call, read_call
-from .patching import wrap
+from .process import complete_stock_call, read_call
 
 _stock_track = msaf.eval.process_track
-
-
-def adapt_evaluation() -> None:
-    wrap(msaf.eval, "process", _process)
-    msaf.eval.process_track = process_track
 
 
 def process_track(*args: Any, **kwargs: Any) -> Any:
@@ -27,7 +21,7 @@ def process_track(*args: Any, **kwargs: Any) -> Any:
     return _stock_track(*args, **kwargs)
 
 
-def _process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     system, arguments = read_call(stock, args, kwargs)
     if system.deep:
         arguments.update(boundaries_id=system.boundaries_id, labels_id=system.labels_id)

@@ -10,24 +10,15 @@ from typing import Any
 
 import librosa
 import msaf
-from msaf.base import Features
 from msaf.exceptions import FeaturesNotFound, WrongFeaturesFormatError
 
-from .patching import Overlay, wrap
 from .stock_features import load_audio
 
 _AUDIO_FILE = re.compile(r'"audio_file": ("(?:[^"\\]|\\.)*")')
 _HEADER_CHARACTERS = 1 << 15
 
 
-def repair_feature_files() -> None:
-    wrap(Features, "read_features", _read)
-    wrap(Features, "write_features", _write)
-    wrap(Features, "compute_HPSS", _separate)
-    msaf.base.librosa = msaf.run.librosa = Overlay(librosa, load=_load)
-
-
-def _load(path: str, *, sr: int) -> Any:
+def load(path: str, *, sr: int) -> Any:
     try:
         return librosa.load(path, sr=sr)
     except Exception:  # librosa's back ends each raise their own error for M4A
@@ -36,7 +27,7 @@ def _load(path: str, *, sr: int) -> Any:
         return load_audio(path, sr=sr)
 
 
-def _read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) -> None:
+def read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) -> None:
     import_module("librosa.util.utils")  # MSAF uses it, and only decoding audio would load it
     files = features.file_struct
     if hasattr(files, "store"):
@@ -62,7 +53,7 @@ def _is_stale(files: Any) -> bool:
     return changed or os.path.realpath(source) != os.path.realpath(files.audio_file)
 
 
-def _write(stock: Callable[..., Any], features: Any) -> None:
+def write(stock: Callable[..., Any], features: Any) -> None:
     try:
         stock(features)
     except OSError as error:
@@ -70,6 +61,6 @@ def _write(stock: Callable[..., Any], features: Any) -> None:
         warnings.warn(f"{path}: features are not cached ({error.strerror})", stacklevel=2)
 
 
-def _separate(stock: Callable[..., Any], features: Any) -> Any:
+def separate(stock: Callable[..., Any], features: Any) -> Any:
     shared = getattr(features.file_struct, "separation", None)
     return shared(features._audio) if shared else stock(features)

@@ -1,41 +1,93 @@
 """`msaf.process` and the functions under it. Stock systems still run MSAF's own code."""
 
 import os
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from copy import copy
+from dataclasses import replace
 from functools import partial
+from inspect import signature
 from typing import Any
 
 import msaf
-from joblib import Parallel, delayed
 from msaf.base import Features
+from msaf.exceptions import NoAudioFileError
 
-from ..._settings import Settings, resolve_settings
 from ...audio.recording import Recording
-from ...features.song import Song
-from ..levels import to_msaf
-from ..names import is_deep
-from ..pipeline import SongRunner
-from ..system import System, default_config, full_config, settings_for, warn_of_unused_feature
-from .calls import MissingAudioError, complete_stock_call, read_call
-from .deep_features import DeepFeatures, open_song
+from ...datasets.workers import CRASH, open_pool
+from ...errors import AudioError, MsafDeepError, SettingsError
+from ...features.song import Settings, Song
+from ..estimations import system_parameters, to_msaf
+from ..runner import SongRunner
+from ..stock_table import STOCK_ALGORITHMS
+from ..system import (
+    CONFIG_VERSION_KEY,
+    SYSTEM_KEYS,
+    System,
+    default_config,
+    full_config,
+    resolve_settings,
+    settings_for,
+    user_config,
+)
+from .dataset_files import save_or_warn
+from .deep_features import DeepFeatures, run_on
 from .hpss import SharedSeparation
-from .patching import original, seeded, wrap
-
-# These draw from NumPy's generator, which MSAF seeds once for a whole collection.
-_NUMPY_RANDOM = frozenset({"scluster", "fmc2d", "vmo"})
-_FIXED_INPUTS = frozenset({"scluster", "olda"})
+from .repairs import seeded
 
 
-def adapt_process() -> None:
-    wrap(msaf.run, "process", _process)
-    msaf.process = msaf.run.process
-    wrap(msaf.run, "process_track", _process_track)
-    wrap(msaf.run, "run_algorithms", _run_algorithms)
-    wrap(msaf.io, "get_configuration", _get_configuration)
+class MissingAudioError(AudioError, NoAudioFileError):  # type: ignore[misc]
+    """Caught by callers who expect MSAF's error and by those who expect ours."""
 
 
-def _get_configuration(
+def read_call(
+    function: Callable[..., Any], args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> tuple[System, dict[str, Any]]:
+    """The system, and every argument. What the call omits comes from its config, if there."""
+    bound = signature(function).bind(*args, **kwargs)
+    given = dict(bound.arguments)
+    bound.apply_defaults()
+    arguments = dict(bound.arguments)
+    config = {} if arguments["config"] is None else arguments["config"]
+    if not isinstance(config, Mapping):
+        raise SettingsError(f"config must be a dict, not {type(config).__name__}")
+    stated = {key: config[key] for key in SYSTEM_KEYS if key in config}
+    if CONFIG_VERSION_KEY not in config:
+        stated.pop("hier", None)  # MSAF leaves the last call's there
+    chosen = {**arguments, **stated, **given}
+    system = System(
+        given.get("feature"),
+        chosen["boundaries_id"],
+        chosen["labels_id"],
+        {key: value for key, value in config.items() if key != "features"},
+        bool(chosen["hier"]),
+        bool(chosen["framesync"]),
+        bool(chosen["annot_beats"]),
+    )
+    arguments["in_path"] = os.fspath(arguments["in_path"])
+    if os.path.isdir(arguments["in_path"]):
+        # MSAF's own workers are reused, and keep the working folder that they started in.
+        arguments["in_path"] = os.path.abspath(arguments["in_path"])
+    return system, arguments
+
+
+def complete_stock_call(system: System, arguments: dict[str, Any]) -> None:
+    """Fill in a partial config. A call that MSAF could run is left as it is."""
+    if arguments["config"] is None:
+        return
+    defaults = default_config(system)
+    if (
+        defaults.keys() - {"hier"} <= system.config.keys()
+        and CONFIG_VERSION_KEY not in system.config
+    ):
+        return
+    for key in user_config(system).keys() - defaults.keys():
+        warnings.warn(f"{' with '.join(system.algorithms)} has no setting {key!r}", stacklevel=2)
+    arguments.update({key: getattr(system, key) for key in SYSTEM_KEYS})
+    arguments.update(feature=system.feature_id, config={**defaults, **user_config(system)})
+
+
+def get_configuration(
     stock: Callable[..., Any],
     feature: str,
     annot_beats: bool,
@@ -43,32 +95,28 @@ def _get_configuration(
     boundaries_id: str,
     labels_id: str | None,
 ) -> Any:
-    if not is_deep(feature, boundaries_id, labels_id):
+    system = System(feature, boundaries_id, labels_id, {}, False, framesync, annot_beats)
+    if not system.deep:
         return stock(feature, annot_beats, framesync, boundaries_id, labels_id)
-    config = default_config(
-        System(feature, boundaries_id, labels_id, {}, False, framesync, annot_beats)
-    )
-    del config["hier"]
-    return config
+    return {key: value for key, value in default_config(system).items() if key != "hier"}
 
 
-def _process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     system, arguments = read_call(stock, args, kwargs)
     path = arguments["in_path"]
     if not system.deep:
         complete_stock_call(system, arguments)
-        return _stock_folder(system, arguments) if os.path.isdir(path) else stock(**arguments)
+        return (
+            _stock_folder(stock, system, arguments) if os.path.isdir(path) else stock(**arguments)
+        )
     # Resolved here, because workers see neither this process's environment nor its edits.
-    config, settings = (
-        full_config(system),
-        settings_for(system.config, resolve_settings(cache=True)),
-    )
+    system = replace(system, config=full_config(system))
+    settings = settings_for(system.config, resolve_settings(cache=True))
     if not os.path.exists(path):
         raise MissingAudioError(f"{path}: no such file")
-    warn_of_unused_feature(system)
-    track = partial(_deep_track, system, config, settings, arguments["annotator_id"])
+    track = partial(_deep_track, system, settings, arguments["annotator_id"])
     if os.path.isdir(path):
-        return Parallel(arguments["n_jobs"])(map(delayed(track), msaf.io.get_dataset_files(path)))
+        return _each_song(track, arguments)
     files = msaf.io.FileStruct(path)
     times, labels = track(files)
     if arguments["sonify_bounds"]:
@@ -79,49 +127,52 @@ def _process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     return times, labels
 
 
-def _deep_track(
-    system: System, config: dict[str, Any], settings: Settings, annotator_id: int, files: Any
-) -> Any:
+def _deep_track(system: System, settings: Settings, annotator_id: int, files: Any) -> Any:
     runner = SongRunner(Song(files.audio_file, settings=settings), files.ref_file)
-    levels = runner.run_deep(system, {**config, "beats": None, "weights": None}, annotator_id)
-    times, labels = to_msaf(levels, system.hier)
-    msaf.io.save_estimations(files, times, labels, system.boundaries_id, system.labels_id, **config)
-    return times, labels
+    structure = runner.run(system.changed({"beats": None, "weights": None}), annotator_id)
+    save_or_warn(files.est_file, structure, system_parameters(system))
+    return to_msaf(structure, system.hier)
 
 
-def _stock_folder(system: System, arguments: dict[str, Any]) -> Any:
+def _each_song(function: Callable[[Any], Any], arguments: Mapping[str, Any]) -> list[Any]:
+    songs = msaf.io.get_dataset_files(arguments["in_path"])
+    with open_pool(arguments["n_jobs"] or 1, None, len(songs)) as pool:
+        results = list(pool.in_order(function, songs))
+    for files, result in zip(songs, results, strict=True):
+        if result is None:
+            raise MsafDeepError(f"{files.audio_file}: {CRASH}")
+    return results
+
+
+def _stock_folder(stock: Callable[..., Any], system: System, arguments: dict[str, Any]) -> Any:
     """For any `n_jobs`, what MSAF gives with one job."""
     config = arguments["config"] or {**default_config(system), "features": None}
     config["hier"] = arguments["hier"]
-    songs = msaf.io.get_dataset_files(arguments["in_path"])
-    ids, parallel = (
-        (arguments["boundaries_id"], arguments["labels_id"]),
-        Parallel(arguments["n_jobs"]),
-    )
-    if _NUMPY_RANDOM.isdisjoint(ids):
-        return parallel(
-            delayed(_stock_track)(f, *ids, config, arguments["annotator_id"]) for f in songs
+    ids = arguments["boundaries_id"], arguments["labels_id"]
+    records = [STOCK_ALGORITHMS[name] for name in ids if name in STOCK_ALGORITHMS]
+    if not any(record.numpy_random for record in records):
+        return _each_song(
+            partial(_stock_track, (*ids, config, arguments["annotator_id"])), arguments
         )
     # Features are nearly all of the work; the songs then draw their random numbers in order.
-    parallel(delayed(_cache_features)(files, ids, config) for files in songs)
-    return original(msaf.run, "process")(**{**arguments, "config": config, "n_jobs": 1})
+    names = {config["feature"], *(name for record in records for name in record.fixed_features)}
+    _each_song(partial(_cache_features, sorted(names), config), arguments)
+    return stock(**{**arguments, "config": config, "n_jobs": 1})
 
 
-def _stock_track(*args: Any) -> Any:
+def _stock_track(arguments: tuple[Any, ...], files: Any) -> Any:
     """Unpickling this registers the plugin, in workers that lack the start-up hook too."""
-    return msaf.run.process_track(*args)
+    return msaf.run.process_track(files, *arguments)
 
 
-def _cache_features(files: Any, ids: tuple[str, str | None], config: dict[str, Any]) -> None:
-    files = _sharing_separation(files)
-    names = [config["feature"], *(() if _FIXED_INPUTS.isdisjoint(ids) else ("pcp", "mfcc"))]
-    for name in dict.fromkeys(names):
-        _ = Features.select_features(
-            name, files, config["annot_beats"], config["framesync"]
-        ).features
+def _cache_features(names: list[str], config: dict[str, Any], files: Any) -> list[str]:
+    files, grid = _sharing_separation(files), (config["annot_beats"], config["framesync"])
+    for name in names:
+        _ = Features.select_features(name, files, *grid).features
+    return names
 
 
-def _process_track(
+def process_track(
     stock: Callable[..., Any],
     file_struct: Any,
     boundaries_id: str,
@@ -139,7 +190,7 @@ def _sharing_separation(files: Any) -> Any:
     return files
 
 
-def _run_algorithms(
+def run_algorithms(
     stock: Callable[..., Any],
     file_struct: Any,
     boundaries_id: str,
@@ -148,22 +199,9 @@ def _run_algorithms(
     annotator_id: int = 0,
 ) -> Any:
     features = config["features"]
-    deep = isinstance(features, DeepFeatures)
-    if not deep and not is_deep(None, boundaries_id, labels_id):
+    if not isinstance(features, DeepFeatures) and not System(None, boundaries_id, labels_id).deep:
         _ = features.features  # outside the lock that seeding takes
         with seeded(numpy=False):  # MSAF seeds NumPy, but cnmf draws from Python's generator
             return stock(file_struct, boundaries_id, labels_id, config, annotator_id)
-    kind = features.feat_type.name
-    system = System(
-        None,
-        boundaries_id,
-        labels_id,
-        {**config, **(features.config if deep else {}), "feature": features.get_id()},
-        bool(config.get("hier")),
-        framesync=kind == "framesync",
-        annot_beats=kind == "ann_beatsync",
-    )
-    runner = features.runner if deep else open_song(file_struct)
-    warn_of_unused_feature(system)
-    levels = runner.run_deep(system, full_config(system), annotator_id, None if deep else features)
-    return to_msaf(levels, system.hier)
+    system = System(None, boundaries_id, labels_id, config, bool(config.get("hier")))
+    return to_msaf(run_on(features, system, annotator_id), system.hier)

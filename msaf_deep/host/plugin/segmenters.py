@@ -10,55 +10,46 @@ import numpy as np
 from msaf.algorithms.interface import SegmenterInterface
 from msaf.base import Features
 
-from ..._errors import SettingsError
-from ..._timeline import Array, Segmentation
-from ...algorithms.request import Request, run_algorithm
+from ...algorithms.structure import Segmentation, Structure
 from ...algorithms.table import ALGORITHMS
+from ...audio.timeline import Array, nearest_rows
 from ...features.table import FEATURES
-from ..levels import nearest_rows, to_msaf
-from ..names import OUR_MARK
-from ..system import OLDA_REFUSAL, System, default_config
-from .decoders import decode
-from .deep_features import DeepFeatures, open_song
-from .patching import wrap
+from ..estimations import to_msaf
+from ..system import OUR_MARK, System, default_config, find_algorithm
+from .deep_features import DeepFeatures, run_on
+from .stock_algorithms import RowFeatures
 
 
 class DeepSegmenter(SegmenterInterface):  # type: ignore[misc]
-    algorithm: str
-
     def processFlat(self) -> tuple[Any, Any]:
-        (indices,), (labels,) = self._process(hierarchical=False)
-        return indices, labels
-
-    def _process(self, hierarchical: bool) -> tuple[list[Array], list[Array]]:
-        features = self.features or Features.select_features(
-            self.feature_str, self.file_struct, self.annot_beats, self.framesync
-        )
-        deep = isinstance(features, DeepFeatures)
-        runner = features.runner if deep else open_song(self.file_struct)
-        embedding = features.embedding if deep else runner.stock.embedding(features)
-        config = {**ALGORITHMS[self.algorithm].config, **self.config}
-        song = runner.song_for({**config, "annot_beats": self.annot_beats})
-        times, last = np.asarray(features.frame_times), len(features.features) - 1
-        given = None
-        if self.in_bound_idxs is not None:
-            given = np.concatenate([[0], times[self.in_bound_idxs[1:-1]], [song.duration]])
-        request = Request(song, features.get_id(), lambda: embedding, config, hierarchical, given)
-        levels = [_in_rows(level, times, last) for level in run_algorithm(self.algorithm, request)]
-        indices, labels = to_msaf(levels, hierarchical=True)
-        return indices, [np.array(level) for level in labels]
+        return _through_runner(self, type(self).__module__, hierarchical=False)
 
 
-def _process_hierarchical(self: DeepSegmenter) -> tuple[Any, Any]:
-    return self._process(hierarchical=True)
+class HierarchicalSegmenter(DeepSegmenter):
+    def processHierarchical(self) -> tuple[Any, Any]:
+        return _through_runner(self, type(self).__module__, hierarchical=True)
 
 
-def _in_rows(level: Segmentation, times: Array, last: int) -> Segmentation:
-    inner = np.minimum(nearest_rows(level.boundaries[1:-1], times), last)
-    edges = np.concatenate([[0], inner, [max(last, 1)]])
-    kept = np.flatnonzero(np.diff(edges))
-    labels = tuple(level.labels[index] for index in kept) if level.labels else None
-    return Segmentation(np.append(edges[kept], edges[-1]), labels)
+def process_flat(stock: Callable[..., Any], segmenter: Any) -> Any:
+    return (
+        _through_runner(segmenter, stock.__module__, False)
+        if _is_deep(segmenter)
+        else stock(segmenter)
+    )
+
+
+def process_hierarchical(stock: Callable[..., Any], segmenter: Any) -> Any:
+    return (
+        _through_runner(segmenter, stock.__module__, True)
+        if _is_deep(segmenter)
+        else stock(segmenter)
+    )
+
+
+def preprocess(stock: Callable[..., Any], segmenter: Any, *args: Any, **kwargs: Any) -> Any:
+    if _is_deep(segmenter) or isinstance(segmenter.features, RowFeatures):
+        return np.array(_features(segmenter).features)  # a copy: foote changes its input
+    return stock(segmenter, *args, **kwargs)
 
 
 def register_algorithms() -> None:
@@ -66,56 +57,58 @@ def register_algorithms() -> None:
         if hasattr(msaf.algorithms, name):
             continue
         module = ModuleType(f"msaf.algorithms.{name}", algorithm.summary)
-        members: dict[str, Any] = {"algorithm": name, "__module__": module.__name__}
-        if algorithm.hierarchical:
-            members["processHierarchical"] = _process_hierarchical
+        base = HierarchicalSegmenter if algorithm.hierarchical else DeepSegmenter
         vars(module).update(
             {OUR_MARK: True},
             algo_id=name,
-            config=dict(algorithm.config),
-            is_boundary_type=True,
+            config={key: option.default for key, option in algorithm.options.items()},
+            is_boundary_type=algorithm.boundaries,
             is_label_type=algorithm.labels,
-            Segmenter=type("Segmenter", (DeepSegmenter,), members),
+            Segmenter=type("Segmenter", (base,), {"__module__": module.__name__}),
         )
         sys.modules[module.__name__] = module
         setattr(msaf.algorithms, name, module)
         msaf.algorithms.__all__.append(name)
 
 
-def admit_deep_features() -> None:
-    wrap(SegmenterInterface, "_preprocess", _preprocess)
-    wrap(msaf.algorithms.scluster.Segmenter, "process", _scluster)
-    for method in ("processFlat", "processHierarchical"):
-        wrap(msaf.algorithms.olda.Segmenter, method, _olda)
+def _is_deep(segmenter: Any) -> bool:
+    if segmenter.features is None:
+        return segmenter.feature_str in FEATURES
+    return isinstance(segmenter.features, DeepFeatures)
 
 
-def _deep_id(segmenter: Any) -> str | None:
-    name = getattr(segmenter.features, "feature_id", segmenter.feature_str)
-    return name if name in FEATURES else None
-
-
-def _preprocess(stock: Callable[..., Any], segmenter: Any, *args: Any, **kwargs: Any) -> Any:
-    if name := _deep_id(segmenter):
-        segmenter.features = segmenter.features or Features.select_features(
-            name, segmenter.file_struct, segmenter.annot_beats, segmenter.framesync
+def _features(segmenter: Any) -> Any:
+    if segmenter.features is None:
+        grid = segmenter.annot_beats, segmenter.framesync
+        segmenter.features = Features.select_features(
+            segmenter.feature_str, segmenter.file_struct, *grid
         )
-        return np.array(segmenter.features.features)  # foote changes its input
-    return stock(segmenter, *args, **kwargs)
+    return segmenter.features
 
 
-def _scluster(stock: Callable[..., Any], segmenter: Any) -> Any:
-    if not (name := _deep_id(segmenter)):
-        return stock(segmenter)
-    rows, given = segmenter._preprocess(), segmenter.in_bound_idxs
-    config = {**default_config(System(name, "scluster")), **segmenter.config}
-    starts = None if given is None else np.unique(given[:-1])
-    levels = decode("scluster", config, segmenter.file_struct, rows, starts)
-    indices = [np.append(level.starts, len(rows) - 1) for level in levels]
-    labels = [level.labels for level in levels]
-    return (indices, labels, rows.T) if config["hier"] else (indices[0], labels[0], rows.T)
+def _through_runner(segmenter: Any, module: str, hierarchical: bool) -> tuple[Any, Any]:
+    """What `msaf.process` gives with the segmenter's config, at the nearest rows."""
+    name, features, given = module.split(".")[2], _features(segmenter), segmenter.in_bound_idxs
+    times, last = np.asarray(features.frame_times), len(features.features) - 1
+    labelling = given is not None and find_algorithm(name).labels
+    finder, labeller = ("gt", name) if labelling else (name, None)
+    system = System(
+        None, finder, labeller, {"feature": features.get_id()}, hierarchical and not labelling
+    )
+    # MSAF hands every segmenter the settings of both algorithms.
+    own = {*default_config(system), "beats", "weights"}
+    system = system.changed({key: value for key, value in segmenter.config.items() if key in own})
+    starts = np.append(0, times[given[1:-1]]) if labelling else None
+    structure = run_on(features, system, starts=starts)
+    levels = [_in_rows(level, times, last) for level in structure.asked(system.hier)]
+    indices, labels = to_msaf(Structure(levels), hierarchical=True)
+    labels = [np.array(level) for level in labels]
+    return (indices, labels) if hierarchical else (indices[0], labels[0])
 
 
-def _olda(stock: Callable[..., Any], segmenter: Any) -> Any:
-    if name := _deep_id(segmenter):
-        raise SettingsError(OLDA_REFUSAL.format(feature=name))
-    return stock(segmenter)
+def _in_rows(level: Segmentation, times: Array, last: int) -> Segmentation:
+    inner = np.minimum(nearest_rows(times, level.boundaries[1:-1]), last)
+    edges = np.concatenate([[0], inner, [max(last, 1)]])
+    kept = np.flatnonzero(np.diff(edges))
+    labels = tuple(level.labels[index] for index in kept) if level.labels else None
+    return Segmentation(np.append(edges[kept], edges[-1]), labels)

@@ -1,6 +1,8 @@
 """Stock features and algorithms on a Song, with our cache in place of MSAF's JSON files."""
 
 from collections.abc import Mapping
+from importlib.metadata import version
+from inspect import unwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +12,24 @@ import numpy as np
 import soundfile
 from msaf.base import Features, FeatureTypes
 
-from ..._threads import single_thread
-from ..._timeline import Array, Embedding, Segmentation
-from ...audio.frames import even_edges, interval_starts, pool_intervals
+from ...algorithms.structure import Segmentation, Structure
 from ...audio.recording import Recording
-from ...features.song import Arrays, Song
-from ..defaults import BEAT_SECONDS
-from ..levels import from_msaf
-from ..names import abilities
-from ..references import reference_beats
-from ..system import library_versions
+from ...audio.timeline import Array, Embedding, even_edges, interval_starts, pool_intervals
+from ...features.cache import Arrays
+from ...features.song import Song, single_thread
+from ..estimations import from_msaf
+from ..system import BEAT_SECONDS, find_algorithm
 from .hpss import SharedSeparation
-from .patching import original, seeded
+from .repairs import seeded
+
+_VERSIONS = [version(name) for name in ("msaf", "librosa", "numpy", "scipy", "soxr")]
 
 
 class StockFeatures:
     """Feature objects with our `files` read from here, also those that scluster and olda make."""
 
     def __init__(self, song: Song, reference_path: Path | None) -> None:
-        self._song, self._reference_path = song, reference_path
+        self._song = song
         self._audio: dict[int, Array] = {}
         self._served: set[str] = set()
         self.files = song_files(song, reference_path)
@@ -40,8 +41,6 @@ class StockFeatures:
     def select(self, name: str, config: Mapping[str, Any]) -> Any:
         """A fresh feature object: algorithms change their input."""
         annotated, framesync = bool(config.get("annot_beats")), bool(config.get("framesync"))
-        if annotated:
-            reference_beats(self._reference_path)  # a clear error
         self._served.clear()
         return Features.select_features(name, self.files, annotated, framesync)
 
@@ -52,18 +51,18 @@ class StockFeatures:
         labels_id: str | None,
         config: Mapping[str, Any],
         annotator_id: int = 0,
-    ) -> list[Segmentation]:
+    ) -> Structure:
         """What unmodified MSAF gives for a single file."""
         config = {**config, "features": features}
         _ = features.features  # outside the lock that seeding takes
         with seeded(), single_thread():
-            times, labels = original(msaf.run, "run_algorithms")(
+            times, labels = unwrap(msaf.run.run_algorithms)(
                 features.file_struct, boundaries_id, labels_id, config, annotator_id
             )
-        levels = from_msaf(times, labels, config["hier"])
-        if labels_id or (boundaries_id != "gt" and abilities(boundaries_id).labels):
-            return levels
-        return [Segmentation(level.boundaries) for level in levels]
+        structure = from_msaf(times, labels)
+        if labels_id or (boundaries_id != "gt" and find_algorithm(boundaries_id).labels):
+            return structure
+        return Structure([Segmentation(level.boundaries) for level in structure.levels])
 
     def embedding(self, features: Any) -> Embedding:
         """MSAF's beat-synchronous row i ends at `frame_times[i]`; ours starts there."""
@@ -85,12 +84,12 @@ class StockFeatures:
         stored = self._song.remember(
             "stock feature",
             lambda: self._frames(features),
-            options={"feature": _describe(features), "versions": library_versions()},
+            options={"feature": _describe(features), "versions": _VERSIONS},
         )
         beats = self._song.remember(
             "stock beats",
             lambda: self._beats(features),
-            options={"grid": [features.sr, features.hop_length], "versions": library_versions()},
+            options={"grid": [features.sr, features.hop_length], "versions": _VERSIONS},
         )
         features.dur = float(stored["duration"])
         features._framesync_features = stored["rows"].copy(order="K")

@@ -8,17 +8,16 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
-from ..._timeline import Array
 from ...audio.spectra import FLOOR_DB, MEL_SECONDS, MELS_PER_PITCH, PITCH_SECONDS, Spectra
-from ...features.beat_tracker import beat_scores, decode_beats
-from ...models.beats import beat_inputs
-from ...models.network import Network
+from ...audio.timeline import Array
+from ...features.beats import beat_inputs, beat_scores, decode_beats
+from ...models.layers import Network
 from ..augment import augment, random_excerpt
-from ..corpus import Corpus, Track, draw
+from ..corpus import Corpus, TrainingSong, draw
 from ..loop import Preset, Recipe
 from ..schedule import Schedule
 
-_FRAMES = 320  # pitch frames per example: 30 s
+_FRAMES = 320  # pitch frames per replay: 30 s
 _TARGET_WIDTH = 0.03  # seconds
 _DRONE_SHARE = 0.02
 
@@ -34,15 +33,15 @@ class BeatRecipe(Recipe):
     }
 
     def usable(self, corpus: Corpus) -> Corpus:
-        def has_bars(track: Track) -> bool:
-            beats = track.reference().beats if track.reference_path else None
+        def has_bars(song: TrainingSong) -> bool:
+            beats = song.reference.beats
             return beats is not None and len(beats.downbeats) > 1
 
         return corpus.with_audio().having("annotated beats and bars", has_bars)
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         examples = [
-            _example(draw(self.corpus.train, rng), rng) for _ in range(self.options["batch"])
+            _batch_item(draw(self.corpus.train, rng), rng) for _ in range(self.options["batch"])
         ]
         fine, coarse, beat, downbeat = (
             self.network.tensor(np.stack(part)) for part in zip(*examples, strict=True)
@@ -54,8 +53,8 @@ class BeatRecipe(Recipe):
     def validate(self, network: Network) -> float:
         """The mean of the beat and the downbeat F-measure."""
         scores = []
-        for track in self.corpus.valid:
-            spectra, truth = track.spectra(), track.beats()
+        for song in self.corpus.valid:
+            spectra, truth = song.spectra, song.best_beats
             found = decode_beats(beat_scores(network, spectra), spectra.duration)
             for kind in ("times", "downbeats"):
                 times = getattr(found, kind, ())
@@ -63,8 +62,8 @@ class BeatRecipe(Recipe):
         return float(np.mean(scores))
 
 
-def _example(track: Track, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
-    excerpt, start = random_excerpt(track.spectra(), 1.17 * _FRAMES * PITCH_SECONDS, rng)
+def _batch_item(song: TrainingSong, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+    excerpt, start = random_excerpt(song.spectra, 1.17 * _FRAMES * PITCH_SECONDS, rng)
     drone = rng.random() < _DRONE_SHARE
     if drone:
         jitter = rng.uniform(0, 5)
@@ -75,7 +74,7 @@ def _example(track: Track, rng: np.random.Generator) -> tuple[Array, Array, Arra
         excerpt = Spectra(mel, pitch, excerpt.duration)
     excerpt, stretch = augment(excerpt, rng, 0.15)
     mel, pitch = _fit(excerpt.mel, _FRAMES * MELS_PER_PITCH), _fit(excerpt.pitch, _FRAMES)
-    beats, now = track.beats(), (np.arange(len(mel)) + 0.5) * MEL_SECONDS
+    beats, now = song.best_beats, (np.arange(len(mel)) + 0.5) * MEL_SECONDS
     times = (beats.times - start) * stretch
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, now)
     beat = np.exp(-0.5 * ((now - times[nearest]) / _TARGET_WIDTH) ** 2) * (not drone)

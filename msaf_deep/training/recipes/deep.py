@@ -6,19 +6,20 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from ..._timeline import Array, Segmentation
-from ...algorithms.deep.decoding import label_sections, main_boundaries
-from ...algorithms.deep.pipeline import as_segmentation, read
-from ...algorithms.deep.reading import Pass
-from ...audio.repeats.evidence import CHROMA_GROUPS, GROUPS, TICK_SECONDS, tick_count
+from ...algorithms.deep import Prediction, WindowOutputs
+from ...algorithms.deep_decoding import main_boundaries
+from ...algorithms.structure import Segmentation
+from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, frame_count
+from ...audio.timeline import Array
 from ...datasets.references import Reference
 from ...evaluation.metrics import flat_scores
+from ...features.mlevel import song_descriptors
 from ...models.deep import DeepNetwork
-from ...models.network import Network
-from ..corpus import Corpus, Track
-from ..deep_examples import Example, changed_example, track_evidence
+from ...models.layers import Network
+from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors
+from ..replays import Replay, varied_replay
 from ..schedule import Schedule
 from ..supervised import READER
 from ..targets import UNKNOWN, affinity, function_ids
@@ -49,20 +50,20 @@ class DeepRecipe(Recipe):
 
     def initial_network(self) -> Network:
         network = super().initial_network()
-        if self.init is None and all(track.is_chroma for track in self.corpus.train):
+        if self.init is None and all(song.is_chroma for song in self.corpus.train):
             network.config["groups"] = list(CHROMA_GROUPS)
         return network
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        track = self.corpus.draw(rng, self.options["shares"])
-        example = changed_example(track_evidence(track), track.sections(), rng)
-        run = Pass(cast(DeepNetwork, self.network), example.evidence)
-        sections = self._section_loss(run, example, track, rng)
-        return self._curve_loss(run, example, track) + sections
+        song = self.corpus.draw(rng, self.options["shares"])
+        replay = varied_replay(song_descriptors(song), song.sections(), rng)
+        run = WindowOutputs(cast(DeepNetwork, self.network), replay.descriptors)
+        sections = self._section_loss(run, replay, song, rng)
+        return self._curve_loss(run, replay, song) + sections
 
-    def _curve_loss(self, run: Pass, example: Example, track: Track) -> Tensor:
-        upper = example.boundaries(track.sections())
-        lower = example.boundaries(track.reference().find("lower") or track.sections())
+    def _curve_loss(self, run: WindowOutputs, replay: Replay, song: TrainingSong) -> Tensor:
+        upper = replay.boundaries(song.sections())
+        lower = replay.boundaries(song.reference.find("lower") or song.sections())
         errors = boundary_errors(run.curves, upper, lower)
         # A lower level that hardly divides the sections says nothing about phrases.
         weights = np.array(_CURVE_WEIGHTS) * (1, 1, len(lower) > 1.4 * len(upper))
@@ -70,20 +71,20 @@ class DeepRecipe(Recipe):
         return rounds[-1] + 0.2 * rounds[:-1].sum()
 
     def _section_loss(
-        self, run: Pass, example: Example, track: Track, rng: np.random.Generator
+        self, run: WindowOutputs, replay: Replay, song: TrainingSong, rng: np.random.Generator
     ) -> Tensor:
-        boundaries = _imperfect(example.boundaries(track.sections()), len(example.origin), rng)
+        boundaries = _imperfect(replay.boundaries(song.sections()), len(replay.origin), rng)
         same, functions = run.sections(boundaries)
-        middles = example.origin[
-            ((boundaries[1:] + boundaries[:-1]) / 2 / TICK_SECONDS).astype(int)
+        middles = replay.origin[
+            ((boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS).astype(int)
         ]
-        truth, known = affinity(track.sections(), track.sections().section_at(middles))
+        truth, known = affinity(song.sections(), song.sections().section_at(middles))
         lengths = np.diff(boundaries) / boundaries[-1]
         weights = np.outer(lengths, lengths) * known * ~np.eye(len(lengths), dtype=bool)
         pairs = functional.binary_cross_entropy_with_logits(
             same, self.network.tensor(truth), self.network.tensor(weights), reduction="sum"
         )
-        named = function_reference(track.reference())
+        named = function_reference(song.reference)
         names = self.network.tensor(function_ids(named)[named.section_at(middles)]).long()
         errors = functional.cross_entropy(functions, names, ignore_index=UNKNOWN, reduction="none")
         return pairs + 0.25 * errors @ self.network.tensor((lengths + 1 / len(lengths)) / 2)
@@ -92,15 +93,13 @@ class DeepRecipe(Recipe):
         """The mean of HR.5F, HR3F and PWF, at the best of a few boundary thresholds."""
         thresholds = 0.2, 0.25, 0.3, 0.35, 0.4
         scores = np.zeros(len(thresholds))
-        for track in self.corpus.valid:
-            evidence = track_evidence(track)
-            reading = read(cast(DeepNetwork, network), evidence)
-            beats = None if track.is_chroma else track.tracked_beats()
-            duration = tick_count(evidence) * TICK_SECONDS
+        for song in self.corpus.valid:
+            descriptors = song_descriptors(song)
+            prediction, beats = Prediction(cast(DeepNetwork, network), descriptors), song.beats
+            duration = frame_count(descriptors) * FRAME_SECONDS
             for index, threshold in enumerate(thresholds):
-                found = main_boundaries(reading.curves, duration, beats, {"threshold": threshold})
-                estimate = as_segmentation(label_sections(reading, found, network.config))
-                row = flat_scores(track.sections(), estimate)
+                found = main_boundaries(prediction.curves, duration, beats, threshold)
+                row = flat_scores(song.sections(), prediction.label(found))
                 scores[index] += (row["HR.5F"] + row["HR3F"] + row["PWF"]) / 3
         network.config["threshold"] = thresholds[int(scores.argmax())]
         return float(scores.max() / len(self.corpus.valid))
@@ -111,9 +110,9 @@ def function_reference(reference: Reference) -> Segmentation:
     return reference.find("function") or reference.find() or reference.annotations[0].segmentation
 
 
-def _imperfect(inner: Array, ticks: int, rng: np.random.Generator) -> Array:
+def _imperfect(inner: Array, frames: int, rng: np.random.Generator) -> Array:
     """Boundaries as the first stage finds them: a little off, some missed, some extra."""
-    duration = ticks * TICK_SECONDS
+    duration = frames * FRAME_SECONDS
     edges = np.concatenate([[0], inner, [duration]])
     halves = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 12]
     times = np.concatenate(

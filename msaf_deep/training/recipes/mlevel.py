@@ -1,23 +1,23 @@
 """`deep_mlevel` (Buisson 2024): from audio alone, or fine-tuned on similarity matrices."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar
 
 import numpy as np
 from torch import Tensor
 
-from ..._choices import one_of
-from ..._errors import SettingsError
-from ..._timeline import Array
-from ...audio.frames import subdivide
-from ...models.encoder import Encoder
-from ...models.network import Network
-from ..corpus import Corpus, Track, draw
-from ..decoded_scores import decoded_scores
+from ...audio.timeline import Array, subdivide
+from ...errors import SettingsError
+from ...features.encoding import Encoder
+from ...features.mlevel import mlevel_encoder
+from ...features.options import Option
+from ...host.system import System
+from ...models.layers import Network
+from ..corpus import Corpus, TrainingSong, draw
+from ..excerpts import decoded_scores, varied_excerpt, whole_song
 from ..loop import Preset, Recipe
 from ..losses import squared_similarity_loss, time_loss
 from ..schedule import Schedule
-from ..takes import plain_take, varied_take
 from ..targets import affinity
 
 CONTRASTIVE = {
@@ -39,6 +39,7 @@ _SONG = {
 _PATCH = {"encoder": "patch", "channels": [64, 128, 128], "attention": 2, "rows_per_beat": 2}
 _PAPER_SCHEDULE: dict[str, Any] = {"algorithm": "sgd", "weight_decay": 1e-4, "patience": 10}
 _TRIPLETS = {"loss": "triplet", "anchors": 8, "positives": 4}
+_UNPOOLED = System("deep_mlevel", "scluster", config={"mlevel_pooling": False})
 _BODY_RATE = 0.1  # fine-tuning moves the last layer ten times as fast as the rest
 
 
@@ -65,13 +66,14 @@ class MultiLevelRecipe(Recipe):
         ),
     }
 
+    ranges: ClassVar = {"loss": Option(choices=("contrastive", "triplet", "similarity"))}
+
     @property
     def _supervised(self) -> bool:
         return "level" in self.options
 
     def usable(self, corpus: Corpus) -> Corpus:
         if not self._supervised:
-            one_of(self.options, "loss", ("contrastive", "triplet"))
             return corpus.with_audio()
         if self.init is None:
             raise SettingsError("fine-tuning starts from trained weights: pass --init shipped")
@@ -84,34 +86,36 @@ class MultiLevelRecipe(Recipe):
         return [{"params": parameters[:-2], "lr": _BODY_RATE * rate}, {"params": parameters[-2:]}]
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        encoder, track = cast(Encoder, self.network), draw(self.corpus.train, rng)
-        take = varied_take(encoder, track, rng, self.options["seconds"])
-        embeddings = take.encode(encoder, self._times(track))
+        encoder, song = mlevel_encoder(self.network), draw(self.corpus.train, rng)
+        excerpt = varied_excerpt(encoder, song, rng, self.options["seconds"])
+        embeddings = excerpt.encode(encoder, self._times(song))
         if not self._supervised:
             return time_loss(embeddings, self.options, rng)
-        sections = track.sections(self.options["level"])
-        owners = sections.section_at(take.song_middles(*take.rows(self._times(track))))
-        return squared_similarity_loss(embeddings, *map(encoder.tensor, affinity(sections, owners)))
+        sections = song.sections(self.options["level"])
+        owners = sections.section_at(excerpt.song_middles(*excerpt.rows(self._times(song))))
+        return squared_similarity_loss(
+            embeddings, *map(self.network.tensor, affinity(sections, owners))
+        )
 
     def validate(self, network: Network) -> float:
         """Minus the loss, which needs no labels; in fine-tuning, the mean of the hit rates."""
-        score: Callable[[Encoder, Track], float]
+        score: Callable[[Encoder, TrainingSong], float]
         score = self._hit_rate if self._supervised else self._negative_loss
-        return float(np.mean([score(cast(Encoder, network), track) for track in self.corpus.valid]))
+        return float(np.mean([score(mlevel_encoder(network), song) for song in self.corpus.valid]))
 
-    def _negative_loss(self, encoder: Encoder, track: Track) -> float:
-        embeddings = plain_take(encoder, track).encode(encoder, self._times(track))
+    def _negative_loss(self, encoder: Encoder, song: TrainingSong) -> float:
+        embeddings = whole_song(encoder, song).encode(encoder, self._times(song))
         options = self.options | {"anchors": 256}
         return -float(time_loss(embeddings, options, np.random.default_rng(0)))
 
-    def _hit_rate(self, encoder: Encoder, track: Track) -> float:
-        take = plain_take(encoder, track)
-        embedding, sections = take.embed(encoder, self._times(track)), self.options["level"]
-        scores = decoded_scores(embedding, take.duration, track, "deep_mlevel", level=sections)
+    def _hit_rate(self, encoder: Encoder, song: TrainingSong) -> float:
+        excerpt = whole_song(encoder, song)
+        embedding, sections = excerpt.embed(encoder, self._times(song)), self.options["level"]
+        scores = decoded_scores(song, embedding, _UNPOOLED, sections)
         return (scores["HR.5F"] + scores["HR3F"]) / 2
 
-    def _times(self, track: Track) -> Array:
-        return subdivide(track.tracked_beats().times, self.network.config["rows_per_beat"])
+    def _times(self, song: TrainingSong) -> Array:
+        return subdivide(song.beats.times, self.network.config["rows_per_beat"])
 
 
 RECIPE = MultiLevelRecipe

@@ -1,24 +1,24 @@
 """`deep_msim` (Wang 2021): metric learning on the section labels within each song."""
 
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 from torch import Tensor
 
-from ..._choices import one_of
-from ..._timeline import Beats
 from ...audio.pulse import even_grid
-from ...features.msim import grid_times
-from ...models.encoder import WINDOW_MODES, Encoder
-from ...models.network import Network
-from ...models.repeat_encoder import RepeatEncoder
-from ..corpus import Corpus, Track
-from ..decoded_scores import decoded_scores
+from ...audio.timeline import Beats
+from ...features.encoding import GraphEncoder
+from ...features.msim import WINDOW_MODES, grid_times, msim_encoder
+from ...features.options import Option
+from ...features.table import FEATURES
+from ...host.system import System
+from ...models.layers import Network
+from ..corpus import TrainingSong
+from ..excerpts import decoded_scores, varied_excerpt, whole_song
 from ..loop import Preset
 from ..metric_losses import DISTANCES, LOSSES, metric_loss, song_batch
 from ..schedule import Schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
-from ..takes import plain_take, varied_take
 from ..targets import UNKNOWN, label_ids
 
 _OPTIONS = {
@@ -52,51 +52,43 @@ class MetricRecipe(SupervisedRecipe):
         ),
     }
 
-    def usable(self, corpus: Corpus) -> Corpus:
-        one_of(self.options, "loss", LOSSES)
-        one_of(self.options, "distance", DISTANCES)
-        if "window_mode" in self.preset.network:
-            one_of(self.preset.network, "window_mode", WINDOW_MODES)
-        return super().usable(corpus)
+    ranges: ClassVar = {
+        "loss": Option(choices=LOSSES),
+        "distance": Option(choices=DISTANCES),
+        "window_mode": Option(choices=WINDOW_MODES),
+        "grid": FEATURES["deep_msim"].options["msim_grid"],
+    }
 
-    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
-        take = varied_take(self.encoder, track, rng)
-        starts, ends = take.rows(grid_times(_training_beats(track), self.options["grid"]))
-        sections = track.sections(self.options["level"])
-        owners = sections.section_at(take.song_middles(starts, ends))
+    def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
+        encoder = msim_encoder(self.network)
+        excerpt = varied_excerpt(encoder, song, rng)
+        starts, ends = excerpt.rows(grid_times(_training_beats(song), self.options["grid"]))
+        sections = song.sections(self.options["level"])
+        owners = sections.section_at(excerpt.song_middles(starts, ends))
         labels = label_ids(sections)[owners]
         rows = np.flatnonzero(labels != UNKNOWN)
         if len(np.unique(labels[rows])) < 2:
             # A song without names still shows where its sections change.
             labels, rows = owners, np.arange(len(owners))
         rows = song_batch(rows, self.options["batch"], rng)
-        if isinstance(self.encoder, RepeatEncoder):
-            embeddings = self.encoder.encode(take.sound, starts, ends)[rows]
+        if isinstance(encoder, GraphEncoder):
+            embeddings = encoder.encode(excerpt.inputs, starts, ends)[rows]
         else:
-            embeddings = self.encoder.encode(take.sound, starts[rows], ends[rows])
+            embeddings = encoder.encode(excerpt.inputs, starts[rows], ends[rows])
         return metric_loss(embeddings, labels[rows], self.options["loss"], self.options["distance"])
 
     def validate(self, network: Network) -> float:
         """Wang's summary score through an MSAF algorithm, with estimated beats."""
-        scores, options = [], self.options
-        for track in self.corpus.valid:
-            take = plain_take(cast(Encoder, network), track)
-            times = grid_times(track.tracked_beats(), options["grid"])
-            embedding = take.embed(cast(Encoder, network), times)
-            row = decoded_scores(
-                embedding,
-                take.duration,
-                track,
-                "deep_msim",
-                options["algorithm_id"],
-                options["level"],
-            )
-            scores.append(row["summary"])
+        scores, options, encoder = [], self.options, msim_encoder(network)
+        system = System("deep_msim", options["algorithm_id"])
+        for song in self.corpus.valid:
+            rows = whole_song(encoder, song).embed(encoder, grid_times(song.beats, options["grid"]))
+            scores.append(decoded_scores(song, rows, system, options["level"])["summary"])
         return float(np.mean(scores))
 
 
-def _training_beats(track: Track) -> Beats:
-    return even_grid(track.reference().duration) if track.is_chroma else track.beats()
+def _training_beats(song: TrainingSong) -> Beats:
+    return even_grid(song.reference.duration) if song.is_chroma else song.best_beats
 
 
 RECIPE = MetricRecipe

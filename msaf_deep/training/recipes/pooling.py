@@ -6,20 +6,21 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from ..._timeline import Segmentation
-from ...audio.repeats.evidence import TICK_SECONDS, Evidence, select, tick_count
-from ...audio.repeats.similarity import TICKS_PER_FRAME
-from ...models.network import Network
+from ...algorithms.structure import Segmentation
+from ...audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select
+from ...audio.repeats import FRAMES_PER_NODE
+from ...features.mlevel import PoolingEncoder, song_descriptors
+from ...models.layers import Network
 from ...models.pooling import SectionPooling
-from ..corpus import Track
-from ..deep_examples import Example, replayed, track_evidence
+from ..corpus import TrainingSong
 from ..guessed_sections import guess_sections
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors, group_loss
+from ..replays import Replay, replayed
 from ..schedule import Schedule
 from ..targets import label_ids
 
-_LONGEST_TICKS = 2400
+_LONGEST_FRAMES = 2400
 _COSTS = (1.5, 2.3)  # drawn anew each time, so that a doubtful boundary gets a middling chance
 _CURVE_WEIGHTS = (10.0, 3.0)
 _FRAME_STEP = 2
@@ -44,36 +45,38 @@ class PoolingRecipe(Recipe):
     }
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        evidence, sections = _guessed(self.corpus.draw(rng, self.options["shares"]), rng)
-        return self._loss(self.network, replayed(evidence, rng), sections)
+        descriptors, sections = _guessed(self.corpus.draw(rng, self.options["shares"]), rng)
+        return self._loss(self.network, replayed(descriptors, rng), sections)
 
     def validate(self, network: Network) -> float:
         """Minus the loss on unchanged songs."""
         losses, rng = [], np.random.default_rng(0)
-        for track in self.corpus.valid:
-            evidence, sections = _guessed(track, rng)
-            example = Example(evidence, np.arange(tick_count(evidence)) * TICK_SECONDS)
-            losses.append(float(self._loss(network, example, sections)))
+        for song in self.corpus.valid:
+            descriptors, sections = _guessed(song, rng)
+            replay = Replay(descriptors, np.arange(frame_count(descriptors)) * FRAME_SECONDS)
+            losses.append(float(self._loss(network, replay, sections)))
         return -float(np.mean(losses))
 
-    def _loss(self, network: Network, example: Example, sections: Segmentation) -> Tensor:
-        pooled, curves = cast(SectionPooling, network).pool(example.evidence)
-        inner = example.boundaries(sections)
+    def _loss(self, network: Network, replay: Replay, sections: Segmentation) -> Tensor:
+        inputs = PoolingEncoder(network).tensors(replay.descriptors)
+        pooled, logits = cast(SectionPooling, network).pool(*inputs)
+        curves = logits[: len(replay.origin)]
+        inner = replay.boundaries(sections)
         errors = boundary_errors(curves, inner, inner)[: len(_CURVE_WEIGHTS)]
-        owners = sections.section_at(example.origin[:: TICKS_PER_FRAME * _FRAME_STEP])
+        owners = sections.section_at(replay.origin[:: FRAMES_PER_NODE * _FRAME_STEP])
         groups = network.tensor(label_ids(sections)[owners])
         rows = functional.normalize(pooled[::_FRAME_STEP].float())
         contrast = group_loss(rows, groups, self.options["temperature"])
         return errors @ network.tensor(np.array(_CURVE_WEIGHTS)) + contrast
 
 
-def _guessed(track: Track, rng: np.random.Generator) -> tuple[Evidence, Segmentation]:
+def _guessed(song: TrainingSong, rng: np.random.Generator) -> tuple[Descriptors, Segmentation]:
     """The song, or a stretch of a long one, with a guess at its sections."""
-    evidence = track_evidence(track)
-    first = int(rng.integers(max(0, tick_count(evidence) - _LONGEST_TICKS) + 1))
-    evidence = select(evidence, slice(first, first + _LONGEST_TICKS))
-    downbeats = track.tracked_beats().downbeats - first * TICK_SECONDS
-    return evidence, guess_sections(evidence, downbeats, rng.uniform(*_COSTS))
+    descriptors = song_descriptors(song)
+    first = int(rng.integers(max(0, frame_count(descriptors) - _LONGEST_FRAMES) + 1))
+    descriptors = select(descriptors, slice(first, first + _LONGEST_FRAMES))
+    downbeats = song.beats.downbeats - first * FRAME_SECONDS
+    return descriptors, guess_sections(descriptors, downbeats, rng.uniform(*_COSTS))
 
 
 RECIPE = PoolingRecipe

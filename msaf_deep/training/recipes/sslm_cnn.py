@@ -9,15 +9,15 @@ from mir_eval.util import f_measure, match_events
 from torch import Tensor
 from torch.nn import functional
 
-from ..._errors import SettingsError
-from ..._timeline import Array
 from ...algorithms.sslm_cnn import boundary_curve, inner_peaks
-from ...features.cache import cache_key
+from ...audio.timeline import Array
+from ...errors import SettingsError
+from ...features.options import COUNT, POSITIVE, Option
 from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
-from ...models.network import Network
-from ...models.sslm_cnn import INPUTS
+from ...models.layers import Network
+from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ..augment import augment
-from ..corpus import Corpus, Track, draw
+from ..corpus import Corpus, TrainingSong, draw
 from ..loop import Preset, Recipe
 from ..schedule import Schedule
 
@@ -87,11 +87,18 @@ class SslmCnnRecipe(Recipe):
         ),
     }
 
+    ranges: ClassVar = {
+        "design": Option(choices=DESIGNS),
+        "pooling": Option(choices=POOLINGS),
+        "lag_seconds": Option(kind=float, low=4, high=120),
+        "sigma_seconds": POSITIVE,
+        "batch": COUNT,
+    }
+
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
+        if not (inputs := preset.network["inputs"]) or any(name not in INPUTS for name in inputs):
+            raise SettingsError(f"inputs must list some of {INPUTS}, not {inputs!r}")
         super().__init__(preset, corpus, init)
-        for name in ("sigma_seconds", "batch"):
-            if not self.options[name] > 0:
-                raise SettingsError(f"{name} must be above 0, not {self.options[name]}")
         if self.options["batch"] > 1 and self.options["excerpt_frames"] < 1:
             raise SettingsError("whole songs differ in length: set batch=1, or excerpt_frames")
         if self.options["variants"] and self.network.config["design"] == "paper":
@@ -112,10 +119,10 @@ class SslmCnnRecipe(Recipe):
     def validate(self, network: Network) -> float:
         """The F1 of the inner boundaries at its best threshold. Each measure's is stored."""
         scores = []
-        for track in self.corpus.valid:
-            boundaries = self._boundaries(track)
-            curve = boundary_curve(network, self._inputs(track, 0)[0])
-            peaks = inner_peaks(curve, track.reference().duration, network.config["peak_seconds"])
+        for song in self.corpus.valid:
+            boundaries = self._boundaries(song)
+            curve = boundary_curve(network, self._inputs(song, 0)[0])
+            peaks = inner_peaks(curve, song.reference.duration, network.config["peak_seconds"])
             scores += [threshold_scores(*peaks, boundaries, t) for t in self.options["tolerances"]]
         means = np.mean(scores, axis=0)
         best = _THRESHOLDS[means.argmax(axis=0)]
@@ -123,39 +130,39 @@ class SslmCnnRecipe(Recipe):
         return float(means[:, 0].max())
 
     def _excerpt(self, rng: np.random.Generator) -> Inputs:
-        track, variants = draw(self.corpus.train, rng), self.options["variants"]
-        inputs, stretch = self._inputs(track, int(rng.integers(variants)) + 1 if variants else 0)
+        song, variants = draw(self.corpus.train, rng), self.options["variants"]
+        inputs, stretch = self._inputs(song, int(rng.integers(variants)) + 1 if variants else 0)
         frames = len(next(iter(inputs.values())))
         length = self.options["excerpt_frames"] or frames
         # Starts beyond either end are pulled in, or intros and outros would rarely be seen.
         start = rng.integers(-length // 2, frames - length // 2)
         rows = np.minimum(max(0, min(start, frames - length)) + np.arange(length), frames - 1)
-        boundaries, sigma = self._boundaries(track) * stretch, self.options["sigma_seconds"]
+        boundaries, sigma = self._boundaries(song) * stretch, self.options["sigma_seconds"]
         targets = gaussian_targets(frame_times(frames)[rows], boundaries, sigma)
         return {name: values[rows] for name, values in inputs.items()} | {"targets": targets}
 
-    def _boundaries(self, track: Track) -> Array:
-        return track.sections(self.options["level"]).boundaries[1:-1]
+    def _boundaries(self, song: TrainingSong) -> Array:
+        return song.sections(self.options["level"]).boundaries[1:-1]
 
-    def _inputs(self, track: Track, variant: int) -> tuple[Inputs, float]:
+    def _inputs(self, song: TrainingSong, variant: int) -> tuple[Inputs, float]:
         """The inputs of a song (variant 0) or of an augmented copy, and its stretch in time."""
         config = self.network.config
 
         def compute() -> Inputs:
             stretch = 1.0
             if config["design"] == "paper":
-                inputs = paper_inputs(track.song().recording, config)
+                inputs = paper_inputs(song.recording, config)
             else:
-                spectra = track.spectra()
+                spectra = song.spectra
                 if variant:
-                    rng = np.random.default_rng([zlib.crc32(track.path.name.encode()), variant])
+                    rng = np.random.default_rng([zlib.crc32(song.path.name.encode()), variant])
                     spectra, stretch = augment(spectra, rng)
                 inputs = compact_inputs(spectra, config)
             halves = {name: values.astype(np.float16) for name, values in inputs.items()}
             return {**halves, "stretch": np.array(stretch)}
 
         settings = [config[name] for name in ("design", "inputs", "pooling", "lag_seconds")]
-        inputs = track.arrays(cache_key("sslm_cnn", settings, variant), compute)
+        inputs = song.remember("sslm_cnn inputs", compute, options={"of": [settings, variant]})
         return inputs, float(inputs.pop("stretch"))
 
 

@@ -7,18 +7,19 @@ import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from ..._choices import number, one_of, whole_number
 from ...algorithms.ssmnet import novelty_curve, pick_boundaries
 from ...evaluation.metrics import flat_scores
-from ...models.network import Network
+from ...features.options import Option
+from ...features.ssmnet import ssmnet_encoder, step_times
+from ...models.layers import Network
 from ...models.novelty import KERNEL_STARTS
 from ...models.ssmnet import PAPER_PEAKS, SsmNet
-from ..corpus import Corpus, Track
+from ..corpus import TrainingSong
+from ..excerpts import Excerpt, varied_excerpt, whole_song
 from ..loop import Preset
 from ..losses import novelty_target, weighted_similarity_loss
 from ..schedule import Schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
-from ..takes import Take, plain_take, varied_take
 from ..targets import affinity
 
 _OPTIONS = {
@@ -45,49 +46,50 @@ class SsmNetRecipe(SupervisedRecipe):
         ),
     }
 
-    def usable(self, corpus: Corpus) -> Corpus:
-        number(self.options, "alpha", 0, 1, 0.5)
-        if "attention" in self.preset.network:
-            whole_number(self.preset.network, "attention", 0, 3, 0)
-        one_of(self.preset.network, "kernels", KERNEL_STARTS)
-        return super().usable(corpus)
+    ranges: ClassVar = {
+        "alpha": Option(kind=float, low=0, high=1),
+        "attention": Option(kind=int, low=0, high=3),
+        "kernels": Option(choices=KERNEL_STARTS),
+    }
 
-    def track_loss(self, track: Track, rng: np.random.Generator) -> Tensor:
-        take = varied_take(self.encoder, track, rng)
-        return self._joint_loss(cast(SsmNet, self.network), take, track)
+    def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
+        excerpt = varied_excerpt(ssmnet_encoder(self.network), song, rng)
+        return self._joint_loss(cast(SsmNet, self.network), excerpt, song)
 
-    def _joint_loss(self, network: SsmNet, take: Take, track: Track) -> Tensor:
+    def _joint_loss(self, network: SsmNet, excerpt: Excerpt, song: TrainingSong) -> Tensor:
         starts, sections = (
-            network.row_times(take.sound, take.duration),
-            track.sections(self.options["level"]),
+            step_times(excerpt.inputs, excerpt.duration),
+            song.sections(self.options["level"]),
         )
-        ends = np.append(starts[1:], take.duration)
-        embeddings = network.encode(take.sound, starts, ends)
-        owners = sections.section_at(take.song_middles(starts, ends))
+        ends = np.append(starts[1:], excerpt.duration)
+        embeddings = ssmnet_encoder(network).encode(excerpt.inputs, starts, ends)
+        owners = sections.section_at(excerpt.song_middles(starts, ends))
         truth, known = map(network.tensor, affinity(sections, owners))
-        target = network.tensor(novelty_target(take.own_times(sections.boundaries[1:-1]), starts))
+        target = network.tensor(
+            novelty_target(excerpt.own_times(sections.boundaries[1:-1]), starts)
+        )
         novelty = functional.binary_cross_entropy_with_logits(network.novelty(embeddings), target)
         alpha = float(self.options["alpha"])
         return alpha * weighted_similarity_loss(embeddings, truth, known) + (1 - alpha) * novelty
 
     def validate(self, network: Network) -> float:
         """Minus the loss, as in the paper; or the mean hit rate of the best peak settings."""
-        net, valid = cast(SsmNet, network), self.corpus.valid
+        net, encoder, valid = cast(SsmNet, network), ssmnet_encoder(network), self.corpus.valid
         if not self.options["tune_peaks"]:
             return -float(
-                np.mean([float(self._joint_loss(net, plain_take(net, t), t)) for t in valid])
+                np.mean([float(self._joint_loss(net, whole_song(encoder, t), t)) for t in valid])
             )
         grid = [
             dict(zip(_PEAK_GRID, values, strict=True)) for values in product(*_PEAK_GRID.values())
         ]
         scores = np.zeros(len(grid))
-        for track in valid:
-            take = plain_take(net, track)
-            vectors, times = take.embed(net, net.row_times(take.sound, take.duration))
+        for song in valid:
+            excerpt = whole_song(encoder, song)
+            vectors, times = excerpt.embed(encoder, step_times(excerpt.inputs, excerpt.duration))
             curve = novelty_curve(net, vectors)
             for index, peaks in enumerate(grid):
-                found = pick_boundaries(curve, times, take.duration, peaks)
-                row = flat_scores(track.sections(self.options["level"]), found)
+                found = pick_boundaries(curve, times, excerpt.duration, peaks)
+                row = flat_scores(song.sections(self.options["level"]), found)
                 scores[index] += (row["HR.5F"] + row["HR3F"]) / 2
         network.config.update(grid[int(scores.argmax())])
         return float(scores.max() / len(valid))

@@ -1,1 +1,0 @@
-"""Plain-text tables as people save them, for annotations and for beats."""

@@ -1,0 +1,191 @@
+"""`run_collection` and its result."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import MsafDeepError, SettingsError
+from ..evaluation.protocols import L_METRICS, choose_protocol
+from ..evaluation.result import ScoreTable
+from ..evaluation.run import CollectionRun, score_collection
+from ..evaluation.systems import SystemSpec, parse_systems
+from ..evaluation.tables import TABLE_FORMATS
+from ..features.atomic import write_text
+from ..features.options import check_name
+from ..host.system import PathName, resolve_settings
+
+_TEXT_SUFFIXES = {".txt": "text", ".md": "markdown", ".tex": "latex", ".csv": "csv"}
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+class CollectionResult(ScoreTable):
+    """The scores of a collection run, from `run_collection`. It prints as its table.
+
+    Attributes
+    ----------
+    protocol : str
+        A sentence that states it.
+    metrics : tuple of str
+        The table's columns.
+    rows : tuple
+        One per system, in the order given, with its ``system`` name, its ``scores`` by metric
+        (each a ``mean``, a 95% interval from ``low`` to ``high``, and a ``p_value`` against the
+        first row), the counts ``scored``, ``failed`` and ``unscored``, and ``oracle``.
+    songs : tuple
+        What the rows average: each has ``song``, ``system``, ``annotator``, ``scores``, ``error``.
+    """
+
+    def __repr__(self) -> str:
+        return self.table()
+
+    def table(self, format: str = "text") -> str:
+        """The table as ``"text"``, ``"markdown"``, ``"latex"``, ``"csv"`` or ``"songs-csv"``."""
+
+        check_name("table format", format, TABLE_FORMATS)
+        return TABLE_FORMATS[format](self)
+
+    def save(
+        self, path: str | os.PathLike[str], *, per_song: bool = False, overwrite: bool = False
+    ) -> None:
+        """Write the table or a plot of it.
+
+        Parameters
+        ----------
+        path
+            Ends in .txt, .md, .tex or .csv for the table, or .png, .svg or .pdf for the plot.
+        per_song
+            Write every song's scores instead, to a .csv file.
+        overwrite
+            Replace an existing file.
+        """
+        check_table_target(path, per_song=per_song, overwrite=overwrite)
+        suffix = Path(path).suffix.lower()
+        if suffix in _PLOT_SUFFIXES:
+            from ..evaluation.plot import save_plot
+
+            save_plot(self, Path(path))
+        else:
+            write_text(path, self.table("songs-csv" if per_song else _TEXT_SUFFIXES[suffix]))
+
+
+def check_table_target(path: str | os.PathLike[str], *, per_song: bool, overwrite: bool) -> None:
+    suffixes = [".csv"] if per_song else [*_TEXT_SUFFIXES, *_PLOT_SUFFIXES]
+    if Path(path).suffix.lower() not in suffixes:
+        raise SettingsError(f"{path}: the name must end in {', '.join(suffixes)}")
+    if os.path.lexists(path) and not overwrite:
+        raise MsafDeepError(f"{path}: the file exists; ask to overwrite it")
+
+
+def run_collection(
+    collection: PathName,
+    systems: SystemSpec | Sequence[SystemSpec] | None = None,
+    *,
+    config: Mapping[str, Any] | None = None,
+    beats: PathName | None = None,
+    weights: Mapping[str, PathName] | None = None,
+    estimations: PathName | Sequence[PathName] = (),
+    score_annotator: str | None = None,
+    protocol: str = "default",
+    metrics: Sequence[str] | None = None,
+    level: str | None = None,
+    annotator: str | None = None,
+    trim: str | None = None,
+    best_level: bool | None = None,
+    expand: bool | None = None,
+    songs: Collection[str] | None = None,
+    output: PathName | None = None,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> CollectionResult:
+    """Run systems on every song of a collection, and score them.
+
+    A run that is repeated, or resumed after a kill, analyses only what is new. A song that
+    fails scores zero and has its error in the result; it does not stop the run.
+
+    Parameters
+    ----------
+    collection
+        A folder with ``audio/`` and ``references/``.
+    systems
+        A list of systems. Each is a string such as ``"deep"`` or ``"pcp:sf:fmc2d"``, a tuple
+        ``(feature, boundaries_id[, labels_id[, config]])``, a dict of ``msaf.process``'s
+        arguments, or a file from ``msaf-deep tune``. With nothing else to score, ``"deep"``.
+    config
+        Settings for every system that has them.
+    beats
+        ``"builtin"``, ``"librosa"``, ``"madmom"``, or a folder with a file for each song.
+    weights
+        Your own weight files by method, such as ``{"msim": "mine.safetensors"}``.
+    estimations
+        Folders of another tool's annotation files, named as the songs are, to score too.
+    score_annotator
+        An annotator in the references to score against the others.
+    protocol
+        ``"default"``, ``"buisson"``, ``"wang"``, ``"peeters"``, ``"marmoret"`` or
+        ``"hernandez-olivan"``. The next six parameters change it.
+    metrics
+        The table's columns.
+    level
+        Of the references: ``"upper"``, ``"lower"`` or ``"function"``.
+    annotator
+        A name, ``"first"``, ``"each"``, ``"separate"``, ``"best"`` or ``"best-HR3F"``.
+    trim
+        ``"both"``, ``"none"`` or ``"keep-reference-end"``.
+    best_level
+        Score a hierarchy's best level for each song and metric: an oracle.
+    expand
+        Expand annotators' hierarchies for the L-measure.
+    songs
+        The names, without extensions, of the only songs to use.
+    output
+        Where ``estimations/`` and ``results/`` go; by default, into the collection.
+    n_jobs
+        The number of processes; -1 for one per core.
+    scheduler
+        The address of a Dask scheduler whose workers see the same files.
+    progress
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    CollectionResult
+        With ``rows``, ``songs``, ``table(format)`` and ``save(path)``.
+
+    Examples
+    --------
+    With the demo song and its sections in ``demo/audio`` and ``demo/references``:
+
+    >>> result = msaf_deep.run_collection("demo", ["deep", "deep_mlevel:foote"])
+    >>> result.rows[0].scores["HR3F"].mean
+    1.0
+    >>> result.save("table.tex")
+    """
+    rules = choose_protocol(
+        protocol,
+        metrics,
+        level=level,
+        annotator=annotator,
+        trim=trim,
+        best_level=best_level,
+        expand=expand,
+    )
+    folders = [estimations] if isinstance(estimations, str | os.PathLike) else estimations
+    parsed = parse_systems(systems or (() if folders or score_annotator is not None else "deep"))
+    if not metrics and (expand or any(system.hier for system in parsed.values())):
+        rules = replace(rules, metrics=tuple(dict.fromkeys(rules.metrics + L_METRICS)))
+    folder = Path(collection).expanduser().absolute()
+    run = CollectionRun(
+        folder,
+        Path(output).expanduser().absolute() if output else folder,
+        rules,
+        resolve_settings(beats=beats, weights=weights, cache=True, collection=True),
+        parsed,
+        config or {},
+        folders,
+        score_annotator,
+        songs,
+    )
+    return CollectionResult(**vars(score_collection(run, n_jobs, scheduler, progress)))

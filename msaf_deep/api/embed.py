@@ -1,0 +1,56 @@
+"""`embed`: one call from audio to a feature."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..audio.recording import AudioSource
+from ..audio.timeline import Embedding
+from ..features.options import check_settings
+from ..features.song import Song
+from ..features.table import configured_feature
+from ..host.system import BeatSource, PathName, resolve_settings
+
+
+def embed(
+    audio: AudioSource,
+    feature: str = "deep_mlevel",
+    *,
+    sr: float | None = None,
+    beats: BeatSource | None = None,
+    weights: Mapping[str, PathName] | None = None,
+    **options: Any,
+) -> Embedding:
+    """Compute a learned feature. Nothing is written.
+
+    Parameters
+    ----------
+    audio : path or np.ndarray [shape=(samples,), or two axes with time on the longer]
+        The song.
+    feature : str
+        A deep feature from ``msaf-deep list``.
+    sr : float, optional
+        The sample rate of an array, in Hz.
+    beats, weights : optional
+        As for `analyze`.
+    **options
+        The feature's own settings, such as ``msim_grid="beats"``.
+
+    Returns
+    -------
+    Embedding
+        ``vectors`` [shape=(rows, dimensions)] and ``times`` [shape=(rows,)]. Row i describes
+        the interval that starts at ``times[i]`` seconds.
+
+    Raises
+    ------
+    MsafDeepError
+        For audio that cannot be analysed, or an impossible setting.
+
+    Examples
+    --------
+    >>> vectors, times = msaf_deep.embed("demo.mp3", "deep_msim")
+    >>> vectors.shape[1], len(vectors) == len(times)
+    (100, True)
+    """
+    check_settings(feature, options, configured_feature(feature, {}).options)
+    return Song(audio, sr, resolve_settings(beats=beats, weights=weights)).feature(feature, options)

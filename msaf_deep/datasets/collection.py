@@ -1,0 +1,108 @@
+"""The songs of a collection, and the files that belong to each."""
+
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..audio.chroma_file import CHROMA_SUFFIX
+from ..audio.recording import find_audio
+from ..errors import AnnotationError, MsafDeepError
+from ..features.song import Settings
+from .beats import file_beats
+from .references import ANNOTATION_SUFFIXES, Reference, read_annotations, read_reference
+
+_REFERENCE_SUFFIXES = sorted(ANNOTATION_SUFFIXES, key=lambda s: (s != ".jams", s))
+
+
+@dataclass(frozen=True)
+class SongFiles:
+    """`name` is the file's path below `audio/` or `references/`, without its extension."""
+
+    name: str
+    audio: Path | None
+    reference: Path | None
+    beats: Path | None = None
+
+    @property
+    def work(self) -> str:
+        """The name that a song shares with its varied renderings, `work~variant`."""
+        return self.name.split("~")[0]
+
+    def read_reference(self) -> Reference:
+        """Empty if the song has none."""
+        if self.reference is None:
+            return Reference(0, ())
+        if self.reference.suffix.lower() == ".jams":
+            return read_reference(self.reference)  # which may hold beats alone
+        return read_annotations(self.reference, [])
+
+    def settings(self, shared: Settings) -> Settings:
+        """With this song's own file of beats, if the beats come from a folder."""
+        if not isinstance(shared.beats, Path):
+            return shared
+        if self.beats is None:
+            raise AnnotationError(f"{shared.beats}: no file of beats for {self.name}")
+        return replace(shared, beats=file_beats(self.beats))
+
+
+def open_collection(
+    folder: Path, songs: Collection[str] | None = None, beats: object = None
+) -> list[SongFiles]:
+    """The one listing of a collection, sorted by name. `beats` may be a folder of beat files.
+
+    Without `audio/` and `references/`, the folder itself holds the audio. Without audio,
+    `chroma/` may stand in for it.
+    """
+    if not folder.is_dir():
+        raise MsafDeepError(f"{folder}: no such folder")
+    is_laid_out = any((folder / part).is_dir() for part in ("audio", "references", "chroma"))
+    audio_folder = folder / "audio" if is_laid_out else folder
+    audio = _by_name(audio_folder, find_audio(audio_folder))
+    audio = audio or _by_name(
+        folder / "chroma", sorted(folder.glob(f"chroma/[!.]*{CHROMA_SUFFIX}"))
+    )
+    references = find_annotations(_references_folder(audio_folder))
+    given = _by_name(beats, _files(beats)) if isinstance(beats, Path) else {}
+    names = audio.keys() | references.keys()
+    if songs is not None:
+        wanted = {songs} if isinstance(songs, str) else set(map(str, songs))
+        if absent := wanted - names:
+            message = f"{len(absent)} of the chosen songs are not there, such as {min(absent)}"
+            warnings.warn(f"{folder}: {message}", stacklevel=2)
+        names &= wanted
+    return [SongFiles(n, audio.get(n), references.get(n), given.get(n)) for n in sorted(names)]
+
+
+def own_reference(audio: Path) -> Path | None:
+    """The reference of a song that lies in a collection's `audio/`."""
+    folder = Path(os.path.abspath(audio)).parent
+    paths = (_references_folder(folder) / (audio.stem + s) for s in _REFERENCE_SUFFIXES)
+    return (
+        next((path for path in paths if path.is_file()), None) if folder.name == "audio" else None
+    )
+
+
+def _references_folder(audio_folder: Path) -> Path:
+    return (audio_folder.parent if audio_folder.name == "audio" else audio_folder) / "references"
+
+
+def find_annotations(folder: Path) -> dict[str, Path]:
+    paths = [path for path in _files(folder) if path.suffix.lower() in ANNOTATION_SUFFIXES]
+    paths.sort(key=lambda path: path.suffix.lower() != ".jams")
+    return _by_name(folder, paths)
+
+
+def _files(folder: Path) -> list[Path]:
+    found = sorted(path for path in folder.rglob("[!.]*") if not path.is_dir())
+    return [path for path in found if "/." not in path.relative_to(folder).as_posix()]
+
+
+def _by_name(folder: Path, paths: Iterable[Path]) -> dict[str, Path]:
+    named: dict[str, Path] = {}
+    for path in paths:
+        first = named.setdefault(path.relative_to(folder).with_suffix("").as_posix(), path)
+        if first != path:
+            warnings.warn(f"{path}: ignored, because {first.name} has its name", stacklevel=2)
+    return named

@@ -1,0 +1,104 @@
+"""The one way to run many songs: here, in worker processes or on a Dask cluster."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from joblib import Parallel, cpu_count, delayed, parallel_config
+from tqdm import tqdm
+
+from ..errors import MsafDeepError, SettingsError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+CRASH = "its worker process died (out of memory, or a crash in a decoder)"
+# MSAF's algorithms draw on global random state, and a Dask worker may have several threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Pool:
+    workers: int
+    crash: type[Exception] = BrokenProcessPool
+    is_local: bool = True
+
+    def prepare(self, function: Callable[[Task], Result], task: Task) -> Result:
+        """Run one task on every worker, so that they all do its slow imports at once.
+
+        Doing it in this process first would make two jobs slower than one on a short run.
+        """
+        results = [result for _, result in self.map(function, [task] * self.workers) if result]
+        if not results:
+            raise MsafDeepError("the worker processes die as they start; try with one job")
+        return results[0]
+
+    def in_order(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task], progress: bool = False
+    ) -> Iterator[Result | None]:
+        """`map`'s results in the order of `tasks`, each as soon as those before it are in."""
+        finished, shown = {}, 0
+        results = self.map(function, tasks)
+        for index, result in tqdm(
+            results, None, len(tasks), False, unit="song", disable=not progress
+        ):
+            finished[index] = result
+            while shown in finished:
+                yield finished.pop(shown)
+                shown += 1
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[tuple[int, Result | None]]:
+        """Each task's index and result, as they finish; None for one that kills its worker."""
+        waiting = dict.fromkeys(range(len(tasks)))
+        suspects, folder = 0, os.getcwd() if self.is_local else None
+        while waiting:
+            batch = list(waiting)[:1] if suspects else list(waiting)
+            suspects = max(suspects - 1, 0)
+            parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
+            try:
+                for index, result in parallel(
+                    delayed(_call)(function, i, tasks[i], folder) for i in batch
+                ):
+                    del waiting[index]
+                    yield index, result
+            except self.crash:
+                if len(batch) > 1:
+                    # Any task in flight may be the cause, so those now run alone.
+                    suspects = 2 * self.workers
+                else:
+                    del waiting[batch[0]]
+                    yield batch[0], None
+
+
+@contextmanager
+def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+    """A negative `jobs` counts back from the number of cores, as in joblib."""
+    if not isinstance(jobs, int) or jobs == 0:
+        raise SettingsError(f"n_jobs must be a whole number other than 0, not {jobs!r}")
+    if scheduler is None:
+        cores = cpu_count()
+        jobs = max(1, min(jobs if jobs > 0 else cores + 1 + jobs, cores, tasks))
+        with parallel_config("loky", inner_max_num_threads=1):
+            yield Pool(jobs)
+        return
+    try:
+        from .cluster import connect, distributed
+    except ImportError as error:
+        raise SettingsError('a scheduler needs Dask: pip install ".[dask]"') from error
+    with connect(scheduler) as workers:
+        yield Pool(workers, distributed.KilledWorker, is_local=False)
+
+
+def _call(
+    function: Callable[[Task], Result], index: int, task: Task, folder: str | None
+) -> tuple[int, Result]:
+    if folder:
+        os.chdir(folder)  # a reused worker may have started elsewhere
+    with _ONE_AT_A_TIME:
+        return index, function(task)

@@ -1,0 +1,70 @@
+"""The one way to describe and check a setting."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from ..errors import SettingsError
+
+
+@dataclass(frozen=True)
+class Option:
+    """A value of `kind`, for numbers from `low` to `high`, or one of `choices`.
+
+    With neither, anything is accepted.
+    """
+
+    default: Any = None
+    kind: type | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    choices: Collection[str] = ()
+    # None is a value too: that of the preset or the weights, unless the option says otherwise.
+    optional: bool = False
+    # It counts rows, so its default follows the feature's frame rate.
+    rows: bool = False
+    # It needs bars, so it is off for even frames, and absent where the algorithm only labels.
+    on_bars: bool = False
+    # What `tune` tries, or a function from the default to that; also in a labeller, if `labelling`.
+    grid: Sequence[Any] | Callable[[Any], Sequence[Any]] = ()
+    labelling: bool = False
+
+    def check(self, name: str, value: Any) -> None:
+        if (value is None and self.optional) or str(value) in self.choices:
+            return
+        wanted = [f"one of {', '.join(self.choices)}"] if self.choices else []
+        if self.kind is bool:
+            fits = value in (True, False)
+            wanted.append("true or false")
+        elif self.kind in (int, float):
+            fits = isinstance(value, Integral if self.kind is int else Real)
+            fits = fits and not isinstance(value, bool) and self.low <= value <= self.high
+            limits = f" from {self.low:g}" * (self.low > -math.inf)
+            limits += f" to {self.high:g}" * (self.high < math.inf)
+            wanted.append(("a whole number" if self.kind is int else "a number") + limits)
+        elif self.kind:
+            fits = isinstance(value, self.kind)
+            wanted.append(f"of type {self.kind.__name__}")
+        else:
+            fits = not self.choices
+        if not fits:
+            raise SettingsError(f"{name} must be {' or '.join(wanted)}, not {value!r}")
+
+
+COUNT = Option(kind=int, low=1)
+POSITIVE = Option(kind=float, low=1e-12)
+
+
+def check_settings(owner: str, given: Mapping[str, Any], options: Mapping[str, Option]) -> None:
+    for name, value in given.items():
+        if name not in options:
+            known = ", ".join(options) or "none"
+            raise SettingsError(f"{owner} has no setting {name!r}; it has {known}")
+        options[name].check(name, value)
+
+
+def check_name(what: str, name: object, known: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise SettingsError(f"no {what} is called {name!r}; use {', '.join(known)}")

@@ -1,0 +1,186 @@
+"""The one path of a song: feature, algorithm, structure. Importing it loads no MSAF or torch."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from .. import __version__
+from ..algorithms.structure import Segmentation, Structure
+from ..algorithms.table import Algorithm, Request
+from ..audio.timeline import Array, Embedding, interval_starts
+from ..errors import AnnotationError
+from ..features.cache import cache_key
+from ..features.song import Settings, Song, single_thread
+from ..features.table import FEATURES, configured_feature
+from .system import (
+    FRAMESYNC_SECONDS,
+    PathName,
+    System,
+    check_feature,
+    find_algorithm,
+    full_config,
+    is_ours,
+    settings_for,
+)
+
+if TYPE_CHECKING:
+    from ..datasets.references import Reference
+    from .plugin.stock_features import StockFeatures
+
+
+class SongRunner:
+    """Runs any system on one song, computing each feature once. It writes only the cache."""
+
+    def __init__(self, song: Song, reference_path: PathName | None = None) -> None:
+        self.song = song
+        self.reference_path = Path(reference_path) if reference_path else None
+
+    def run(
+        self,
+        system: System,
+        annotator_id: int = 0,
+        features: Any = None,
+        boundaries: Array | None = None,
+    ) -> Structure:
+        """`features` is a caller's object for a stock feature; `boundaries` are only labelled."""
+        config, finder, labeller = full_config(system), system.boundaries_id, system.labels_id
+        feature, song = system.feature_id, self.song_for(config, system.deep)
+        _warn_of_unused_feature(system)
+        if finder == "gt" and boundaries is None:
+            boundaries = self._reference_boundaries(annotator_id, song.duration)
+
+        def stock_feature() -> Any:
+            return features or self.stock.select(feature, config)
+
+        if not system.deep:
+            return self.stock.run(stock_feature(), finder, labeller, config, annotator_id)
+
+        @cache
+        def embedding() -> Embedding:
+            return self.stock.embedding(features) if features else self.embedding(feature, config)
+
+        def apply(name: str, given: Array | None = None) -> Structure:
+            algorithm = find_algorithm(name)
+            run = resolve_name(algorithm.run)
+            request = Request(
+                name, song, feature, embedding, _with_presets(algorithm, config), given
+            )
+            with single_thread():
+                return cast(Structure, run(request))
+
+        if boundaries is not None:
+            structure, finder = Structure([Segmentation(boundaries)]), "gt"
+        elif feature in FEATURES or is_ours(finder):
+            structure = apply(finder)
+        else:
+            structure = self.stock.run(stock_feature(), finder, None, config)
+        if labeller is None or labeller == finder:
+            return structure
+        levels = []
+        for level in structure.asked(system.hier):
+            # Stock features may end a sample or two away from our decoder.
+            fitted = np.append(np.minimum(level.boundaries[:-1], song.duration), song.duration)
+            named = apply(labeller, fitted).flat
+            levels.append(
+                replace(level, labels=named.labels, functions=named.functions or level.functions)
+            )
+        return replace(structure, levels=levels, main_level=structure.main_level * system.hier)
+
+    def embedding(self, feature: str, config: Mapping[str, Any] | None = None) -> Embedding:
+        """Any feature, with row i starting at `times[i]`. `config` may choose its grid."""
+        config = config or {}
+        check_feature(feature)
+        if feature not in FEATURES:
+            return self.stock.embedding(self.stock.select(feature, config))
+        song, times = self.song_for(config), None
+        if config.get("framesync"):
+            times = interval_starts(np.arange(0, song.duration, FRAMESYNC_SECONDS), song.duration)
+        elif config.get("annot_beats"):
+            times = interval_starts(song.beats.times, song.duration)
+        return song.feature(feature, config, times)
+
+    def song_for(self, config: Mapping[str, Any], deep: bool = True) -> Song:
+        """The song with the beats and weights that `config` asks for."""
+        settings = settings_for(config, self.song.settings)
+        if config.get("annot_beats"):
+            settings = replace(settings, beats=self._annotated_beats)
+        unchanged = settings is self.song.settings or not deep
+        return self.song if unchanged else self.song.with_settings(settings)
+
+    @cached_property
+    def stock(self) -> "StockFeatures":
+        from .plugin.stock_features import StockFeatures
+
+        return StockFeatures(self.song, self.reference_path)
+
+    @cached_property
+    def _annotated_beats(self) -> Array:
+        """Rows of a time, and of a position in the bar where those are annotated."""
+        if (beats := self._reference("annot_beats").beats) is None:
+            message = "annot_beats needs annotated beats, and it has none"
+            raise AnnotationError(f"{self.reference_path}: {message}")
+        positions = beats.positions  # some files count all beats, not those of a bar
+        barred = positions.min() == 1 and 1 < positions.max() <= 16
+        return np.column_stack([beats.times, positions] if barred else [beats.times])
+
+    def _reference_boundaries(self, annotator: int, duration: float) -> Array:
+        """Numbered as MSAF numbers annotations, and fitted to the audio's length."""
+        found = self._reference("boundaries_id='gt'").annotations
+        if not -len(found) <= annotator < len(found):
+            message = f"no segmentation number {annotator}; it has {len(found)}"
+            raise AnnotationError(f"{self.reference_path}: {message}")
+        starts = found[annotator].segmentation.boundaries[:-1]
+        return np.concatenate([[0.0], starts[(starts > 0) & (starts < duration)], [duration]])
+
+    def _reference(self, purpose: str) -> "Reference":
+        from ..datasets.collection import SongFiles
+
+        if (path := self.reference_path) is None or not path.is_file():
+            raise AnnotationError(f"{purpose} needs a reference file" + f": {path}" * bool(path))
+        return SongFiles(path.stem, None, path).read_reference()
+
+
+def system_key(system: System, settings: Settings) -> str:
+    """A hash of everything besides the audio and its reference that decides the result."""
+    config, settings = full_config(system), settings_for(system.config, settings)
+    config.pop("weights", None)
+    networks = [name for each in system.algorithms for name in find_algorithm(each).networks]
+    stock_parameters = None
+    if config["feature"] in FEATURES:
+        networks += configured_feature(config["feature"], config).networks
+    else:
+        from .plugin.stock_features import parameters
+
+        stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
+    ids = [system.boundaries_id, system.labels_id, config, stock_parameters]
+    return cache_key(ids, settings.key(networks, system.deep), _versions())
+
+
+@cache
+def _versions() -> list[str]:
+    libraries = "msaf", "librosa", "numpy", "scipy", "soxr", "scikit-learn", "torch"
+    return [__version__, *map(version, libraries)]
+
+
+def _with_presets(algorithm: Algorithm, config: Mapping[str, Any]) -> dict[str, Any]:
+    filled = dict(config)
+    for (key, choice), values in algorithm.presets.items():
+        if str(filled.get(key)) == choice:
+            filled |= {name: value for name, value in values.items() if config[name] is None}
+    return filled
+
+
+def _warn_of_unused_feature(system: System) -> None:
+    name = system.boundaries_id
+    # Every complete config names a feature, so its pcp is no request for one.
+    given = system.feature or system.config.get("feature", "pcp") != "pcp"
+    if given and is_ours(name) and find_algorithm(name).own_inputs:
+        message = f"{name} computes its own inputs: its boundaries do not use {system.feature_id}"
+        warnings.warn(message, stacklevel=2)

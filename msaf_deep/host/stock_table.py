@@ -1,0 +1,136 @@
+"""One record for each of MSAF's algorithms. Their defaults are MSAF's, read when they are used."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from ..algorithms.table import Algorithm
+from ..features.options import COUNT, POSITIVE, Option
+
+_RUN = "msaf_deep.host.plugin.stock_algorithms:"
+
+
+@dataclass(frozen=True)
+class StockAlgorithm(Algorithm):
+    """`run` and `steps` are for deep features; on a stock feature, MSAF runs as it is."""
+
+    # The settings of what we do before and after it. Their defaults do nothing.
+    steps: Mapping[str, Option] = field(default_factory=dict)
+    # The stock features that it reads, whichever is named.
+    fixed_features: tuple[str, ...] = ()
+    # It draws from NumPy's generator, which MSAF seeds once for a whole collection.
+    numpy_random: bool = False
+    # Why it cannot use a deep feature.
+    refusal: str = ""
+
+
+def _rows(*grid: int, low: int = 1) -> Option:
+    """`grid` is for rows of about a beat."""
+    return Option(0, int, low, rows=True, grid=grid)
+
+
+def _clusters(*grid: int) -> Option:
+    return Option(None, int, 1, grid=grid, labelling=True)
+
+
+def _sibling_models(default: str) -> list[str]:
+    return sorted(map(str, Path(default).parent.glob("*.npy")))
+
+
+_SNAP = {"snap_to_bars": Option(False, bool, on_bars=True)}
+# A user's own module in `msaf.algorithms`.
+OTHER_ALGORITHM = StockAlgorithm("", _RUN + "any_segmenter", steps=_SNAP)
+STOCK_ALGORITHMS = {
+    "scluster": StockAlgorithm(
+        "Laplacian spectral clustering",
+        _RUN + "scluster",
+        {
+            "num_layers": COUNT,
+            "scluster_k": _clusters(3, 4, 5, 6, 8),
+            "evec_smooth": _rows(3, 5, 9, 15),
+            "rec_smooth": _rows(3, 9),
+            "rec_width": _rows(2, 9),
+        },
+        labels=True,
+        hierarchical=True,
+        steps={
+            "scluster_balance": Option("degree", choices=("degree", "frobenius")),
+            "scluster_neighbours": Option(None, float, 1e-12, 1, optional=True),
+            "scluster_path_weight": replace(POSITIVE, default=1.0),
+            "scluster_min_frames": _rows(4, 8, 12, low=0),
+            "scluster_min_distance": Option(0.0, float, 0, 2, grid=(0.0, 0.05, 0.2)),
+            "scluster_bars": Option(False, bool, on_bars=True),
+            **_SNAP,
+        },
+        fixed_features=("pcp", "mfcc"),
+        numpy_random=True,
+    ),
+    "sf": StockAlgorithm(
+        "structural features",
+        _RUN + "sf",
+        {
+            "M_gaussian": _rows(9, 17, 27),
+            "m_embedded": _rows(),
+            "k_nearest": Option(None, float, grid=(0.04, 0.1)),
+            "Mp_adaptive": _rows(14, 28),
+            "offset_thres": Option(None, float, grid=(0.02, 0.05)),
+        },
+        steps={"sf_whiten": Option(False, bool), **_SNAP},
+    ),
+    "foote": StockAlgorithm(
+        "checkerboard novelty",
+        _RUN + "foote",
+        {
+            "M_gaussian": _rows(8, 16, 32, 66),
+            "m_median": _rows(1, 4, 12),
+            "L_peaks": _rows(8, 16, 32, 64),
+        },
+        steps=_SNAP,
+    ),
+    "cnmf": StockAlgorithm(
+        "convex non-negative matrix factorisation",
+        _RUN + "cnmf",
+        {
+            "h": _rows(4, 10, 20),
+            "R": _rows(4, 8, 16),
+            "rank": replace(COUNT, grid=(3, 4, 5)),
+            "R_labels": _rows(),
+            "rank_labels": _clusters(3, 4, 6),
+            "niters": COUNT,
+        },
+        labels=True,
+        steps=_SNAP,
+    ),
+    "olda": StockAlgorithm(
+        "ordinal discriminant analysis; takes no deep feature",
+        "",
+        {"transform": Option(grid=_sibling_models)},
+        hierarchical=True,
+        feature="pcp",
+        fixed_features=("pcp", "mfcc"),
+        refusal="its trained projection only fits its own pcp and mfcc",
+    ),
+    "vmo": replace(
+        OTHER_ALGORITHM,
+        summary="variable Markov oracle",
+        options={"vmo_k": _clusters(3, 5, 10), "median_filter_width": _rows(9, 17, 33)},
+        labels=True,
+        hierarchical=True,
+        numpy_random=True,
+    ),
+    "fmc2d": replace(
+        OTHER_ALGORITHM,
+        summary="2-D Fourier magnitude coefficients",
+        options={"k": _clusters(3, 4, 6), "2dfmc_offset": _rows(low=0)},
+        boundaries=False,
+        labels=True,
+        numpy_random=True,
+    ),
+}
+STOCK_FEATURES = {
+    "pcp": "pitch class profiles",
+    "tonnetz": "tonal centroids",
+    "mfcc": "mel-frequency cepstral coefficients",
+    "cqt": "constant-Q spectrum",
+    "tempogram": "tempogram",
+}

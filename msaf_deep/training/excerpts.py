@@ -1,0 +1,97 @@
+"""A song as an encoder gets it in one training step, or in validation."""
+
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from ..algorithms.structure import Segmentation
+from ..algorithms.table import Request
+from ..audio.descriptors import FRAME_SECONDS, frame_count
+from ..audio.timeline import Array, Embedding, interval_starts
+from ..evaluation.metrics import Scores, flat_scores
+from ..features.encoding import Encoder, GraphEncoder
+from ..features.mlevel import SpectraEncoder, song_descriptors
+from ..host.system import System, find_algorithm, full_config
+from .augment import augment, random_excerpt
+from .corpus import TrainingSong
+from .replays import Replay, varied_replay
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """An encoder's `inputs`. They begin `start` seconds into the song, `stretch` times as slow."""
+
+    inputs: Any
+    duration: float
+    start: float = 0.0
+    stretch: float = 1.0
+
+    def own_times(self, times: Array) -> Array:
+        return (times - self.start) * self.stretch
+
+    def rows(self, times: Array) -> tuple[Array, Array]:
+        """The starts and ends of the intervals between the song's `times`."""
+        starts = interval_starts(self.own_times(times), self.duration)
+        return starts, np.append(starts[1:], self.duration)
+
+    def song_middles(self, starts: Array, ends: Array) -> Array:
+        return np.asarray((starts + ends) / 2 / self.stretch + self.start)
+
+    def encode(self, encoder: Encoder, times: Array) -> Tensor:
+        return encoder.encode(self.inputs, *self.rows(times))
+
+    def embed(self, encoder: Encoder, times: Array) -> Embedding:
+        return encoder.rows(self.inputs, self.rows(times)[0], self.duration)
+
+
+@dataclass(frozen=True)
+class ReplayedExcerpt(Excerpt):
+    """Descriptors that may lack sections, so its times are no straight line through the song's."""
+
+    replay: Replay = field(kw_only=True)
+
+    def own_times(self, times: Array) -> Array:
+        return self.replay.boundaries(Segmentation(np.concatenate([[-np.inf], times, [np.inf]])))
+
+    def song_middles(self, starts: Array, ends: Array) -> Array:
+        return np.asarray(self.replay.origin[((starts + ends) / 2 / FRAME_SECONDS).astype(int)])
+
+
+def whole_song(encoder: Encoder, song: TrainingSong) -> Excerpt:
+    if isinstance(encoder, GraphEncoder):
+        if song.is_chroma:
+            descriptors = song_descriptors(song)
+        else:
+            descriptors = song.remember("spectra descriptors", lambda: encoder.inputs(song))
+        return Excerpt(descriptors, frame_count(descriptors) * FRAME_SECONDS)
+    if isinstance(encoder, SpectraEncoder):
+        return Excerpt(song.spectra, song.duration)
+    stored = song.remember(type(encoder).__name__, lambda: {"inputs": encoder.inputs(song)})
+    return Excerpt(stored["inputs"], song.duration)
+
+
+def varied_excerpt(
+    encoder: Encoder, song: TrainingSong, rng: np.random.Generator, seconds: float = 300.0
+) -> Excerpt:
+    """An augmented excerpt; the papers' own encoders hear whole songs as they are."""
+    whole = whole_song(encoder, song)
+    if isinstance(encoder, GraphEncoder):
+        replay = varied_replay(whole.inputs, song.sections(), rng)
+        return ReplayedExcerpt(
+            replay.descriptors, len(replay.origin) * FRAME_SECONDS, replay=replay
+        )
+    if not isinstance(encoder, SpectraEncoder):
+        return whole
+    spectra, start = random_excerpt(whole.inputs, seconds, rng)
+    changed, stretch = augment(spectra, rng)
+    return Excerpt(changed, changed.duration, start, stretch)
+
+
+def decoded_scores(song: TrainingSong, embedding: Embedding, system: System, level: str) -> Scores:
+    """An encoder's rows through one of MSAF's algorithms, for choosing the best step."""
+    name, config = system.boundaries_id, full_config(system)
+    request = Request(name, song, system.feature_id, lambda: embedding, config)
+    return flat_scores(song.sections(level), resolve_name(find_algorithm(name).run)(request).flat)
