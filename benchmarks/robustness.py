@@ -14,7 +14,7 @@ import mir_eval
 import numpy as np
 
 import msaf_deep
-from msaf_deep.audio.recording import find_audio
+from msaf_deep.audio.search import find_audio
 
 # File name: ffmpeg's options, and the delay that they add.
 COPIES = {

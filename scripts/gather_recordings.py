@@ -12,7 +12,7 @@ from pathlib import Path
 
 import soundfile
 
-from msaf_deep.audio.recording import find_audio
+from msaf_deep.audio.search import find_audio
 
 TRAINING = [
     "warzone2100-music",

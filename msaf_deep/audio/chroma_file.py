@@ -17,7 +17,8 @@ class ChromaFile(Recording):
     """Frames x 24 values, twelve bass bins then twelve treble bins, and no samples."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.name = path, str(path)
+        self.source = self.path = path
+        self.name = str(path)
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 rows, seconds = stored["chroma"].astype(np.float32), float(stored["hop_seconds"])
@@ -34,6 +35,9 @@ class ChromaFile(Recording):
         self._duration = len(rows) * seconds
 
     def blocks(self, rate: float) -> Iterator[Array]:
+        raise self.refusal()
+
+    def channel_blocks(self) -> Iterator[Array]:
         raise self.refusal()
 
     def refusal(self) -> AudioError:

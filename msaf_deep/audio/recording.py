@@ -1,215 +1,106 @@
-"""Decoding: a file or an array, checked and streamed as mono at any rate."""
+"""Decoding: a file, its bytes or an array, checked and streamed as mono at any rate."""
 
 import hashlib
+import io
 import os
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from struct import calcsize, unpack
+from typing import IO, Any
 
+import av
 import numpy as np
-import soundfile
 import soxr
 
 from ..errors import AudioError
 from .timeline import MAX_HOURS, Array
 
-AUDIO_SUFFIXES = frozenset(
-    {".wav", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc", ".m4a", ".aac"}
-)
-BLOCK = 1 << 18
+AudioSource = str | os.PathLike[str] | bytes | IO[bytes] | Array
+BLOCK = 1 << 18  # frames
+_MAX_CHANNELS = 64
 _SLACK_SECONDS = 0.5  # codecs pad, so headers are a little off
 _UNKNOWN_SIZE = 0x7FFF_0000  # writers to a pipe leave a size of at least this
-_UNKNOWN_FRAMES = 1 << 62
-_SHORT_CHUNK = re.compile(r"(?:data|SSND) : (\d+) \(should be (\d+)\)")
-_MP3_HEAD_BYTES = 1 << 12
+_DATA_SIZE_FIELDS = {"wav": "<I", "w64": "<Q", "caf": ">Q4x"}  # just before the samples
 _OGG_PAGE_BYTES = 1 << 16
-
-
-@dataclass(frozen=True)
-class Stream:
-    """`blocks()` yields frames x channels; `seconds` is the header's claim, if it has one."""
-
-    rate: float
-    seconds: float | None
-    blocks: Callable[[], Iterator[Array]]
-
-
-def open_stream(path: Path) -> Stream:
-    if not path.is_file():
-        raise AudioError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
-    try:
-        with path.open("rb") as file:
-            head = file.read(12)
-    except OSError as error:
-        raise AudioError(f"{path}: cannot be read ({error.strerror})") from error
-    if not head:
-        raise AudioError(f"{path}: the file is empty")
-    if head.startswith(b"OggS") and not _ogg_is_whole(path):
-        raise AudioError(f"{path}: the file is truncated (its last Ogg page is missing)")
-    try:
-        with path.open("rb") as file:
-            info = soundfile.info(file)
-    except soundfile.LibsndfileError:
-        return _open_with_ffmpeg(path, head)
-    # libsndfile calls Opus files with uneven timestamps malformed, and FFmpeg writes such files.
-    if info.subtype == "OPUS":
-        return _open_with_ffmpeg(path, head)
-    # Without a frame count libsndfile guesses the length, and stops reading at its guess.
-    if info.frames > _UNKNOWN_FRAMES or (info.format == "MP3" and not _mp3_states_length(path)):
-        return _open_with_ffmpeg(path, head, exact=False)
-    for claimed, present in _SHORT_CHUNK.findall(info.extra_info):
-        if int(present) + 2 < int(claimed) < _UNKNOWN_SIZE:
-            raise AudioError(f"{path}: the file is truncated ({present} of {claimed} bytes)")
-    return Stream(info.samplerate, info.duration, lambda: _sndfile_blocks(path))
-
-
-def _sndfile_blocks(path: Path) -> Iterator[Array]:
-    frames = 0
-    with path.open("rb") as raw, _Sequential(raw.fileno(), closefd=False) as file:
-        try:
-            while len(block := file.read(BLOCK, dtype="float32", always_2d=True)):
-                frames += len(block)
-                yield block
-        except soundfile.LibsndfileError as error:
-            reason = error.error_string
-            raise AudioError(f"{path}: the file is truncated or damaged ({reason})") from error
-        _check_length(path, frames / file.samplerate, file.frames / file.samplerate)
-
-
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after every read of a seekable file, which makes MP3 decoding glitch."""
-
-    def seekable(self) -> bool:
-        return False
-
-
-def _open_with_ffmpeg(path: Path, head: bytes, exact: bool = True) -> Stream:
-    import av
-
-    def blocks() -> Iterator[Array]:
-        frames = 0
-        try:
-            with path.open("rb") as file, av.open(file, "r") as container:
-                resampler = av.AudioResampler("fltp", rate=rate, frame_size=BLOCK)
-                for frame in _then_flush(container.decode(audio=0)):
-                    for converted in resampler.resample(frame):
-                        frames += converted.samples
-                        yield _planes(converted)
-        except (av.FFmpegError, ValueError) as error:
-            raise AudioError(f"{path}: the file is truncated or damaged ({error})") from error
-        if exact and seconds:
-            _check_length(path, frames / rate, seconds)
-
-    try:
-        # No protocol is allowed, so a playlist cannot make FFmpeg open anything else.
-        with (
-            path.open("rb") as file,
-            av.open(file, "r", options={"protocol_whitelist": "none"}) as container,
-        ):
-            stream = container.streams.audio[0]
-            rate = stream.codec_context.sample_rate
-            seconds = float(stream.duration * (stream.time_base or 0)) if stream.duration else None
-    except (av.FFmpegError, IndexError, OSError, AttributeError) as error:
-        raise _unreadable(path, head) from error
-    if not rate:
-        raise _unreadable(path, head)
-    return Stream(rate, seconds, blocks)
-
-
-def _then_flush(frames: Iterator[Any]) -> Iterator[Any]:
-    yield from frames
-    yield None
-
-
-def _planes(frame: Any) -> Array:
-    return np.stack([np.frombuffer(p, np.float32, frame.samples) for p in frame.planes], axis=1)
-
-
-def _unreadable(path: Path, head: bytes) -> AudioError:
-    if head.startswith((b"RIFF", b"FORM", b"fLaC", b"OggS", b"ID3")) or head[4:8] == b"ftyp":
-        return AudioError(f"{path}: the file is truncated or damaged, or holds no audio track")
-    return AudioError(f"{path}: not an audio file, or not in a known audio format")
-
-
-def _check_length(path: Path, decoded: float, claimed: float) -> None:
-    if decoded < claimed - _SLACK_SECONDS:
-        raise AudioError(f"{path}: the file is truncated ({decoded:.1f} of {claimed:.1f} s)")
-
-
-def _mp3_states_length(path: Path) -> bool:
-    with path.open("rb") as file:
-        tag = file.read(10)
-        # An ID3 tag's size has seven bits per byte.
-        size = sum(byte << 7 * place for place, byte in enumerate(tag[:5:-1]))
-        file.seek(size if tag.startswith(b"ID3") else 0)
-        head = file.read(_MP3_HEAD_BYTES)
-    return b"Xing" in head or b"Info" in head
-
-
-def _ogg_is_whole(path: Path) -> bool:
-    """Whether the last page is all there. Some encoders never mark it as the last."""
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _OGG_PAGE_BYTES))
-        tail = file.read()
-    page = tail[max(0, tail.rfind(b"OggS\x00")) :]
-    return len(page) > 26 and len(page) >= 27 + page[26] + sum(page[27 : 27 + page[26]])
-
-
-AudioSource = str | os.PathLike[str] | Array
-_MAX_CHANNELS = 64
+_OPPOSITE_CORRELATION = -0.5
+_STRIDE = 61  # frames between those that estimate it
 
 
 class Recording:
-    """Opening reads the header only; samples are decoded block by block when asked for."""
+    """Opening reads the header only; samples are decoded block by block when asked for.
+
+    An open file is read to its end at once, and `source` holds its bytes.
+    """
 
     def __init__(self, source: AudioSource, sample_rate: float | None = None) -> None:
         self.path: Path | None = None
+        self.source: Path | bytes | Array
+        self._reader: _Encoded | _Samples
         if isinstance(source, str | os.PathLike):
-            self.path, self.name = Path(source), str(source)
-            self._stream = open_stream(self.path)
+            self.source = self.path = Path(source)
+            self.name = str(source)
+        elif isinstance(source, bytes | bytearray | memoryview) or hasattr(source, "read"):
+            name = getattr(source, "name", None)
+            self.name = name if isinstance(name, str) else "audio data"
+            self.source = _content(source, self.name)
         else:
-            self.name = "audio array"
-            self._stream = _array_stream(np.asarray(source), sample_rate)
-        self._check_length(self._stream.seconds or 0)
+            self.source, self.name = np.asarray(source), "audio array"
+        if isinstance(self.source, np.ndarray):
+            self._reader = _Samples(self.source, sample_rate)
+        else:
+            self._reader = _Encoded(self.source, self.name)
+        self.rate: float = self._reader.rate
+        self._check_length(self._reader.exact_seconds or 0)
         self._duration: float | None = None
 
     @property
     def duration(self) -> float:
         """Seconds of decoded audio; free once the blocks have been read."""
         if self._duration is None:
-            self._duration = sum(map(len, self.blocks(self._stream.rate))) / self._stream.rate
+            self._duration = sum(map(len, self.blocks(self.rate))) / self.rate
         return self._duration
+
+    @property
+    def quick_duration(self) -> float:
+        """`duration` to within a codec's padding, without decoding."""
+        return self._duration or self._reader.exact_seconds or self._reader.count_seconds()
 
     @cached_property
     def digest(self) -> str:
         """A hash of the content, whatever the file is called."""
-        if self.path is not None:
-            with self.path.open("rb") as file:
+        if isinstance(self.source, Path):
+            with self.source.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
-        digest = hashlib.sha256(str(float(self._stream.rate)).encode())
-        for block in self.blocks(self._stream.rate):
+        if isinstance(self.source, bytes):
+            return hashlib.sha256(self.source).hexdigest()
+        digest = hashlib.sha256(str(float(self.rate)).encode())
+        for block in self.blocks(self.rate):
             digest.update(block.tobytes())
         return digest.hexdigest()
 
-    def blocks(self, rate: float) -> Iterator[Array]:
-        """Consecutive mono float32 blocks at `rate`."""
-        native, frames = self._stream.rate, 0
-        resampler = soxr.ResampleStream(native, rate, 1) if native != rate else None
-        for block in self._stream.blocks():
-            mono = _mix_down(block)
-            if not np.isfinite(mono).all():
+    def channel_blocks(self) -> Iterator[Array]:
+        """Consecutive float32 blocks, channels x frames, at the recording's own `rate`."""
+        frames = 0
+        for block in self._reader.blocks():
+            if not np.isfinite(block).all():
                 raise AudioError(f"{self.name}: the audio has NaN or infinite samples")
-            frames += len(mono)
-            self._check_length(frames / native)
-            yield resampler.resample_chunk(mono) if resampler else mono
+            frames += block.shape[1]
+            self._check_length(frames / self.rate)
+            yield block
         if not frames:
             raise AudioError(f"{self.name}: the audio is empty (it has no samples)")
+        self._duration = frames / self.rate
+
+    def blocks(self, rate: float) -> Iterator[Array]:
+        """Consecutive mono float32 blocks at `rate`."""
+        resampler = soxr.ResampleStream(self.rate, rate, 1) if self.rate != rate else None
+        for mono in _mix_down(self.channel_blocks()):
+            yield resampler.resample_chunk(mono) if resampler else mono
         if resampler:
             yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
-        self._duration = frames / native
 
     def samples(self, rate: float) -> Array:
         return np.concatenate(list(self.blocks(rate)))
@@ -222,44 +113,177 @@ class Recording:
             )
 
 
-def find_audio(folder: Path) -> list[Path]:
-    """Every audio file under `folder`, sorted, without hidden ones."""
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() in AUDIO_SUFFIXES
-        and not path.is_dir()
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    )
+def _content(source: Any, name: str) -> bytes:
+    if isinstance(source, io.TextIOBase):
+        raise AudioError(f"{name}: it is open as text; open it with mode 'rb'")
+    try:
+        return bytes(source.read() if hasattr(source, "read") else source)
+    except (OSError, ValueError) as error:
+        raise AudioError(f"{name}: cannot be read ({error})") from error
 
 
-def _mix_down(block: Array) -> Array:
-    mono = block[:, 0].copy()
-    for channel in range(1, block.shape[1]):
-        mono += block[:, channel]
-    return np.asarray(mono / np.float32(block.shape[1]))
+def _mix_down(blocks: Iterator[Array]) -> Iterator[Array]:
+    """The mean of the channels. One that has so far opposed the loudest is inverted first."""
+    products: Any = 0.0
+    for block in blocks:
+        if len(block) == 1:
+            yield block[0]
+            continue
+        some = block[:, ::_STRIDE].astype(float)
+        products += some @ some.T
+        norms = np.sqrt(products.diagonal())
+        opposed = products[norms.argmax()] < _OPPOSITE_CORRELATION * norms.max() * norms
+        opposed ^= opposed[0]  # or the mix would change sign whenever another is the loudest
+        yield np.where(opposed, -1, 1).astype(np.float32) / len(block) @ block
 
 
-def _array_stream(samples: Array, rate: float | None) -> Stream:
-    if rate is None or not 0 < rate < np.inf:
-        raise AudioError(f"audio array: it needs a positive sample rate, not {rate}")
-    if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
-        raise AudioError(
-            f"audio array: expected real samples on one or two axes, "
-            f"not {samples.dtype} of shape {samples.shape}"
-        )
-    if not samples.size:
-        raise AudioError("audio array: the audio is empty (it has no samples)")
-    # librosa puts channels first and soundfile last: time is the longer axis.
-    frames = samples.reshape(len(samples), -1)
-    frames = frames.T if frames.shape[1] > len(frames) else frames
-    if frames.shape[1] > _MAX_CHANNELS:
-        raise AudioError(f"audio array: shape {samples.shape} has too many channels to be audio")
-    full_scale = 1.0 if samples.dtype.kind == "f" else 2.0 ** (8 * samples.itemsize - 1)
-    offset = 1.0 if samples.dtype.kind == "u" else 0.0
+class _Samples:
+    """An array of samples."""
 
-    def blocks() -> Iterator[Array]:
-        for start in range(0, len(frames), BLOCK):
-            yield frames[start : start + BLOCK].astype(np.float32) / full_scale - offset
+    def __init__(self, samples: Array, rate: float | None) -> None:
+        if rate is None or not 0 < rate < np.inf:
+            raise AudioError(f"audio array: it needs a positive sample rate, not {rate}")
+        if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
+            raise AudioError(
+                f"audio array: expected real samples on one or two axes, "
+                f"not {samples.dtype} of shape {samples.shape}"
+            )
+        if not samples.size:
+            raise AudioError("audio array: the audio is empty (it has no samples)")
+        # librosa puts channels first and soundfile last: time is the longer axis.
+        frames = samples.reshape(len(samples), -1)
+        self._channels = frames if frames.shape[1] > len(frames) else frames.T
+        if len(self._channels) > _MAX_CHANNELS:
+            raise AudioError(f"audio array: shape {samples.shape} has too many channels for audio")
+        self.rate, self.exact_seconds = rate, self._channels.shape[1] / rate
 
-    return Stream(rate, len(frames) / rate, blocks)
+    def count_seconds(self) -> float:
+        return float(self.exact_seconds)
+
+    def blocks(self) -> Iterator[Array]:
+        channels, kind, scale = self._channels, self._channels.dtype.kind, 1.0
+        if kind != "f":
+            # 16-bit samples often come in wider integers, so the values tell the width.
+            bits = max(int(channels.max()), ~int(channels.min())).bit_length() + (kind == "i")
+            scale = 2.0 ** (8 * max(1, -(-bits // 8)) - 1)
+        for start in range(0, channels.shape[1], BLOCK):
+            block = channels[:, start : start + BLOCK].astype(np.float32, order="C")
+            yield block / np.float32(scale) - np.float32(kind == "u")
+
+
+class _Encoded:
+    """The first audio track of anything that FFmpeg plays."""
+
+    def __init__(self, source: Path | bytes, name: str) -> None:
+        self._source, self._name, self._warned = source, name, False
+        if isinstance(source, Path) and not source.is_file():
+            raise AudioError(f"{name}: {'is a folder' if source.is_dir() else 'no such file'}")
+        self._size = source.stat().st_size if isinstance(source, Path) else len(source)
+        if not self._size:
+            raise AudioError(f"{name}: the file is empty")
+        with self._track() as (file, container, track):
+            self.rate, self._layout = track.codec_context.sample_rate, track.codec_context.layout
+            ticks = track.duration or 0
+            whole = (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0
+            self._claimed = float(ticks * track.time_base) or whole
+            # Other formats' headers hold a guess, or the length of the first of joined files.
+            self.exact_seconds = None if track.codec_context.codec.lossy else self._claimed
+            first = next(container.demux(track)).pos or 0
+            # If the bytes that are there account for the claim, it is no sign of a cut.
+            needed = (track.codec_context.bit_rate or 0) / 8 * (self._claimed - _SLACK_SECONDS)
+            self._is_all_there = 0 < needed <= self._size - first
+            if _hides_a_cut(container.format.name, file, first, self._size):
+                raise AudioError(f"{name}: the file is truncated")
+
+    def count_seconds(self) -> float:
+        with self._track() as (_, container, track):
+            ticks = sum(packet.duration or 0 for packet in container.demux(track))
+            seconds = float(ticks * track.time_base)
+        return seconds if seconds and abs(seconds - self._claimed) > 0.1 else self._claimed
+
+    def blocks(self) -> Iterator[Array]:
+        # Most codecs give planes, which then need no converting. PyAV overruns eight or more.
+        form, kind = "fltp" if len(self._layout.channels) < 8 else "flt", None
+        converter = av.AudioResampler()
+        for frame in self._long_frames():
+            # Joined files may change their rate or channels, and then need another converter.
+            if kind != (kind := (frame.sample_rate, frame.format.name, frame.layout.name)):
+                yield from map(_channels, converter.resample(None))
+                converter = av.AudioResampler(form, self._layout, self.rate)
+            yield from map(_channels, converter.resample(frame))
+        yield from map(_channels, converter.resample(None))
+
+    def _long_frames(self) -> Iterator[Any]:
+        """The decoded frames, joined: handling each small one would take as long as decoding."""
+        queue, skipped, seconds, last = av.AudioFifo(), 0, 0.0, 0
+        with self._track() as (_, container, track):
+            for packet in container.demux(track):
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError:
+                    skipped += 1
+                    continue
+                for frame in frames:
+                    seconds += frame.samples / frame.sample_rate
+                    last, frame.pts = frame.pts or last, None
+                    try:
+                        queue.write(frame)
+                    except ValueError:  # of another kind than those before
+                        yield from filter(None, [queue.read()])
+                        (queue := av.AudioFifo()).write(frame)
+                if queue.samples >= BLOCK:
+                    yield queue.read()
+            yield from filter(None, [queue.read()])
+            reached = max(seconds, float((last - (track.start_time or 0)) * track.time_base))
+        if skipped and not seconds:
+            raise AudioError(f"{self._name}: not an audio file, or damaged throughout")
+        if reached < self._claimed - _SLACK_SECONDS and not self._is_all_there:
+            raise AudioError(
+                f"{self._name}: the file is truncated ({reached:.1f} of {self._claimed:.1f} s)"
+            )
+        if (skipped or reached > seconds + _SLACK_SECONDS) and not self._warned:
+            self._warned = True
+            message = f"skipped packets that are damaged or no audio, and read {seconds:.1f} s"
+            warnings.warn(f"{self._name}: {message}", stacklevel=2)
+
+    @contextmanager
+    def _track(self) -> Iterator[tuple[IO[bytes], Any, Any]]:
+        source = self._source
+        # No protocol is allowed, so a playlist cannot make FFmpeg open anything else.
+        # Searching a WAV file for packed Dolby or DTS would take as long as reading it.
+        options = {"protocol_whitelist": "none", "max_probe_packets": "2"}
+        try:
+            with (
+                source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file,
+                av.open(file, "r", options=options, metadata_errors="ignore") as container,
+            ):
+                tracks = (it for it in container.streams.audio if it.codec_context)
+                track = next((it for it in tracks if it.codec_context.sample_rate), None)
+                if track is None:
+                    raise AudioError(f"{self._name}: not an audio file (it has no audio track)")
+                yield file, container, track
+        except PermissionError as error:
+            raise AudioError(f"{self._name}: cannot be read ({error.strerror})") from error
+        except (av.FFmpegError, OSError, IndexError) as error:
+            message = "not an audio file that FFmpeg plays, or truncated or damaged"
+            raise AudioError(f"{self._name}: {message}") from error
+
+
+def _channels(frame: Any) -> Array:
+    samples: Array = frame.to_ndarray()
+    return samples if frame.format.is_planar else samples.reshape(frame.samples, -1).T
+
+
+def _hides_a_cut(container: str, file: IO[bytes], first_packet: int, size: int) -> bool:
+    """FFmpeg gives these containers the length that is left of them, so their bytes must tell."""
+    if first_packet and (field := _DATA_SIZE_FIELDS.get(container)):
+        file.seek(first_packet - calcsize(field))
+        (stated,) = unpack(field, file.read(calcsize(field)))
+        return bool(size - first_packet + 64 < stated < _UNKNOWN_SIZE)
+    if container == "ogg":  # the last page's header lists the sizes of its packets
+        file.seek(max(0, size - _OGG_PAGE_BYTES))
+        tail = file.read()
+        page = tail[tail.rfind(b"OggS\0") :]
+        needed = 27 + page[26] + sum(page[27 : 27 + page[26]]) if len(page) > 26 else 27
+        return page.startswith(b"OggS") and len(page) < needed
+    return False

@@ -34,7 +34,7 @@ def add_batch_options(parser: argparse.ArgumentParser) -> None:
 
 def find_songs(inputs: Iterable[Path]) -> tuple[list[Path], bool]:
     """Each audio file once, and whether every folder had some."""
-    from ..audio.recording import find_audio
+    from ..audio.search import find_audio
 
     songs: dict[str, Path] = {}
     complete = True

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..audio.chroma_file import CHROMA_SUFFIX
-from ..audio.recording import find_audio
+from ..audio.search import find_audio
 from ..errors import AnnotationError, MsafDeepError
 from ..features.song import Settings
 from .beats import file_beats

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
-from ..audio.recording import AUDIO_SUFFIXES, open_stream
+from ..audio.recording import Recording
+from ..audio.search import is_audio
 from ..errors import AnnotationError, AudioError, MsafDeepError, SettingsError
 from ..features.atomic import write_text
 from .archives import is_archive, unpack, visible_files
@@ -49,7 +50,7 @@ def import_dataset(job: Import) -> Report:
             raise MsafDeepError(f"{path}: no such file or folder")
     files = _inputs(job.source, job.collection)
     beside = [path for folder in job.audio for path in _inputs(folder, job.collection)]
-    audio = [p for p in (beside if job.audio else files) if p.suffix.lower() in AUDIO_SUFFIXES]
+    audio = [p for p in (beside if job.audio else files) if is_audio(p)]
     archives = [path for path in files if is_archive(path)]
     layout, songs = _find_songs(files, job)
     if songs or not archives:
@@ -167,7 +168,7 @@ def _is_wanted(metadata: dict[str, str], job: Import, lenient: bool = False) -> 
 
 def _audio_seconds(path: Path, notes: list[str]) -> float | None:
     try:
-        return open_stream(path).seconds
+        return Recording(path).quick_duration
     except AudioError as error:
         notes.append(f"{error}; linked it all the same")
         return None

@@ -1,8 +1,11 @@
 """Any audio gives the same music, and a bad file gives its true cause."""
 
+import io
+import os
 import shutil
 import struct
 import subprocess
+import warnings
 
 import librosa
 import numpy as np
@@ -14,6 +17,7 @@ from msaf_deep import MsafDeepError, analyze, embed
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.recording import Recording
+from msaf_deep.audio.search import find_audio
 from msaf_deep.audio.spectra import mel_power
 from msaf_deep.evaluation.metrics import flat_scores
 
@@ -72,13 +76,97 @@ def test_compressed_formats_decode_whole(tmp_path, demo, name, options):
     assert np.corrcoef(*loudness)[0, 1] > 0.97
 
 
+ID3V1 = b"TAG" + "Café".encode("latin-1").ljust(125, b"\0")
+LATE_START = ["-af", "adelay=3000,atrim=0:4"]
+# Each part is bytes, or the options for four seconds of audio. Then seconds and warnings.
+PLAYABLE = {
+    "joined.mp3": ([[], []], 8, 1),
+    "joined.ogg": ([[], []], 8, 0),
+    "joined.opus": ([[], []], 8, 0),
+    "joined.flac": ([[], []], 8, 0),
+    "new rate and channels.mp3": ([[], ["-ar", "48000", "-ac", "2"]], 8, 1),
+    "quiet start.aac": ([LATE_START], 4, 0),
+    "quiet start.mp3": ([[*LATE_START, "-q:a", "2", "-write_xing", "0"]], 4, 0),
+    "padded.mp3": ([[], bytes(5000)], 4, 1),
+    "junk inside.mp3": ([[], b"junk" * 900, []], 8, 1),
+    "tagged.flac": ([[], ID3V1], 4, 0),
+    "tagged.mp3": ([["-id3v2_version", "0"], ID3V1], 4, 0),
+    "tagged.m4a": ([["-metadata", b"title=Caf\xe9"]], 4, 0),
+    "eight channels.wav": ([["-ac", "8"]], 4, 0),
+}
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", PLAYABLE)
+def test_what_ffmpeg_plays_is_read_whole(tmp_path, name):
+    parts, seconds, notes = PLAYABLE[name]
+    path, content = tmp_path / name, b""
+    for part in parts:
+        is_audio = isinstance(part, list)
+        content += convert(path, "-y", *part, seconds=4).read_bytes() if is_audio else part
+    path.write_bytes(content)
+    recording = Recording(path)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        lengths = [len(recording.samples(rate)) / rate for rate in (8000, 22050)]
+    assert lengths == pytest.approx([seconds] * 2, abs=0.2)
+    assert ["skipped" in str(warning.message) for warning in said] == [True] * notes
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["flac", "mp3", "m4a"])
+def test_damage_in_the_middle_is_a_warning(tmp_path, suffix):
+    content = bytearray(convert(tmp_path / f"a.{suffix}", seconds=10).read_bytes())
+    tenth = len(content) // 10
+    content[4 * tenth : 5 * tenth] = bytes(tenth)
+    with pytest.warns(UserWarning, match="skipped"):
+        assert Recording(content).duration == pytest.approx(9, abs=0.4)
+
+
+@pytest.mark.parametrize("size", [bytes(4), b"\xff" * 4])
+def test_a_header_that_was_never_finished(tmp_path, demo, size):
+    soundfile.write(tmp_path / "a.wav", demo[:44100], 22050)
+    content = bytearray((tmp_path / "a.wav").read_bytes())
+    content[4:8] = content[40:44] = size
+    assert Recording(content).duration == 2
+
+
+def test_bytes_and_open_files_are_the_file(demo):
+    content = DEMO_SONG.read_bytes()
+    with DEMO_SONG.open("rb") as file:
+        for source in (content, memoryview(content), io.BytesIO(content), file):
+            recording = Recording(source)
+            np.testing.assert_array_equal(recording.samples(22050), demo)
+            assert recording.digest == Recording(DEMO_SONG).digest
+    with DEMO_SONG.open() as text, pytest.raises(MsafDeepError, match="mode 'rb'"):
+        Recording(text)
+
+
+def test_a_pipe_can_be_read_twice(tmp_path, demo):
+    soundfile.write(tmp_path / "a.flac", demo[:1000], 1000)
+    reading, writing = os.pipe()
+    with open(writing, "wb") as pipe:
+        pipe.write((tmp_path / "a.flac").read_bytes())
+    with open(reading, "rb") as pipe:
+        recording = Recording(pipe)
+    assert [len(recording.samples(rate)) for rate in (1000, 2000)] == [1000, 2000]
+
+
+@needs_ffmpeg
+def test_a_folder_search_takes_what_plays_and_names_the_rest(tmp_path):
+    songs = [convert(tmp_path / name, seconds=1) for name in ("a.caf", "b.mp4", "c.webm", "d.wma")]
+    for name in ("notes.pdf", "a.lab", ".hidden"):
+        (tmp_path / name).write_text("words")
+    with pytest.warns(UserWarning, match=r"passed over.*: notes\.pdf$"):
+        assert find_audio(tmp_path) == songs
+
+
 def test_streamed_mp3_equals_one_read():
     whole, rate = soundfile.read(DEMO_SONG, dtype="float32", always_2d=True)
     np.testing.assert_allclose(Recording(DEMO_SONG).samples(rate), whole.mean(1), atol=1e-5)
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("suffix", ["wav", "aiff", "flac", "mp3", "ogg", "opus", "m4a"])
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "caf", "flac", "mp3", "ogg", "opus", "m4a"])
 def test_a_truncated_file_is_refused(tmp_path, suffix):
     path = convert(tmp_path / f"cut.{suffix}", seconds=10)
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
@@ -133,6 +221,20 @@ def test_arrays_of_any_layout_and_type_agree(demo):
     expected = embed(clip, sr=22050).vectors
     for samples in (np.stack([clip, clip]), np.stack([clip, clip], 1), (clip * 2**30).astype("i4")):
         np.testing.assert_allclose(embed(samples, sr=22050).vectors, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kind", "bits"), [("i1", 8), ("u1", 8), ("i4", 16), ("u4", 16), ("i4", 24), ("i8", 16)]
+)
+def test_integers_of_any_width_keep_their_level(demo, kind, bits):
+    scale = 2 ** (bits - 1)
+    whole = np.rint(demo * scale + scale * (kind[0] == "u")).astype(kind)
+    np.testing.assert_allclose(Recording(whole, 22050).samples(22050), demo, atol=1 / 128)
+
+
+def test_channels_in_opposite_phase_do_not_cancel(demo):
+    mono = Recording(np.stack([demo, -0.9 * demo]), 22050).samples(22050)
+    np.testing.assert_allclose(mono, 0.95 * demo, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from functools import partial
 from pathlib import Path
 
-from ...audio.recording import AUDIO_SUFFIXES
+from ...audio.search import AUDIO_SUFFIXES
 from ..references import ANNOTATION_SUFFIXES, read_annotations
 from .song import SourceSong
 

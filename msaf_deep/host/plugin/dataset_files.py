@@ -10,7 +10,7 @@ from typing import Any
 import msaf
 
 from ...algorithms.structure import Structure
-from ...audio.recording import AUDIO_SUFFIXES
+from ...audio.search import AUDIO_SUFFIXES
 from ...datasets.collection import open_collection
 from ...datasets.references import read_annotations
 from ...features.cache import as_json
