@@ -1,6 +1,6 @@
-"""Laplacian segmentation of an embedding, with the config keys of MSAF's scluster.
+"""What we add to Laplacian segmentation (McFee and Ellis 2014), whose clustering is MSAF's.
 
-MSAF's own version ignores the feature, and its librosa calls take a minute to compile.
+The graph here serves only the settings that MSAF's own lacks, such as Buisson's balance.
 """
 
 from collections.abc import Mapping
@@ -22,43 +22,18 @@ def running_median(rows: Array, size: int) -> Array:
     return np.asarray(filtered[:, before : before + rows.shape[1]])
 
 
-_RESTARTS, _ITERATIONS = 30, 100
-
-
-def cluster_rows(rows: Array, config: Mapping[str, Any], hierarchical: bool = False) -> list[Array]:
-    """Each row's cluster: for `scluster_k` clusters, or for 1 to `num_layers` of them."""
-    counts = range(1, config["num_layers"] + 1) if hierarchical else [config["scluster_k"]]
-    if len(rows) < 2 or np.ptp(rows, axis=0).max() < 1e-6:
-        return [np.zeros(len(rows), int) for _ in counts]
-    vectors = eigenvectors(graph(rows, config), max(counts))
-    vectors = running_median(vectors.T, config["evec_smooth"]).T
-    levels = [cluster(vectors, count) for count in counts]
-    if not hierarchical:
-        levels = [merge_alike(levels[0], rows, config["scluster_min_distance"])]
-    return [merge_short(level, rows, config["scluster_min_frames"]) for level in levels]
-
-
 def graph(rows: Array, config: Mapping[str, Any]) -> Array:
     repeats = recurrence(rows, config["rec_width"], config["scluster_neighbours"])
     repeats = smooth_diagonals(repeats, config["rec_smooth"])
     return combine(repeats, path(rows), config["scluster_balance"], config["scluster_path_weight"])
 
 
-def eigenvectors(affinity: Array, count: int) -> Array:
-    """The first `count` of the normalised Laplacian, as columns."""
+def eigenvectors(affinity: Array, count: int, smoothing: int) -> Array:
+    """The first `count` of the normalised Laplacian, as columns, median-filtered over time."""
     roots = np.sqrt(np.maximum(affinity.sum(axis=0), 1e-300))
     laplacian = np.eye(len(affinity)) - affinity / roots / roots[:, None]
-    last = min(count, len(affinity)) - 1
-    return np.asarray(eigh(laplacian, subset_by_index=(0, last), driver="evx")[1])
-
-
-def cluster(vectors: Array, count: int) -> Array:
-    """Seeded k-means of the rows' directions in the first `count` eigenvectors."""
-    points = vectors[:, :count]
-    points = points / (np.linalg.norm(points, axis=1, keepdims=True) + 1e-5)
-    if points.shape[1] == 1:
-        return np.zeros(len(points), int)
-    return _kmeans(points, points.shape[1])
+    vectors = eigh(laplacian, subset_by_index=(0, count - 1), driver="evx")[1]
+    return running_median(vectors.T, smoothing).T
 
 
 def merge_alike(clusters: Array, rows: Array, distance: float) -> Array:
@@ -100,28 +75,6 @@ def majority(clusters: Array, starts: Array) -> Array:
     """The commonest cluster of each section."""
     edges = np.append(starts, len(clusters))
     return np.array([np.bincount(clusters[a:b]).argmax() for a, b in pairwise(edges)])
-
-
-def _kmeans(points: Array, count: int) -> Array:
-    """All restarts advance together, which is many times faster than scikit-learn's loop."""
-    rng = np.random.default_rng(0)
-    centres = np.empty((_RESTARTS, count, points.shape[1]))
-    gaps = np.full((_RESTARTS, len(points)), 1e9)
-    for index in range(count):  # k-means++
-        odds = np.cumsum(gaps, axis=1)
-        drawn = (odds < rng.random((_RESTARTS, 1)) * odds[:, -1:]).sum(axis=1)
-        centres[:, index] = points[drawn]
-        gaps = np.minimum(gaps, ((points - centres[:, index, None]) ** 2).sum(axis=2))
-    nearest = np.full(gaps.shape, -1)
-    for _ in range(_ITERATIONS):
-        costs = (centres**2).sum(axis=2)[:, :, None] - 2 * centres @ points.T
-        before, nearest = nearest, costs.argmin(axis=1)
-        if np.array_equal(before, nearest):
-            break
-        members = (nearest[:, None] == np.arange(count)[:, None]).astype(float)
-        sizes = members.sum(axis=2, keepdims=True)
-        centres = np.where(sizes > 0, members @ points / np.maximum(sizes, 1), centres)
-    return np.asarray(nearest[costs.min(axis=1).sum(axis=1).argmin()])
 
 
 _TINY = 1e-9

@@ -10,6 +10,7 @@ from ..features.sslm_inputs import (
     frame_times,
     sslm_inputs,
 )
+from ..features.table import network_name
 from ..models.layers import Network
 from ..models.sslm_cnn import RECEPTIVE_FRAMES
 from .structure import Segmentation, Structure
@@ -21,7 +22,8 @@ _END_SECONDS = 0.75
 
 
 def segment(request: Request) -> Structure:
-    song, network = request.song, request.song.network("sslm_cnn")
+    song, name = request.song, network_name("sslm_cnn", request.config)
+    network = song.network(name)
     threshold, distance = (request.config[f"sslm_cnn_{n}"] for n in ("threshold", "distance"))
     threshold = network.config["thresholds"].get(
         "f1" if threshold is None else threshold, threshold
@@ -29,7 +31,7 @@ def segment(request: Request) -> Structure:
     curve = song.remember(
         "sslm_cnn",
         lambda: {"curve": boundary_curve(network, sslm_inputs(song, network.config))},
-        networks=["sslm_cnn"],
+        networks=[name],
     )["curve"]
     distance = network.config["peak_seconds"] if distance is None else distance
     times, heights = inner_peaks(curve, song.duration, distance)

@@ -8,6 +8,7 @@ import torch
 
 from ..audio.timeline import Array, Embedding, find_peaks, interval_starts, regrid, unit_rows
 from ..features.ssmnet import STEP_SECONDS
+from ..features.table import network_name
 from ..models.novelty import REACH
 from ..models.ssmnet import PAPER_PEAKS, SsmNet
 from .structure import Segmentation, Structure
@@ -17,7 +18,8 @@ _PATCH_ROWS = 5
 
 
 def segment(request: Request) -> Structure:
-    network, duration = cast(SsmNet, request.song.network("ssmnet")), request.song.duration
+    network = cast(SsmNet, request.song.network(network_name("ssmnet", request.config)))
+    duration = request.song.duration
     vectors, times = request.embedding()
     peaks = {name: network.config[name] for name in PAPER_PEAKS}
     own = request.feature == "deep_ssmnet"

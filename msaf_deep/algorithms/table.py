@@ -42,6 +42,8 @@ class Algorithm:
     own_inputs: bool = False
     # Where a setting has some value, the values of the options that are left at None.
     presets: Mapping[tuple[str, str], Mapping[str, Any]] = field(default_factory=dict)
+    # The fields that change under `preset="paper"`.
+    paper: Mapping[str, Any] = field(default_factory=dict)
 
 
 _CBM_KEYS = "cbm_similarity", "cbm_kernel", "cbm_bands", "cbm_penalty", "cbm_max_bars"
@@ -52,7 +54,7 @@ _CBM_PRESETS = {
 }
 SIMILARITIES, KERNELS = ("cosine", "centred", "rbf"), ("weighted", "banded", "full")
 _CBM = Algorithm(
-    "Marmoret 2022: convolutive block matching over bars",
+    "Marmoret 2022's block matching over bars, with our settings",
     "msaf_deep.algorithms.cbm:segment",
     {
         "cbm_preset": Option("default", choices=tuple(_CBM_PRESETS)),
@@ -68,6 +70,8 @@ _CBM = Algorithm(
         for name, values in _CBM_PRESETS.items()
     },
 )
+_CBM_2022 = {**_CBM.options, "cbm_preset": replace(_CBM.options["cbm_preset"], default="2022")}
+_CBM = replace(_CBM, paper={"summary": "Marmoret 2022's block matching", "options": _CBM_2022})
 ALGORITHMS: dict[str, Algorithm] = {
     "deep": Algorithm(
         "the recommended pipeline: boundaries, labels and levels",
@@ -82,7 +86,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         feature="deep_mlevel",
     ),
     "ssmnet": Algorithm(
-        "Peeters 2023: learned novelty kernels",
+        "Peeters 2023's novelty kernels, with our peak settings",
         "msaf_deep.algorithms.ssmnet:segment",
         {
             "ssmnet_threshold": Option(
@@ -92,11 +96,12 @@ ALGORITHMS: dict[str, Algorithm] = {
         },
         ("ssmnet",),
         feature="deep_ssmnet",
+        paper={"summary": "Peeters 2023's kernels and peak picking", "networks": ("ssmnet_paper",)},
     ),
     "cbm": _CBM,
     "deep_cbm": replace(_CBM, summary="the same, even where MSAF has a cbm of its own"),
     "sslm_cnn": Algorithm(
-        "Hernandez-Olivan 2021: a CNN on its own log-mel and lag matrices",
+        "Hernandez-Olivan 2021's inputs and loss on our CNN; takes no feature",
         "msaf_deep.algorithms.sslm_cnn:segment",
         {
             "sslm_cnn_threshold": Option(
@@ -106,5 +111,6 @@ ALGORITHMS: dict[str, Algorithm] = {
         },
         ("sslm_cnn",),
         own_inputs=True,
+        paper={"summary": "Hernandez-Olivan 2021's CNN", "networks": ("sslm_cnn_paper",)},
     ),
 }

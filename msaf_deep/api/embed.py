@@ -7,7 +7,7 @@ from ..audio.recording import AudioSource
 from ..audio.timeline import Embedding
 from ..features.options import check_settings
 from ..features.song import Song
-from ..features.table import configured_feature
+from ..features.table import PRESET, configured_feature
 from ..host.system import BeatSource, PathName, resolve_settings
 
 
@@ -33,7 +33,8 @@ def embed(
     beats, weights : optional
         As for `analyze`.
     **options
-        The feature's own settings, such as ``msim_grid="beats"``.
+        The feature's own settings, such as ``msim_grid="beats"``. ``preset="paper"`` takes the
+        paper's own network, inputs and grid.
 
     Returns
     -------
@@ -52,5 +53,5 @@ def embed(
     >>> vectors.shape[1], len(vectors) == len(times)
     (100, True)
     """
-    check_settings(feature, options, configured_feature(feature, {}).options)
+    check_settings(feature, options, {**configured_feature(feature, {}).options, "preset": PRESET})
     return Song(audio, sr, resolve_settings(beats=beats, weights=weights)).feature(feature, options)

@@ -8,11 +8,11 @@ from ..algorithms.table import ALGORITHMS, Algorithm
 from ..errors import WeightsError
 from ..features.cache import file_digest
 from ..features.song import Settings
-from ..features.table import FEATURES
+from ..features.table import FEATURES, configured_feature
 from ..host.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..host.system import resolve_settings
 from ..output.cells import aligned
-from ..pretrained import NETWORKS
+from ..pretrained import NETWORKS, PAPER_NETWORKS, PAPER_SUFFIX
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,8 +28,12 @@ def run(arguments: argparse.Namespace) -> int:
         for name, algorithm in table.items()
     ]
     _show("\nAlgorithms", algorithms)
+    papers = [(name, configured_feature(name, {"preset": "paper"}).summary) for name in FEATURES]
+    papers += [(name, it.paper["summary"]) for name, it in ALGORITHMS.items() if it.paper]
+    _show("\nWith --preset paper", papers)
     settings = resolve_settings()
-    _show("\nWeights", [(name, *_weights(name, settings)) for name in NETWORKS])
+    own = [name + PAPER_SUFFIX for name in PAPER_NETWORKS]
+    _show("\nWeights", [(name, *_weights(name, settings)) for name in (*NETWORKS, *own)])
     return 0
 
 
@@ -39,7 +43,7 @@ def _gives(it: Algorithm) -> str:
 
 
 def _weights(name: str, settings: Settings) -> tuple[str, str, str, str]:
-    origin = "yours" if name in settings.weights else "shipped"
+    origin = "yours" if name.removesuffix(PAPER_SUFFIX) in settings.weights else "shipped"
     try:
         path = settings.weights_file(name)
     except WeightsError as error:

@@ -22,8 +22,8 @@ def add_song_settings(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_changes(parser: argparse.ArgumentParser, what: str) -> None:
-    """`--set`, as a list of (name, value) under `changes`."""
+def add_changes(parser: argparse.ArgumentParser, what: str, presets: bool = True) -> None:
+    """`--set` and `--preset`, as a list of (name, value) under `changes`."""
     parser.add_argument(
         "--set",
         dest="changes",
@@ -33,6 +33,15 @@ def add_changes(parser: argparse.ArgumentParser, what: str) -> None:
         metavar="NAME=VALUE",
         help=f"change {what}; repeatable",
     )
+    if presets:
+        parser.add_argument(
+            "--preset",
+            dest="changes",
+            action="append",
+            type=lambda name: ("preset", name),
+            metavar="NAME",
+            help="default (our best), stock (MSAF's settings, no step of ours) or paper",
+        )
 
 
 def positive_int(text: str) -> int:

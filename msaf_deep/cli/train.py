@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="songs to validate on (default: a tenth of the training songs); repeatable",
     )
     add("--preset", default="default", help="default, paper, or another from the method's page")
-    add_changes(parser, "one of the preset's settings")
+    add_changes(parser, "one of the preset's settings", presets=False)
     add("--steps", type=positive_int, help="the number of training steps")
     add("--init", metavar="FILE", help="fine-tune these weights; 'shipped' means the package's")
     add(

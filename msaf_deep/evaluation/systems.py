@@ -38,7 +38,7 @@ def check_systems(
     systems, config, settings = task
     checked, unused = {}, set(config)
     for name, system in systems.items():
-        known = full_config(system).keys() - {*IDS, *FLAGS}
+        known = full_config(system).keys() - {*IDS, *FLAGS} | ({"preset"} if system.deep else set())
         own = {key: value for key, value in config.items() if key in known}
         unused -= own.keys()
         system = system.changed(own)

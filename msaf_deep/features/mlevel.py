@@ -33,6 +33,7 @@ from ..models.layers import Network
 from ..models.mlevel import PATCH_BANDS, PATCH_FRAMES, PatchTransformer
 from .encoding import Encoder, GraphEncoder, cut_patches, interval_weights
 from .song import Song
+from .table import network_name
 
 _FFT_SIZE, _HOP = 1024, 256
 # Most of a row is the song's mean. A trace stays, so that unchanging sound keeps a direction.
@@ -40,40 +41,42 @@ _CENTRING = 0.99
 
 
 def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    name = network_name("mlevel", options)
     if not options["mlevel_pooling"]:
-        return encoder_rows(song, times)
-    pooling = PoolingEncoder(song.network("pooling"))
-    return pooling.rows(
-        pooling.inputs(song), beat_rows(song) if times is None else times, song.duration
+        return encoder_rows(song, times, name)
+    pooling, times = (
+        PoolingEncoder(song.network("pooling")),
+        beat_rows(song, name) if times is None else times,
     )
+    return pooling.rows(song_descriptors(song, name), times, song.duration)
 
 
-def beat_rows(song: Song) -> Array:
-    parts = song.network("mlevel").config["rows_per_beat"]
+def beat_rows(song: Song, name: str = "mlevel") -> Array:
+    parts = song.network(name).config["rows_per_beat"]
     return interval_starts(subdivide(song.beats.times, parts), song.duration)
 
 
-def encoder_rows(song: Song, times: Array | None = None) -> Embedding:
+def encoder_rows(song: Song, times: Array | None = None, name: str = "mlevel") -> Embedding:
     """The encoder's own rows (rows x 128), before any pooling."""
-    starts = beat_rows(song) if times is None else times
+    starts = beat_rows(song, name) if times is None else times
     stored = song.remember(
         "mlevel rows",
-        lambda: mlevel_encoder(song.network("mlevel")).embed(song, starts)._asdict(),
-        networks=["mlevel"],
+        lambda: mlevel_encoder(song.network(name)).embed(song, starts)._asdict(),
+        networks=[name],
         options={"times": starts},
     )
     return Embedding(**stored)
 
 
-def song_descriptors(song: Song) -> Descriptors:
+def song_descriptors(song: Song, name: str = "mlevel") -> Descriptors:
     """Every descriptor that the song has, the encoder's rows among them."""
     if isinstance(song.recording, ChromaFile):
         return feature_descriptors("chroma", song.recording.chroma, song.duration)
 
     def compute() -> Descriptors:
-        return audio_descriptors(song.spectra, song.beats, encoder_rows(song))
+        return audio_descriptors(song.spectra, song.beats, encoder_rows(song, None, name))
 
-    return song.remember("descriptors", compute, networks=["mlevel"], uses_beats=True)
+    return song.remember("descriptors", compute, networks=[name], uses_beats=True)
 
 
 def mlevel_encoder(network: Network) -> Encoder:

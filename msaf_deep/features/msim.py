@@ -11,6 +11,7 @@ from ..models.layers import Network
 from ..models.msim import WAVEFORM_RATE, TaggingNetwork
 from .encoding import Encoder, GraphEncoder, cut_patches
 from .song import Song
+from .table import network_name
 
 WINDOW_MODES = ("centre", "alone", "hann")
 
@@ -18,7 +19,7 @@ WINDOW_MODES = ("centre", "alone", "hann")
 def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
     if times is None:
         times = interval_starts(grid_times(song.beats, options["msim_grid"]), song.duration)
-    return msim_encoder(song.network("msim")).embed(song, times)
+    return msim_encoder(song.network(network_name("msim", options))).embed(song, times)
 
 
 def grid_times(beats: Beats, grid: str) -> Array:

@@ -27,6 +27,8 @@ class Option:
     rows: bool = False
     # It needs bars, so it is off for even frames, and absent where the algorithm only labels.
     on_bars: bool = False
+    # For a step of ours around one of MSAF's algorithms: its name under a table of scores.
+    step: str = ""
     # What `tune` tries, or a function from the default to that; also in a labeller, if `labelling`.
     grid: Sequence[Any] | Callable[[Any], Sequence[Any]] = ()
     labelling: bool = False

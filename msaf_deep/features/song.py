@@ -22,6 +22,7 @@ from ..audio.recording import AudioSource, Recording
 from ..audio.spectra import Spectra, compute_spectra
 from ..audio.timeline import Array, Beats, Embedding, unit_rows
 from ..errors import WeightsError
+from ..pretrained import PAPER_SUFFIX
 from .cache import Arrays, Cache, cache_key, file_digest
 from .table import configured_feature
 
@@ -42,8 +43,10 @@ class Settings:
     cache_megabytes: float = 1000
 
     def weights_file(self, network: str) -> Path:
+        """A user's file for a method stands in for both of its shipped ones."""
         shipped = Path(pretrained.__file__).with_name(f"{network}.safetensors")
-        if not (path := Path(self.weights.get(network) or shipped)).is_file():
+        own = self.weights.get(network.removesuffix(PAPER_SUFFIX))
+        if not (path := Path(own or shipped)).is_file():
             raise WeightsError(f"{path}: no such weight file for {network}")
         return path
 
@@ -110,7 +113,7 @@ class Song:
         from ..pretrained.loader import shared_network
 
         path = self.settings.weights_file(name)
-        return shared_network(name, path, file_digest(path))
+        return shared_network(name.removesuffix(PAPER_SUFFIX), path, file_digest(path))
 
     def feature(
         self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None
@@ -120,6 +123,7 @@ class Song:
         if isinstance(self.recording, ChromaFile):
             raise self.recording.refusal()
         options = {key: config.get(key, option.default) for key, option in feature.options.items()}
+        options |= {"preset": "paper"} if config.get("preset") == "paper" else {}
 
         def compute() -> Arrays:
             run = resolve_name(feature.run)

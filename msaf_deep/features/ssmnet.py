@@ -15,6 +15,7 @@ from ..models.ssmnet import PatchNet
 from .cache import Arrays
 from .encoding import Encoder, GraphEncoder, interpolate
 from .song import Song
+from .table import network_name
 
 _HOP, _BANDS = 512, 80
 _GROUP, _PATCH, _STRIDE = 4, 40, 5  # frames per averaged frame; those per patch, and per step
@@ -24,12 +25,14 @@ _ATTENTION_WINDOW, _ATTENTION_MARGIN = 2600, 100  # patches: twenty minutes
 
 
 def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
+    name = network_name("ssmnet", options)
+
     def own_rows() -> Arrays:
-        encoder = ssmnet_encoder(song.network("ssmnet"))
+        encoder = ssmnet_encoder(song.network(name))
         inputs = encoder.inputs(song)
         return encoder.rows(inputs, step_times(inputs, song.duration), song.duration)._asdict()
 
-    stored = song.remember("ssmnet rows", own_rows, networks=["ssmnet"])
+    stored = song.remember("ssmnet rows", own_rows, networks=[name])
     return interpolate(Embedding(**stored), times, song.duration)
 
 

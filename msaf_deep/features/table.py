@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..pretrained import PAPER_SUFFIX
 from .options import Option, check_name
+
+# Ours at its best; the feature with MSAF's own settings and no step of ours; the paper's system.
+PRESET = Option("default", choices=("default", "stock", "paper"))
 
 
 @dataclass(frozen=True)
@@ -31,46 +35,83 @@ class Feature:
 
 
 _MLEVEL = Feature(
-    "Buisson 2024: self-supervised, per beat",
+    "Buisson 2024's loss on our encoder, then our pooling; per beat",
     "msaf_deep.features.mlevel:compute",
     ("mlevel", "pooling"),
     {"mlevel_pooling": Option(True, bool)},
     tuned="deep_mlevel",
-    variants={("mlevel_pooling", False): {"tuned": "deep_mlevel_unpooled"}},
+    variants={
+        ("mlevel_pooling", False): {
+            "summary": "Buisson 2024's loss on our encoder; per beat",
+            "tuned": "deep_mlevel_unpooled",
+        },
+        ("preset", "paper"): {
+            "summary": "Buisson 2024's residual and transformer encoder, two rows per beat",
+            "networks": ("mlevel_paper", "pooling"),
+            "options": {"mlevel_pooling": Option(False, bool)},
+            "tuned": "deep_mlevel_paper",
+            "tuned_seconds": 0.25,
+        },
+    },
 )
+_SSAE_OPTIONS = {
+    "ssae_preset": Option("default", choices=("default", "paper")),
+    "ssae_input": Option(
+        "log_mel", choices=("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")
+    ),
+    "ssae_latent": Option(None, int, 0, 1024, optional=True),
+    "ssae_epochs": Option(None, int, 1, 100_000, optional=True),
+    "ssae_seed": Option(0, int, 0, 2**32, optional=True),
+}
 FEATURES: dict[str, Feature] = {
     "deep_mlevel": _MLEVEL,
-    "deep_mlevel_coarse": replace(_MLEVEL, summary="its coarse half", columns=(0, 64)),
-    "deep_mlevel_fine": replace(_MLEVEL, summary="its fine half", columns=(64, 128)),
+    "deep_mlevel_coarse": replace(
+        _MLEVEL, summary="the coarse half of deep_mlevel", columns=(0, 64)
+    ),
+    "deep_mlevel_fine": replace(_MLEVEL, summary="the fine half of deep_mlevel", columns=(64, 128)),
     "deep_msim": Feature(
-        "Wang 2021: metric learning on section labels, per bar",
+        "Wang 2021's loss on deep's network; per bar",
         "msaf_deep.features.msim:compute",
         ("msim",),
         {"msim_grid": Option("bars", choices=("bars", "beats"))},
         tuned="deep_msim",
         tuned_seconds=2.0,
-        variants={("msim_grid", "beats"): {"row_seconds": 0.5}},
+        variants={
+            ("msim_grid", "beats"): {"row_seconds": 0.5},
+            ("preset", "paper"): {
+                "summary": "Wang 2021's Harmonic-CNN",
+                "networks": ("msim_paper",),
+                "tuned": "deep_msim_paper",
+            },
+        },
     ),
     "deep_ssmnet": Feature(
-        "Peeters 2023: trained on similarity matrices, every 0.46 s",
+        "Peeters 2023's losses on deep's network; every 0.46 s",
         "msaf_deep.features.ssmnet:compute",
         ("ssmnet",),
         uses_beats=False,
         tuned="deep_ssmnet",
+        variants={
+            ("preset", "paper"): {
+                "summary": "Peeters 2023's patch encoder with attention",
+                "networks": ("ssmnet_paper",),
+                "tuned": "deep_ssmnet_paper",
+            }
+        },
     ),
     "deep_ssae": Feature(
-        "Marmoret 2022: an autoencoder fitted to the one song, per bar",
+        "Marmoret 2022's autoencoder, fitted briefly to the one song; per bar",
         "msaf_deep.features.ssae:compute",
-        options={
-            "ssae_preset": Option("default", choices=("default", "paper")),
-            "ssae_input": Option(
-                "log_mel", choices=("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")
-            ),
-            "ssae_latent": Option(None, int, 0, 1024, optional=True),
-            "ssae_epochs": Option(None, int, 1, 100_000, optional=True),
-            "ssae_seed": Option(0, int, 0, 2**32, optional=True),
-        },
+        options=_SSAE_OPTIONS,
         tuned="deep_ssae",
+        variants={
+            ("preset", "paper"): {
+                "summary": "Marmoret 2022's inputs and 1,000 epochs",
+                "options": _SSAE_OPTIONS
+                | {"ssae_preset": replace(_SSAE_OPTIONS["ssae_preset"], default="paper")},
+                "tuned": "deep_ssae_paper",
+            }
+        },
         tuned_seconds=2.0,
     ),
 }
@@ -83,3 +124,8 @@ def configured_feature(name: str, config: Mapping[str, Any]) -> Feature:
     for (key, value), changes in feature.variants.items():
         feature = replace(feature, **changes) if config.get(key) == value else feature
     return feature
+
+
+def network_name(method: str, config: Mapping[str, Any]) -> str:
+    """The paper's own network under `preset="paper"`, else our default one."""
+    return method + PAPER_SUFFIX * (config.get("preset") == "paper")

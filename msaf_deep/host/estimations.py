@@ -84,7 +84,10 @@ def write_estimation(path: PathName, structure: Structure, parameters: Mapping[s
     with FileLock(path.with_name(".lock")):
         document, wanted = _read_document(path), stored_parameters(entries[0]["sandbox"])
         old = document["annotations"]
-        others = [each for each in old if stored_parameters(jams.part(each, "sandbox")) != wanted]
+        # The one that MSAF would find is replaced, with its functions.
+        sandboxes = (jams.part(each, "sandbox") for each in old)
+        same = next((stored_parameters(each) for each in sandboxes if agrees(each, wanted)), wanted)
+        others = [each for each in old if stored_parameters(jams.part(each, "sandbox")) != same]
         place = next((i for i, each in enumerate(old) if each not in others), len(old))
         document["annotations"] = [*others[:place], *entries, *others[place:]]
         duration = float(structure.flat.boundaries[-1])
@@ -117,3 +120,12 @@ def _read_document(path: Path) -> jams.Entry:
     if jams.part(document, "sandbox").get(_VERSION_KEY, 0) > FORMAT_VERSION:
         raise AnnotationError(f"{path}: written by a newer msaf-deep; upgrade to add to it")
     return document
+
+
+def agrees(sandbox: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
+    """Whether a stored estimation has the wanted parameters, which may be only some of its own."""
+    # Our keys that make another system by being there at all.
+    unasked = (
+        key in sandbox and key not in wanted for key in ("preset", "beats", "weights", "level")
+    )
+    return not any(unasked) and all(k in sandbox and sandbox[k] == v for k, v in wanted.items())

@@ -83,6 +83,8 @@ class SongRunner:
             structure = self.stock.run(stock_feature(), finder, None, config)
         if labeller is None or labeller == finder:
             return structure
+        if boundaries is not None:
+            return apply(labeller, boundaries)
         levels = []
         for level in structure.asked(system.hier):
             # Stock features may end a sample or two away from our decoder.
@@ -151,7 +153,9 @@ def system_key(system: System, settings: Settings) -> str:
     """A hash of everything besides the audio and its reference that decides the result."""
     config, settings = full_config(system), settings_for(system.config, settings)
     config.pop("weights", None)
-    networks = [name for each in system.algorithms for name in find_algorithm(each).networks]
+    networks = [
+        name for each in system.algorithms for name in find_algorithm(each, system.preset).networks
+    ]
     stock_parameters = None
     if config["feature"] in FEATURES:
         networks += configured_feature(config["feature"], config).networks

@@ -37,7 +37,8 @@ def _sibling_models(default: str) -> list[str]:
     return sorted(map(str, Path(default).parent.glob("*.npy")))
 
 
-_SNAP = {"snap_to_bars": Option(False, bool, on_bars=True)}
+_OUR_GRAPH = "our graph in place of MSAF's"
+_SNAP = {"snap_to_bars": Option(False, bool, on_bars=True, step="snapping to bars")}
 # A user's own module in `msaf.algorithms`.
 OTHER_ALGORITHM = StockAlgorithm("", _RUN + "any_segmenter", steps=_SNAP)
 STOCK_ALGORITHMS = {
@@ -54,12 +55,14 @@ STOCK_ALGORITHMS = {
         labels=True,
         hierarchical=True,
         steps={
-            "scluster_balance": Option("degree", choices=("degree", "frobenius")),
-            "scluster_neighbours": Option(None, float, 1e-12, 1, optional=True),
-            "scluster_path_weight": replace(POSITIVE, default=1.0),
-            "scluster_min_frames": _rows(4, 8, 12, low=0),
-            "scluster_min_distance": Option(0.0, float, 0, 2, grid=(0.0, 0.05, 0.2)),
-            "scluster_bars": Option(False, bool, on_bars=True),
+            "scluster_balance": Option("degree", choices=("degree", "frobenius"), step=_OUR_GRAPH),
+            "scluster_neighbours": Option(None, float, 1e-12, 1, optional=True, step=_OUR_GRAPH),
+            "scluster_path_weight": replace(POSITIVE, default=1.0, step=_OUR_GRAPH),
+            "scluster_min_frames": replace(_rows(4, 8, 12, low=0), step="merging short sections"),
+            "scluster_min_distance": Option(
+                0.0, float, 0, 2, grid=(0.0, 0.05, 0.2), step="merging like clusters"
+            ),
+            "scluster_bars": Option(False, bool, on_bars=True, step="averaging over bars"),
             **_SNAP,
         },
         fixed_features=("pcp", "mfcc"),
@@ -75,7 +78,7 @@ STOCK_ALGORITHMS = {
             "Mp_adaptive": _rows(14, 28),
             "offset_thres": Option(None, float, grid=(0.02, 0.05)),
         },
-        steps={"sf_whiten": Option(False, bool), **_SNAP},
+        steps={"sf_whiten": Option(False, bool, step="whitening"), **_SNAP},
     ),
     "foote": StockAlgorithm(
         "checkerboard novelty",
@@ -85,7 +88,7 @@ STOCK_ALGORITHMS = {
             "m_median": _rows(1, 4, 12),
             "L_peaks": _rows(8, 16, 32, 64),
         },
-        steps=_SNAP,
+        steps={"foote_mirror": Option(False, bool, step="mirroring the ends"), **_SNAP},
     ),
     "cnmf": StockAlgorithm(
         "convex non-negative matrix factorisation",

@@ -18,7 +18,7 @@ from ..audio.timeline import Array
 from ..errors import SettingsError
 from ..features.options import Option, check_name, check_settings
 from ..features.song import BEAT_TRACKERS, Settings
-from ..features.table import FEATURES, configured_feature
+from ..features.table import FEATURES, PRESET, configured_feature
 from ..pretrained import NETWORKS
 from .stock_table import OTHER_ALGORITHM, STOCK_ALGORITHMS, StockAlgorithm
 
@@ -29,6 +29,8 @@ _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
 FRAMESYNC_SECONDS, BEAT_SECONDS = 0.25, 0.5
 # Set on the modules that we add to `msaf.algorithms`.
 OUR_MARK = "is_msaf_deep"
+# Each module's config as it was when the plugin registered.
+UNEDITED_CONFIGS: dict[str, dict[str, Any]] = {}
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 _WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
 PathName = str | os.PathLike[str]
@@ -67,6 +69,10 @@ class System:
             or (self.feature or self.config.get("feature")) in FEATURES
         )
 
+    @property
+    def preset(self) -> str:
+        return str(self.config.get("preset", PRESET.default))
+
     def changed(self, changes: Mapping[str, Any]) -> "System":
         return replace(self, config={**self.config, **changes})
 
@@ -86,10 +92,11 @@ def _ships_with_msaf(name: str) -> bool:
     return any(Path(folder, "algorithms", name, "__init__.py").is_file() for folder in folders)
 
 
-def find_algorithm(name: str) -> Algorithm:
+def find_algorithm(name: str, preset: str = "default") -> Algorithm:
     """The record of one of ours, one of MSAF's, or a module that a user added to MSAF."""
     if is_ours(name):
-        return ALGORITHMS[name]
+        ours = ALGORITHMS[name]
+        return replace(ours, **ours.paper) if preset == "paper" else ours
     import msaf
 
     module: Any = getattr(msaf.algorithms, str(name), None)
@@ -122,8 +129,11 @@ def full_config(system: System) -> dict[str, Any]:
     config, given, described = default_config(system), user_config(system), system_options(system)
     keys = [*config, *(("beats", "weights") if system.deep else ())]
     options = {key: described.get(key, Option()) for key in keys if key not in _DROPPED_KEYS}
+    options["preset"] = PRESET if system.deep else replace(PRESET, choices=("default", "stock"))
     if given:
         check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
+    if system.preset == "default" or not system.deep:
+        given.pop("preset", None)  # so that it is filed as the same system
     return config | given
 
 
@@ -134,33 +144,40 @@ def default_config(system: System) -> dict[str, Any]:
         "framesync": bool(system.framesync),
         "hier": bool(system.hier),
     }
-    if feature := FEATURES.get(system.feature_id):
-        config |= {key: option.default for key, option in feature.options.items()}
+    if is_deep := system.feature_id in FEATURES:
+        options = configured_feature(system.feature_id, system.config).options
+        config |= {key: option.default for key, option in options.items()}
     for name in system.algorithms:
-        algorithm = find_algorithm(name)
-        # Users edit the module's config, as MSAF's manual tells them to.
-        module = getattr(sys.modules.get("msaf.algorithms"), name, None)
-        config |= module.config if module else {k: o.default for k, o in algorithm.options.items()}
-        if feature and isinstance(algorithm, StockAlgorithm):
+        algorithm = find_algorithm(name, system.preset)
+        # Users edit the module's config, as MSAF's manual tells them to. Their edits win.
+        current = getattr(getattr(sys.modules.get("msaf.algorithms"), name, None), "config", {})
+        unedited = UNEDITED_CONFIGS.get(name, current)
+        config |= unedited
+        if not isinstance(algorithm, StockAlgorithm):
+            config |= {key: option.default for key, option in algorithm.options.items()}
+        elif is_deep:
             config |= _deep_defaults(system, name, algorithm, config)
+        config |= {k: v for k, v in current.items() if k not in unedited or v != unedited[k]}
     return config
 
 
 def _deep_defaults(
     system: System, name: str, algorithm: StockAlgorithm, config: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """A stock algorithm's tuned values for the system's feature, rescaled if its rows are finer."""
+    """A stock algorithm's values for the system's feature, rescaled if its rows are finer."""
     choices = {**config, **user_config(system)}
     feature = configured_feature(system.feature_id, choices)
     values = {key: config[key] for key in algorithm.options if key in config}
     values |= {key: option.default for key, option in algorithm.steps.items()}
-    values |= _tuned().get(feature.tuned, {}).get(name, {})
+    if system.preset != "stock":
+        values |= _tuned().get(feature.tuned, {}).get(name, {})
+        values = rescale_counts(algorithm, values, feature.tuned_seconds / row_seconds(choices))
     for key in (key for key, option in algorithm.steps.items() if option.on_bars):
         if name == system.boundaries_id:
             values[key] = values[key] and not system.framesync
         else:
             del values[key]
-    return rescale_counts(algorithm, values, feature.tuned_seconds / row_seconds(choices))
+    return values
 
 
 @cache

@@ -2,3 +2,5 @@
 
 # Each has `models/<name>.py`, `training/recipes/<name>.py`, and here `<name>.safetensors`.
 NETWORKS = ("mlevel", "pooling", "msim", "ssmnet", "sslm_cnn", "beats", "deep")
+# The papers' own networks are `<name>_paper.safetensors`.
+PAPER_SUFFIX, PAPER_NETWORKS = "_paper", ("mlevel", "msim", "ssmnet", "sslm_cnn")

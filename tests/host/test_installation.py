@@ -71,8 +71,6 @@ def test_a_wheel_runs_the_headline_call(source, tmp_path, run_python):
     code = """
         import msaf
         boundaries, _ = msaf.process("song.mp3", feature="deep_mlevel", boundaries_id="scluster")
-        import sys
-        assert "numba" not in sys.modules, "the first call would wait for librosa to compile"
         print(boundaries.tolist())
     """
     boundaries = run_python(code, tmp_path, python)

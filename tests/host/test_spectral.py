@@ -1,4 +1,4 @@
-"""Our Laplacian segmentation, against MSAF's."""
+"""Our graph against MSAF's, and our steps after its clustering."""
 
 import msaf
 import numpy as np
@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import median_filter
-from sklearn.metrics import adjusted_rand_score
 
 from msaf_deep.algorithms import spectral
 from msaf_deep.algorithms.spectral import running_median
@@ -20,14 +19,9 @@ STOCK = {**msaf.algorithms.scluster.config, **STEPS, "hier": False}
 def test_it_agrees_with_msaf(sectioned_rows, changes):
     rows, config = sectioned_rows("ABCABDCD", length=24), {**STOCK, **changes}
     main2 = msaf.algorithms.scluster.main2
-    ours = spectral.eigenvectors(spectral.graph(rows, config), 4)
+    ours = spectral.eigenvectors(spectral.graph(rows, config), 4, 1)
     theirs = main2.embed_beats(rows.T, rows.T, {**config, "evec_smooth": 1})[:, :4]
     np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=2e-4)
-
-    edges, labels, _ = main2.do_segmentation(rows.T, rows.T, config)
-    (clusters,) = spectral.cluster_rows(rows, config)
-    assert spectral.section_starts(clusters).tolist() == edges[:-1]
-    assert adjusted_rand_score(clusters[edges[:-1]], labels) == 1
 
 
 def test_the_balances_against_worked_values():
@@ -61,15 +55,6 @@ def test_clusters_with_like_means_are_joined():
 
 def test_given_sections_take_their_majority_cluster():
     assert spectral.majority(np.array([0, 1, 1, 1, 2, 2, 0]), np.array([0, 3])).tolist() == [1, 2]
-
-
-@given(st.lists(st.integers(0, 3), min_size=1, max_size=40), st.integers(1, 12))
-def test_few_and_identical_rows_give_every_level(choices, smoothing):
-    rows = np.diag([1.0, 1, 1, 0])[choices]
-    config = {**STOCK, "num_layers": 5, "rec_smooth": smoothing, "evec_smooth": smoothing}
-    levels = spectral.cluster_rows(rows, config, hierarchical=True)
-    assert [len(level) for level in levels] == [len(rows)] * 5
-    assert all(len(set(level)) <= count for count, level in enumerate(levels, 1))
 
 
 @given(st.integers(1, 12), st.integers(12, 30))

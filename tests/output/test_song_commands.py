@@ -142,7 +142,7 @@ def test_embed_saves_what_the_call_returns(run):
 
 def test_list_shows_what_msaf_has_and_the_weights_in_use(run, tmp_path, monkeypatch):
     monkeypatch.setenv("MSAF_DEEP_WEIGHTS_MSIM", "song.wav")
-    features, algorithms, weights = (
+    features, algorithms, papers, weights = (
         {row.split()[0]: re.split(r"\s{2,}", row.strip()) for row in block.splitlines()[1:]}
         for block in run("list").out.split("\n\n")
     )
@@ -152,6 +152,7 @@ def test_list_shows_what_msaf_has_and_the_weights_in_use(run, tmp_path, monkeypa
         able = find_algorithm(name)
         kinds = {"boundaries": able.boundaries, "labels": able.labels, "levels": able.hierarchical}
         assert row[1] == ", ".join(kind for kind, has in kinds.items() if has)
-    assert tuple(weights) == NETWORKS
+    assert "Harmonic-CNN" in papers["deep_msim"][1]
+    assert {*NETWORKS, "msim_paper"} < set(weights)
     assert (weights["msim"][1], weights["msim"][-1]) == ("yours", str(tmp_path / "song.wav"))
     assert weights["mlevel"][1] == "shipped"

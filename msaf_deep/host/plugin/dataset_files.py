@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import msaf
+import numpy as np
 
 from ...algorithms.structure import Structure
 from ...audio.search import AUDIO_SUFFIXES
 from ...datasets.collection import open_collection
 from ...datasets.references import read_annotations
 from ...features.cache import as_json
-from ..estimations import from_msaf, stored_parameters, write_estimation
+from ..estimations import agrees, from_msaf, write_estimation
+from ..system import SYSTEM_KEYS, System, default_config
 
 
 def accept_paths(stock: Callable[..., Any], files: Any, audio_file: Any) -> None:
@@ -62,22 +64,51 @@ def read_references(stock: Callable[..., Any], audio_path: str, annotator_id: in
 
 
 def find_estimation(jam: Any, boundaries_id: str, labels_id: str | None, params: Any) -> Any:
-    """The annotation made with these ids and parameters, or None. MSAF matches prefixes."""
+    """The first annotation made with these ids and parameters, or None. MSAF matches prefixes."""
     wanted = as_json({key: value for key, value in params.items() if key != "features"})
-    wanted["boundaries_id"] = boundaries_id
     namespace = "multi_segment" if params["hier"] else "segment_open"
-    # An algorithm that labels its own boundaries does so when it is not asked to, too.
-    for labeller in (labels_id, None) if labels_id == boundaries_id else (labels_id,):
-        wanted["labels_id"] = labeller
-        matches = []
-        for annotation in jam.annotations:
-            sandbox = annotation.sandbox
-            stored = sandbox if isinstance(sandbox, dict) else vars(sandbox)
-            agrees = all(key in stored and stored[key] == wanted[key] for key in wanted)
-            if agrees and annotation.namespace == namespace and "level" not in stored:
-                matches.append((len(stored_parameters(stored)), annotation))
-        if matches:
-            return min(matches, key=lambda match: match[0])[1]
+    stored = [
+        (each, each.sandbox if isinstance(each.sandbox, dict) else vars(each.sandbox))
+        for each in jam.annotations
+        if each.namespace == namespace
+    ]
+    # As in MSAF, one without a labeller will do: some algorithms label when not asked to, too.
+    for labeller in dict.fromkeys([labels_id, None]):
+        ids = {"boundaries_id": boundaries_id, "labels_id": labeller}
+        if (
+            labeller != labels_id != boundaries_id
+            and System(wanted.get("feature"), boundaries_id, labels_id).deep
+        ):
+            break
+        for annotation, sandbox in stored:
+            if agrees(sandbox, wanted | ids):
+                return annotation
+        if annotation := _first_release_estimation(stored, wanted, ids):
+            return annotation
+    return None
+
+
+def _first_release_estimation(
+    stored: list[Any], wanted: dict[str, Any], ids: dict[str, Any]
+) -> Any:
+    """Version 0.1 had other defaults, so only what the caller changed must agree."""
+    old = [
+        it for it in stored if "msaf-deep 0.1" in str(it[0].annotation_metadata.annotation_tools)
+    ]
+    grid: dict[str, Any] = {
+        key: bool(wanted.get(key)) for key in ("hier", "framesync", "annot_beats")
+    }
+    if not old or not (system := System(wanted.get("feature"), **ids, **grid)).deep:
+        return None
+    defaults = as_json(default_config(system))
+    chosen = {k: v for k, v in wanted.items() if k in SYSTEM_KEYS or v != defaults.get(k)}
+    for annotation, sandbox in old:
+        if agrees(sandbox, chosen | ids):
+            if others := [k for k in wanted if sandbox.get(k, wanted[k]) != wanted[k]]:
+                warnings.warn(
+                    f"using an estimation of msaf-deep 0.1, which differs in {others}", stacklevel=2
+                )
+            return annotation
     return None
 
 
@@ -85,6 +116,8 @@ def save_estimations(
     file_struct: Any, times: Any, labels: Any, boundaries_id: str, labels_id: Any, **params: Any
 ) -> None:
     if len(times):
+        levels = zip(times, labels, strict=True) if np.ndim(times[0]) else [(times, labels)]
+        assert all(len(t) == len(names) + 1 for t, names in levels), "a section needs one label"
         params.pop("features", None)
         params.update(boundaries_id=boundaries_id, labels_id=labels_id)
         save_or_warn(file_struct.est_file, from_msaf(times, labels), params)

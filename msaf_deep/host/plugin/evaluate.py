@@ -10,7 +10,7 @@ import msaf
 
 from ...features.atomic import write_text
 from ...features.cache import cache_key
-from ..system import System, default_config, full_config
+from ..system import CONFIG_VERSION_KEY, System, default_config, full_config
 from .process import complete_stock_call, read_call
 
 _stock_track = msaf.eval.process_track
@@ -26,7 +26,8 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     if system.deep:
         arguments.update(boundaries_id=system.boundaries_id, labels_id=system.labels_id)
         arguments.update(hier=system.hier, config=full_config(system))
-    else:
+    elif "feature" not in system.config or CONFIG_VERSION_KEY in system.config:
+        # MSAF itself takes any other partial config, and names its table after it.
         complete_stock_call(system, arguments)
     table = _table_path(system, arguments)
     if table and not system.deep and _is_current(table, arguments["in_path"]):

@@ -15,7 +15,8 @@ from ...algorithms.table import ALGORITHMS
 from ...audio.timeline import Array, nearest_rows
 from ...features.table import FEATURES
 from ..estimations import to_msaf
-from ..system import OUR_MARK, System, default_config, find_algorithm
+from ..stock_table import STOCK_ALGORITHMS
+from ..system import OUR_MARK, UNEDITED_CONFIGS, System, default_config, find_algorithm
 from .deep_features import DeepFeatures, run_on
 from .stock_algorithms import RowFeatures
 
@@ -69,6 +70,8 @@ def register_algorithms() -> None:
         sys.modules[module.__name__] = module
         setattr(msaf.algorithms, name, module)
         msaf.algorithms.__all__.append(name)
+    for name in (*ALGORITHMS, *STOCK_ALGORITHMS):
+        UNEDITED_CONFIGS[name] = dict(getattr(msaf.algorithms, name).config)
 
 
 def _is_deep(segmenter: Any) -> bool:
@@ -96,7 +99,7 @@ def _through_runner(segmenter: Any, module: str, hierarchical: bool) -> tuple[An
         None, finder, labeller, {"feature": features.get_id()}, hierarchical and not labelling
     )
     # MSAF hands every segmenter the settings of both algorithms.
-    own = {*default_config(system), "beats", "weights"}
+    own = {*default_config(system), "beats", "weights", "preset"}
     system = system.changed({key: value for key, value in segmenter.config.items() if key in own})
     starts = np.append(0, times[given[1:-1]]) if labelling else None
     structure = run_on(features, system, starts=starts)

@@ -1,14 +1,15 @@
 """MSAF's algorithms on deep features: guarded, seeded, and with boundaries in seconds."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import msaf
 import numpy as np
-from msaf.algorithms.cnmf import segmenter as cnmf_module
+from msaf.algorithms.scluster import main2
 from msaf.base import Features, FeatureTypes
 
 from ...algorithms import spectral
@@ -35,7 +36,7 @@ _SNAP_SECONDS = 2.0
 _FEWEST_BARS = 40
 _WHITE_POWER, _WHITE_RANK = 0.15, 48
 _CONSTANT = 1e-6
-_EXTRA_RANKS = 3
+_GRAPH_KEYS = "scluster_balance", "scluster_neighbours", "scluster_path_weight"
 
 
 class _Rows:
@@ -83,7 +84,8 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
         inner = embedding.times[starts[1:]]
         if config["snap_to_bars"] and song.beats.heard:
             inner = np.unique(snap(inner, song.beats.downbeats, _SNAP_SECONDS))
-        inner = inner[(inner >= _SLIVER_SECONDS) & (inner <= song.duration - _SLIVER_SECONDS)]
+        margin = 1e-3 if config.get("preset") else _SLIVER_SECONDS
+        inner = inner[(inner >= margin) & (inner <= song.duration - margin)]
         boundaries = np.concatenate([[0.0], inner, [song.duration]])
         level = _labelled(boundaries, embedding.times[starts], labels)
         levels.append(level if labelled else Segmentation(boundaries))
@@ -107,11 +109,43 @@ def _rescaled(request: Request, factor: float) -> Request:
 
 def _scluster(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
     steps = {key: option.default for key, option in STOCK_ALGORITHMS["scluster"].steps.items()}
-    levels = spectral.cluster_rows(
-        window.vectors, {**steps, **request.config}, request.config["hier"]
-    )
-    starts = [spectral.section_starts(level) if given is None else given for level in levels]
-    return [RowSections(s, spectral.majority(c, s)) for s, c in zip(starts, levels, strict=True)]
+    config, rows = {**steps, **request.config}, window.vectors
+    # librosa refuses a wide gap in a short song, and k-means more clusters than rows.
+    config["rec_width"] = min(config["rec_width"], (len(rows) - 3) // 2)
+    config |= {key: min(config[key], len(rows)) for key in ("scluster_k", "num_layers")}
+    if len(_changes(rows)) <= len(rows) / 2:
+        # It divides by the median step between rows.
+        rows = rows + np.random.default_rng(0).normal(0, 1e3 * _CONSTANT, rows.shape)
+    own_graph = any(config[key] != steps[key] for key in _GRAPH_KEYS)
+    with _quietly_seeded():
+        found = (_cluster_our_graph if own_graph else main2.do_segmentation)(rows.T, rows.T, config)
+    levels = []
+    for edges, labels in zip(*found[:2], strict=True) if config["hier"] else [found[:2]]:
+        clusters = np.repeat(labels, np.diff([*edges[:-1], len(rows)]))
+        if not config["hier"]:
+            clusters = spectral.merge_alike(clusters, rows, config["scluster_min_distance"])
+        clusters = spectral.merge_short(clusters, rows, config["scluster_min_frames"])
+        starts = spectral.section_starts(clusters) if given is None else given
+        levels.append(RowSections(starts, spectral.majority(clusters, starts)))
+    return levels
+
+
+def _cluster_our_graph(columns: Array, _: Array, config: Config) -> tuple[Any, Any]:
+    """As `main2.do_segmentation`, with MSAF's clustering on our graph's eigenvectors."""
+    counts = range(1, config["num_layers"] + 1) if config["hier"] else [config["scluster_k"]]
+    graph = spectral.graph(columns.T, config)
+    vectors = spectral.eigenvectors(graph, max(counts), config["evec_smooth"])
+    norms = np.cumsum(vectors**2, axis=1) ** 0.5
+    edges, labels = zip(*(main2.cluster(vectors, norms, count) for count in counts), strict=True)
+    return (edges, labels) if config["hier"] else (edges[0], labels[0])
+
+
+@contextmanager
+def _quietly_seeded() -> Iterator[None]:
+    with seeded(), warnings.catch_warnings(), np.errstate(all="ignore"):
+        # Repeated rows make the clustering libraries warn, and nothing can be done about it.
+        warnings.filterwarnings("ignore", "Number of distinct clusters|Some columns have standard")
+        yield
 
 
 def _sf(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
@@ -132,6 +166,8 @@ def _foote(request: Request, window: Embedding, given: Array | None) -> list[Row
     smooth = spectral.running_median(window.vectors.T, request.config["m_median"]).T
     if not (varying := _varying(smooth)).any():
         return _undivided(None)
+    if not request.config["foote_mirror"]:
+        return _run_segmenter(request, Embedding(window.vectors[:, varying], window.times), None)
     # It smooths its novelty over four rows whatever their length, which would erase bars.
     copies, count = max(1, round(row_seconds(request.config) / BEAT_SECONDS)), len(smooth)
     request = _rescaled(request, copies)
@@ -145,25 +181,19 @@ def _foote(request: Request, window: Embedding, given: Array | None) -> list[Row
 
 
 def _cnmf(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
-    """MSAF's steps, but its search for a rank that finds three boundaries may never end."""
-    config = request.config
-    rows = msaf.utils.normalize(window.vectors, config["norm_feats"])
-    rows = spectral.running_median(rows.T, config["h"]).T
-    distinct = len(np.unique(rows.round(6), axis=0))
+    config, rows = request.config, window.vectors
+    smooth = spectral.running_median(rows.T, min(config["h"], len(rows))).T
+    # It raises its rank until it finds three boundaries, which so few changes can never give.
+    if len(rows) < config["h"] or len(_changes(smooth)) < 3:
+        return _undivided(given)
+    try:
+        return _run_segmenter(request, window, given)
+    except (AssertionError, IndexError):  # how it reports a factorisation that failed
+        return _undivided(given)
 
-    def components(rank: int, smoothing: int) -> Array:
-        if min(rank, distinct) < 2:
-            return np.zeros(len(rows), int)
-        _, activations = cnmf_module.cnmf(rows.T, min(rank, distinct), niter=config["niters"])
-        return np.asarray(cnmf_module.filter_activation_matrix(activations.T, smoothing), int)
 
-    with seeded(), np.errstate(all="ignore"):
-        starts = np.zeros(1, int) if given is None else given
-        for rank in range(config["rank"], config["rank"] + _EXTRA_RANKS + 1):
-            if given is None and len(starts) <= 3:
-                starts = spectral.section_starts(components(rank, config["R"]))
-        labels = spectral.majority(components(config["rank_labels"], config["R_labels"]), starts)
-    return [RowSections(starts, labels)]
+def _changes(rows: Array) -> Array:
+    return np.flatnonzero(np.abs(np.diff(rows, axis=0)).max(axis=1) > _CONSTANT)
 
 
 def _run_segmenter(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
@@ -175,9 +205,7 @@ def _run_segmenter(request: Request, window: Embedding, given: Array | None) -> 
     segmenter = getattr(msaf.algorithms, request.algorithm).Segmenter(
         features.file_struct, in_bound_idxs=indices, features=features, **config
     )
-    with seeded(), warnings.catch_warnings(), np.errstate(all="ignore"):
-        # Repeated rows make the clustering libraries warn, and nothing can be done about it.
-        warnings.filterwarnings("ignore", "Number of distinct clusters|Some columns have standard")
+    with _quietly_seeded():
         if config["hier"]:
             levels = list(zip(*segmenter.processHierarchical(), strict=True))
         else:

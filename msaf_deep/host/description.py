@@ -1,0 +1,27 @@
+"""What a system really is, in words, for the notes under a table."""
+
+from ..features.table import FEATURES, configured_feature
+from .stock_table import StockAlgorithm
+from .system import System, find_algorithm, full_config
+
+
+def describe_system(system: System) -> str:
+    """Whose network, whose algorithm, and which steps of ours around it. Empty for plain MSAF."""
+    if not system.deep:
+        return ""
+    config, parts = full_config(system), []
+    algorithms = {name: find_algorithm(name, system.preset) for name in system.algorithms}
+    if system.feature_id in FEATURES and not all(it.own_inputs for it in algorithms.values()):
+        parts.append(configured_feature(system.feature_id, config).summary)
+    for name, algorithm in algorithms.items():
+        if not isinstance(algorithm, StockAlgorithm):
+            parts.append(algorithm.summary)
+            continue
+        used = (
+            it.step
+            for key, it in algorithm.steps.items()
+            if config.get(key, it.default) != it.default
+        )
+        steps = ", ".join(dict.fromkeys(used))
+        parts.append(f"MSAF's {name}" + (f", with {steps}" if steps else " alone"))
+    return "; ".join(parts) + "."
