@@ -94,6 +94,7 @@ def run_collection(
     trim: str | None = None,
     best_level: bool | None = None,
     expand: bool | None = None,
+    function_names: Mapping[str, str | None] | None = None,
     songs: Collection[str] | None = None,
     output: PathName | None = None,
     n_jobs: int = 1,
@@ -118,14 +119,15 @@ def run_collection(
     beats
         ``"builtin"``, ``"librosa"``, ``"madmom"``, or a folder with a file for each song.
     weights
-        Your own weight files by method, such as ``{"msim": "mine.safetensors"}``.
+        Your own weight files by method, such as ``{"msim": "mine.safetensors"}``. For one
+        system alone, write it as ``"deep,weights.deep=mine.safetensors"``.
     estimations
         Folders of another tool's annotation files, named as the songs are, to score too.
     score_annotator
         An annotator in the references to score against the others.
     protocol
-        ``"default"``, ``"buisson"``, ``"wang"``, ``"peeters"``, ``"marmoret"`` or
-        ``"hernandez-olivan"``. The next six parameters change it.
+        ``"default"``, ``"mirex2025"``, ``"mir_eval"``, ``"buisson"``, ``"wang"``, ``"peeters"``,
+        ``"marmoret"`` or ``"hernandez-olivan"``. The next seven parameters change it.
     metrics
         The table's columns.
     level
@@ -138,6 +140,9 @@ def run_collection(
         Score a hierarchy's best level for each song and metric: an oracle.
     expand
         Expand annotators' hierarchies for the L-measure.
+    function_names
+        Changes to the mapping from sections' names to the functions that ACC and IoU compare,
+        such as ``{"prechorus": "chorus", "Strophe": "verse", "silence": None}``.
     songs
         The names, without extensions, of the only songs to use.
     output
@@ -171,6 +176,7 @@ def run_collection(
         trim=trim,
         best_level=best_level,
         expand=expand,
+        name_changes=function_names,
     )
     folders = [estimations] if isinstance(estimations, str | os.PathLike) else estimations
     parsed = parse_systems(systems or (() if folders or score_annotator is not None else "deep"))

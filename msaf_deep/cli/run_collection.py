@@ -1,9 +1,11 @@
 """`msaf-deep run-collection`."""
 
 import argparse
+import json
 from pathlib import Path
 
 from ..api.collection import check_table_target
+from ..errors import SettingsError
 from . import report
 from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes
 
@@ -23,7 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--score-annotator", metavar="NAME", help="score this annotator against the others")
     add("--songs", type=Path, metavar="FILE", help="use only the songs named in it, one a line")
-    add("--metrics", metavar="A,B", help="the columns, such as HR3F,HR3F_untrimmed,L-measure")
+    add("--metrics", metavar="A,B", help="the columns, such as HR3F,ACC,IoU,L-measure")
+    add(
+        "--function-names",
+        metavar="NAME=FUNCTION,...",
+        help="change the mapping that ACC and IoU use, as in prechorus=chorus; or a .json file",
+    )
     add("--format", choices=["text", "markdown", "latex", "csv"], default="text", help="to print")
     add(
         "--save",
@@ -65,6 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         score_annotator=arguments.score_annotator,
         protocol=arguments.protocol,
         metrics=arguments.metrics and arguments.metrics.replace(",", " ").split(),
+        function_names=_function_names(arguments.function_names),
         songs=songs,
         output=arguments.output,
         n_jobs=arguments.jobs,
@@ -82,3 +90,16 @@ def run(arguments: argparse.Namespace) -> int:
     for path, per_song in targets:
         result.save(path, per_song=per_song, overwrite=arguments.overwrite)
     return int(bool(errors))
+
+
+def _function_names(text: str | None) -> dict[str, str | None] | None:
+    if text is None:
+        return None
+    try:
+        if text.lower().endswith(".json"):
+            return dict(json.loads(Path(text).read_bytes()))
+        return {name.strip(): to.strip() for name, to in (p.split("=") for p in text.split(","))}
+    except (TypeError, ValueError) as error:
+        raise SettingsError(
+            f"{text}: function names are NAME=FUNCTION,... or a .json file with one such object"
+        ) from error

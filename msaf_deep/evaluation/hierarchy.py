@@ -77,7 +77,8 @@ def _agreement(reference: Levels, estimate: Levels, window: int | None) -> Array
             kept, pairs = _kept_orderings(table)
             totals[:, column] += weight * (kept / np.maximum(pairs, 1)).sum(axis=1)
             queries[:, column] += weight * (pairs > 0).sum(axis=1)
-    return np.asarray(totals / np.maximum(queries, 1))
+    # Two sides that order no pair of frames agree, though mir_eval gives them 0.
+    return np.where(queries.any(axis=1, keepdims=True), totals / np.maximum(queries, 1), 1.0)
 
 
 def _run_labels(levels: Levels, starts: Array) -> Array:

@@ -1,13 +1,13 @@
 """Scores of one flat segmentation against another, and of a feature's homogeneity."""
 
-import warnings
+import math
 
 import mir_eval
 import numpy as np
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Embedding
-from .protocols import LABEL_METRICS
+from .protocols import CLUSTERING_METRICS, LABEL_METRICS
 
 Scores = dict[str, float]
 
@@ -15,13 +15,20 @@ METRIC_FRAME_SECONDS = 0.1
 _WINDOWS = {"HR.5": 0.5, "HR3": 3.0}
 # Nieto et al. 2014: listeners mind a false boundary more than a missed one.
 _PERCEPTUAL_BETA = 0.58
+# By trimming, of the reference and of the estimate.
+_KEPT_BOUNDARIES = {
+    "both": (slice(1, -1), slice(1, -1)),
+    "none": (slice(None), slice(None)),
+    "keep-reference-end": (slice(1, None), slice(1, -1)),
+    "keep-ends": (slice(1, None), slice(1, None)),
+}
 _SUMMARY_WEIGHTS = {"HR.5F": 5 / 14, "HR3F": 2 / 14, "PWF": 4 / 14, "Sf": 3 / 14}
 
 
 def flat_scores(reference: Segmentation, estimate: Segmentation, trim: str = "both") -> Scores:
     """Boundary scores, label scores if both sides have labels, and Wang's summary.
 
-    Missing label scores are NaN, and add nothing to the summary.
+    Missing label scores are NaN, and add nothing to the summary, which tuning can then still use.
     """
     scores = boundary_scores(reference, estimate, trim) | label_scores(reference, estimate)
     terms = [weight * scores[name] for name, weight in _SUMMARY_WEIGHTS.items()]
@@ -29,34 +36,68 @@ def flat_scores(reference: Segmentation, estimate: Segmentation, trim: str = "bo
 
 
 def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) -> Scores:
-    """`trim` is `both` (drop the first and last boundary), `none`, or `keep-reference-end`."""
-    truth, guess, trimmed = reference.intervals, estimate.intervals, trim != "none"
-    if trim == "keep-reference-end":
-        end = reference.boundaries[-1]
-        truth = np.vstack([truth, [end, end + 1]])  # for the trimming to take instead
+    """Hit rates, and median deviations in seconds, of the boundaries that `trim` keeps.
+
+    With none on one side the rates are 0 and the deviations NaN; with none on both, they agree.
+    """
+    truth, guess = (
+        mir_eval.util.intervals_to_boundaries(side.intervals)[kept]
+        for side, kept in zip((reference, estimate), _KEPT_BOUNDARIES[trim], strict=True)
+    )
+    both, neither = len(truth) and len(guess), not len(truth) + len(guess)
     scores: Scores = {}
-    with warnings.catch_warnings(action="ignore"):  # one section is a valid answer
-        for name, window in _WINDOWS.items():
-            precision, recall, f = mir_eval.segment.detection(truth, guess, window, trim=trimmed)
-            weighted = mir_eval.util.f_measure(precision, recall, _PERCEPTUAL_BETA)
-            scores |= {f"{name}P": precision, f"{name}R": recall, f"{name}F": f}
-            scores[f"{name}F0.58"] = weighted
-        scores["DevR2E"], scores["DevE2R"] = mir_eval.segment.deviation(truth, guess, trimmed)
+    for name, window in _WINDOWS.items():
+        hits = len(mir_eval.util.match_events(truth, guess, window))
+        precision, recall = (hits / len(side) if both else neither for side in (guess, truth))
+        scores |= {f"{name}P": precision, f"{name}R": recall}
+        scores[f"{name}F"] = mir_eval.util.f_measure(precision, recall)
+        scores[f"{name}F0.58"] = mir_eval.util.f_measure(precision, recall, _PERCEPTUAL_BETA)
+    distances = np.abs(truth[:, None] - guess)
+    for name, axis in (("DevR2E", 1), ("DevE2R", 0)):
+        scores[name] = np.median(distances.min(axis)) if both else 0 if neither else np.nan
     return {name: float(value) for name, value in scores.items()}
 
 
 def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
-    end = float(reference.boundaries[-1])
-    if reference.labels is None or estimate.labels is None or end < 2 * METRIC_FRAME_SECONDS:
+    """Pairwise, entropy and V-measure scores; NaN without labels."""
+    if not (fitted := _labelled(reference, estimate)):
         return dict.fromkeys(LABEL_METRICS, np.nan)
-    truth, guess = fit_to(reference, end), fit_to(estimate, end)
+    truth, guess = fitted
+    frames = _frame_labels(truth, guess)
+    if not np.ptp(frames, axis=1).any():  # mir_eval's entropies give 0 for this perfect agreement
+        return dict.fromkeys(LABEL_METRICS, 1.0)
+    shared, in_truth, in_guess = _equal_pairs(frames)
+    precision, recall = shared / max(in_guess, 1), shared / max(in_truth, 1)
     both = truth.intervals, truth.labels, guess.intervals, guess.labels
     values = (
-        *_pairwise(truth, guess),
+        *(precision, recall, mir_eval.util.f_measure(precision, recall)),
         *mir_eval.segment.nce(*both, frame_size=METRIC_FRAME_SECONDS),
         *mir_eval.segment.vmeasure(*both, frame_size=METRIC_FRAME_SECONDS),
     )
     return dict(zip(LABEL_METRICS, map(float, values), strict=True))
+
+
+def clustering_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
+    """The Rand index and mutual information, plain and corrected; nothing without labels."""
+    if not (fitted := _labelled(reference, estimate)):
+        return {}
+    truth, guess = fitted
+    frames = _frame_labels(truth, guess)
+    shared, in_truth, in_guess = _equal_pairs(frames)
+    both = truth.intervals, truth.labels, guess.intervals, guess.labels
+    values = (
+        1 - (in_truth + in_guess - 2 * shared) / math.comb(frames.shape[1], 2),
+        mir_eval.segment.ari(*both, frame_size=METRIC_FRAME_SECONDS),
+        *mir_eval.segment.mutual_information(*both, frame_size=METRIC_FRAME_SECONDS),
+    )
+    return dict(zip(CLUSTERING_METRICS, map(float, values), strict=True))
+
+
+def _labelled(reference: Segmentation, estimate: Segmentation) -> list[Segmentation]:
+    """Both, fitted to the reference's end, if they have labels and a pair of frames."""
+    end = float(reference.boundaries[-1])
+    usable = reference.labels and estimate.labels and end >= 2 * METRIC_FRAME_SECONDS
+    return [fit_to(side, end) for side in (reference, estimate) if usable]
 
 
 def fit_to(segmentation: Segmentation, end: float) -> Segmentation:
@@ -75,19 +116,21 @@ def label_numbers(segmentation: Segmentation) -> Array:
     return np.array(mir_eval.util.index_labels(segmentation.labels)[0])
 
 
-def _pairwise(reference: Segmentation, estimate: Segmentation) -> tuple[float, float, float]:
-    """`mir_eval.segment.pairwise` from counts of frames, without its frames x frames matrices."""
+def _frame_labels(reference: Segmentation, estimate: Segmentation) -> Array:
+    """Label numbers, 2 x frames."""
     frames = int(np.floor(reference.boundaries[-1] / METRIC_FRAME_SECONDS))
-    times = np.arange(frames, dtype=np.float32) * METRIC_FRAME_SECONDS  # single precision, as there
-    truth, guess = (label_numbers(side)[side.section_at(times)] for side in (reference, estimate))
-    shared = _equal_pairs(truth * (guess.max() + 1) + guess)
-    precision, recall = (shared / max(_equal_pairs(side), 1) for side in (guess, truth))
-    return precision, recall, mir_eval.util.f_measure(precision, recall)
+    times = np.arange(frames, dtype=np.float32) * METRIC_FRAME_SECONDS  # single, as in mir_eval
+    return np.array([label_numbers(side)[side.section_at(times)] for side in (reference, estimate)])
 
 
-def _equal_pairs(values: Array) -> int:
-    counts = np.bincount(values)
-    return int((counts * (counts - 1)).sum()) // 2
+def _equal_pairs(frames: Array) -> list[int]:
+    """Pairs of frames with one label on both sides, in the reference, and in the estimate.
+
+    They are counted, where mir_eval builds frames x frames matrices.
+    """
+    truth, guess = frames
+    sizes = map(np.bincount, (truth * (guess.max() + 1) + guess, truth, guess))
+    return [int((counts * (counts - 1)).sum()) // 2 for counts in sizes]
 
 
 def homogeneity_scores(reference: Segmentation, embedding: Embedding) -> Scores:

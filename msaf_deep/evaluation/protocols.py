@@ -1,10 +1,12 @@
 """What is compared with what: the default protocol, and each paper's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..datasets.functions import FUNCTION_NAMES, FunctionNames, changed_names
 from ..features.options import check_name
+from .confusion import IOU, is_function_metric
 
 BOUNDARY_METRICS = (
     *(f"HR{window}{kind}" for window in (".5", "3") for kind in ("P", "R", "F", "F0.58")),
@@ -12,6 +14,7 @@ BOUNDARY_METRICS = (
     "DevE2R",
 )
 LABEL_METRICS = ("PWP", "PWR", "PWF", "So", "Su", "Sf", "VP", "VR", "VF")
+CLUSTERING_METRICS = ("RI", "ARI", "MI", "AMI", "NMI")
 L_METRICS = ("L-precision", "L-recall", "L-measure")
 T_METRICS = tuple(f"T{name[1:]}{kind}" for kind in ("", "_full") for name in L_METRICS)
 FEATURE_METRICS = ("Sseg", "Ssec")
@@ -21,6 +24,8 @@ METRICS = (
     *BOUNDARY_METRICS,
     *LABEL_METRICS,
     "summary",
+    "ACC",
+    *CLUSTERING_METRICS,
     *L_METRICS,
     *T_METRICS,
     *FEATURE_METRICS,
@@ -56,6 +61,27 @@ class Protocol:
     level: str = "upper"
     best_level: bool = False
     expand: bool = False
+    # Both sides are first made to run from 0 to the reference's end, which can add boundaries.
+    pad: bool = False
+    # An annotator without a function level is scored at the upper one.
+    or_upper: bool = False
+    # The user's changes to the mapping from sections' names to functions.
+    name_changes: FunctionNames = field(default_factory=dict)
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """Each annotator is scored at the first of these that they have."""
+        return (
+            ("function", "upper") if self.or_upper and self.level == "function" else (self.level,)
+        )
+
+    @property
+    def function_names(self) -> FunctionNames:
+        return changed_names(self.name_changes)
+
+    @property
+    def functions(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.function_names.values())))
 
     def wants(self, metrics: Sequence[str]) -> bool:
         return not set(metrics).isdisjoint(self.metrics)
@@ -63,14 +89,27 @@ class Protocol:
     def describe(self) -> str:
         parts = [
             TRIMS[self.trim],
-            f"{self.level} level",
+            f"{', or else '.join(self.levels)} level",
             _ANNOTATOR_RULES.get(self.annotator, f"annotator {self.annotator}"),
         ]
         if self.best_level:
             parts.append("ORACLE: the best estimated level per song and metric")
         if self.wants(L_METRICS):
             parts.append(f"L-measure {'with' if self.expand else 'without'} hierarchy expansion")
-        return f"Protocol {self.name}: {'; '.join(parts)}; 0.1 s frames; a failure scores zero."
+        if self.pad:
+            parts.append("both sides padded or cut to run from 0 to the reference's end")
+            parts.append("one label on both sides scores 1, where mir_eval's entropies give 0")
+        sentence = f"Protocol {self.name}: {'; '.join(parts)}; 0.1 s frames; a failure scores zero."
+        return " ".join([sentence, *self._describe_names()])
+
+    def _describe_names(self) -> list[str]:
+        if not any(map(is_function_metric, self.metrics)):
+            return []
+        names = self.function_names
+        stated = {name: names[name] for name in ("prechorus", "interlude", *self.name_changes)}
+        rules = ", ".join(f"{name} as {to or 'none'}" for name, to in stated.items())
+        which = "default" if names == FUNCTION_NAMES else "changed"
+        return [f"Functions: {', '.join(self.functions)}, by the {which} mapping ({rules})."]
 
 
 _HIT_RATES = ("HR.5F", "HR3F")
@@ -78,6 +117,8 @@ PROTOCOLS = {
     protocol.name: protocol
     for protocol in (
         Protocol("default"),
+        Protocol("mirex2025", ("ACC", *_HIT_RATES), "none", level="function", or_upper=True),
+        Protocol("mir_eval", (*_HIT_RATES, "PWF", "Sf", "VF"), trim="none", pad=True),
         Protocol(
             "buisson",
             (*_HIT_RATES, "PWF", "VF", *L_METRICS),
@@ -115,6 +156,8 @@ def choose_protocol(name: str, metrics: Sequence[str] | None = None, **changes: 
     check_name("trimming", protocol.trim, list(TRIMS))
     check_name("level", protocol.level, LEVELS)
     chosen = [metrics] if isinstance(metrics, str) else metrics or preset.metrics
+    ious = [IOU + function for function in protocol.functions]
     for metric in chosen:
-        check_name("metric", metric, METRICS)
-    return replace(protocol, metrics=tuple(dict.fromkeys(chosen)))
+        check_name("metric", metric, [*METRICS, "IoU", *ious])
+    columns = (name for metric in chosen for name in (ious if metric == "IoU" else [metric]))
+    return replace(protocol, metrics=tuple(dict.fromkeys(columns)))

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..algorithms.structure import Section
+from .confusion import Confusion
+
 
 @dataclass(frozen=True)
 class Score:
@@ -61,6 +64,10 @@ class SongResult:
         Every metric that was computed, which is more than the table shows.
     error
         What went wrong, or None.
+    confusion
+        The seconds that ACC and IoU count; None for a system that names no functions.
+    reference, estimate
+        The flat sections that were compared.
     """
 
     song: str
@@ -68,6 +75,9 @@ class SongResult:
     annotator: str | None
     scores: Mapping[str, float]
     error: str | None = None
+    confusion: Confusion | None = None
+    reference: tuple[Section, ...] = ()
+    estimate: tuple[Section, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,6 +8,7 @@ from ..datasets.collection import SongFiles
 from ..features.song import Settings
 from ..host.system import System
 from .protocols import Protocol
+from .scoring import Comparison
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,8 @@ class SongTask:
 class Outcome:
     """One system on one song."""
 
-    # By annotator: none without a reference, and empty scores for a failure.
-    scores: Mapping[str, Mapping[str, float]]
+    # By annotator; none without a reference.
+    comparisons: Mapping[str, Comparison]
     error: str | None = None
     oracle: bool = False
 

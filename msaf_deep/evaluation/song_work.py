@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure
 from ..datasets.collection import SongFiles
+from ..datasets.functions import named_sections
 from ..datasets.references import Reference, read_annotations
 from ..errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from ..features.cache import Arrays, Cache, as_json, cache_key, file_digest
@@ -17,7 +19,7 @@ from ..host.estimations import system_parameters, write_estimation
 from ..host.runner import SongRunner, system_key
 from ..host.system import System, find_algorithm, full_config
 from .protocols import FEATURE_METRICS
-from .scoring import Estimate, annotated_levels, chooses_level, judges, score_song
+from .scoring import Estimate, annotated_levels, chooses_level, judges, score_song, scored_level
 from .song_task import Annotator, Outcome, SongTask, Source, Stored
 from .systems import uses_reference
 
@@ -35,6 +37,16 @@ def describe_failure(error: Exception, entry: SongFiles) -> str:
     if isinstance(error, MsafDeepError):
         return str(error)
     return f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
+
+
+def _same(first: Sequence[Segmentation], second: Sequence[Segmentation]) -> bool:
+    """To a millisecond, since JAMS stores lengths and not ends."""
+    return len(first) == len(second) and all(
+        a.labels == b.labels
+        and a.boundaries.shape == b.boundaries.shape
+        and np.allclose(a.boundaries, b.boundaries, 0, 1e-3)
+        for a, b in zip(first, second, strict=True)
+    )
 
 
 class SongWork:
@@ -68,7 +80,7 @@ class SongWork:
 
     def _applies(self, source: Source) -> bool:
         if isinstance(source, Annotator):
-            annotated = self._reference.find(self._protocol.level, source.name)
+            annotated = scored_level(self._reference, source.name, self._protocol)
             return bool(annotated or self._reference_error)
         if isinstance(source, Stored):
             return bool(source.path or self._entry.reference)
@@ -86,11 +98,14 @@ class SongWork:
         stored = read_annotations(source.path, [], self._reference.duration or None)
         if len(stored.annotators) > 1:
             warnings.warn(f"{source.path}: only its first estimation is scored", stacklevel=1)
-        return self._annotated(stored, stored.annotators[0])
+        estimate = self._annotated(stored, stored.annotators[0])
+        people = (annotated_levels(self._reference, name) for name in self._reference.annotators)
+        return replace(estimate, by_annotator=any(_same(estimate.levels, own) for own in people))
 
     def _annotated(self, reference: Reference, annotator: str) -> Estimate:
         levels = annotated_levels(reference, annotator)
-        return Estimate(reference.find(self._protocol.level, annotator) or levels[0], levels)
+        flat = scored_level(reference, annotator, self._protocol) or levels[0]
+        return Estimate(flat, levels, named=named_sections(reference, annotator))
 
     def _analysed(self, system: System) -> Estimate:
         structure = self._structure(system)

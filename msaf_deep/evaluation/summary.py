@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .confusion import IOU, is_function_metric
 from .protocols import METRICS, Protocol, lower_is_better
 from .result import Row, Score, ScoreTable, SongResult
 from .song_task import Outcome
@@ -43,13 +44,16 @@ def summarise(outcomes: Mapping[str, Mapping[str, Outcome]], protocol: Protocol)
         Row(
             system,
             {
-                metric: Score(*mean_with_interval(found), corrected.get((name, metric)))
+                metric: Score(
+                    *mean_with_interval(found, _weights(results[name], metric)),
+                    corrected.get((name, metric)),
+                )
                 for (name, metric), found in samples.items()
                 if name == system
             },
-            scored=sum(bool(outcome.scores) for outcome in songs.values()),
+            scored=sum(bool(outcome.comparisons) for outcome in songs.values()),
             failed=sum(bool(outcome.error) for outcome in songs.values()),
-            unscored=sum(not outcome.scores for outcome in songs.values()),
+            unscored=sum(not outcome.comparisons for outcome in songs.values()),
             oracle=any(outcome.oracle for outcome in songs.values()),
         )
         for system, songs in outcomes.items()
@@ -63,12 +67,14 @@ def _by_annotator(
 ) -> dict[str, Mapping[str, Outcome]]:
     rows: dict[str, Mapping[str, Outcome]] = {}
     for system, songs in outcomes.items():
-        annotators = sorted({name for outcome in songs.values() for name in outcome.scores})
+        annotators = sorted({name for outcome in songs.values() for name in outcome.comparisons})
         if not annotators:
             rows[system] = songs
         for name in annotators:
             rows[f"{system} (annotator {name})"] = {
-                song: replace(each, scores={name: each.scores[name]} if name in each.scores else {})
+                song: replace(
+                    each, comparisons={k: v for k, v in each.comparisons.items() if k == name}
+                )
                 for song, each in songs.items()
             }
     return rows
@@ -78,22 +84,27 @@ def _song_results(
     system: str, songs: Mapping[str, Outcome], protocol: Protocol
 ) -> list[SongResult]:
     """A failure gets zero on each of the system's metrics for which zero is the worst."""
-    measured = {
-        metric
-        for outcome in songs.values()
-        for scores in outcome.scores.values()
-        for metric, value in scores.items()
-        if not math.isnan(value)
-    } or set(protocol.metrics)
-    zeros = {name: 0.0 for name in METRICS if name in measured and not lower_is_better(name)}
+    done = [c for each in songs.values() for c in each.comparisons.values() if c.estimate]
+    measured = {metric for c in done for metric in _defined(c.scores)} or set(protocol.metrics)
+    zeros = {n: 0.0 for n in METRICS if n in measured - {"ACC"} and not lower_is_better(n)}
+    # A system that names nothing on any song has no accuracy, rather than one of zero.
+    names = not done or any(guess for c in done for _, guess in c.confusion.seconds)
     results = []
     for song, outcome in songs.items():
-        for annotator, scores in outcome.scores.items():
-            known = {name: value for name, value in scores.items() if not math.isnan(value)}
-            results.append(SongResult(song, system, annotator, known or {**zeros}, outcome.error))
-        if not outcome.scores:
+        for annotator, compared in outcome.comparisons.items():
+            scores = _defined(compared.scores) | ({} if compared.estimate else zeros)
+            scores = {k: v for k, v in scores.items() if names or not is_function_metric(k)}
+            sides = compared.confusion if names else None, compared.reference, compared.estimate
+            results.append(SongResult(song, system, annotator, scores, outcome.error, *sides))
+        if not outcome.comparisons:
             results.append(SongResult(song, system, None, {}, outcome.error))
     return results
+
+
+def _defined(scores: Mapping[str, float]) -> dict[str, float]:
+    """Without its label terms, a summary cannot stand beside other rows'."""
+    known = {name: value for name, value in scores.items() if not math.isnan(value)}
+    return {name: value for name, value in known.items() if name != "summary" or "PWF" in known}
 
 
 def _samples(results: Sequence[SongResult], metric: str) -> Samples:
@@ -104,13 +115,28 @@ def _samples(results: Sequence[SongResult], metric: str) -> Samples:
     return samples
 
 
-def mean_with_interval(samples: Samples) -> tuple[float, float, float]:
-    """The mean, and its seeded 95% percentile bootstrap interval."""
-    sums = np.array([sum(values) for values in samples.values()])
-    counts = np.array([len(values) for values in samples.values()])
+def _weights(results: Sequence[SongResult], metric: str) -> Samples | None:
+    """An IoU is that of all songs together, so each counts by its union."""
+    if not metric.startswith(IOU):
+        return None
+    weights = defaultdict(list)
+    for result in results:
+        if result.confusion and metric in result.scores:
+            weights[result.song].append(result.confusion.union(metric.removeprefix(IOU)))
+    return weights
+
+
+def mean_with_interval(
+    samples: Samples, weights: Samples | None = None
+) -> tuple[float, float, float]:
+    """The weighted mean, and its seeded 95% percentile bootstrap interval."""
+    weights = weights or {song: [1] * len(values) for song, values in samples.items()}
+    sums = np.array([np.dot(values, weights[song]) for song, values in samples.items()])
+    counts = np.array([sum(weights[song]) for song in samples])
     rng = np.random.default_rng(0)
-    draws = (rng.integers(len(sums), size=len(sums)) for _ in range(_RESAMPLES))
-    means = [sums[drawn].sum() / counts[drawn].sum() for drawn in draws]
+    # A hundred resamples at a time keep memory small.
+    draws = (rng.integers(len(sums), size=(100, len(sums))) for _ in range(_RESAMPLES // 100))
+    means = [sums[drawn].sum(axis=1) / counts[drawn].sum(axis=1) for drawn in draws]
     low, high = np.quantile(means, [0.025, 0.975])
     return float(sums.sum() / counts.sum()), float(low), float(high)
 

@@ -101,7 +101,10 @@ def _read_string(text: str) -> dict[str, Any]:
         key, equals, value = option.partition("=")
         if not equals and key not in FLAGS:
             raise SettingsError(f"{text!r}: {key!r} is not NAME=VALUE or {', '.join(FLAGS)}")
-        fields[key] = parse_value(value) if equals else True
+        if key.startswith("weights."):
+            fields.setdefault("weights", {})[key.removeprefix("weights.")] = value
+        else:
+            fields[key] = parse_value(value) if equals else True
     return fields
 
 
@@ -116,7 +119,10 @@ def _read_config(path: Path) -> dict[str, Any]:
 
 
 def _spell(config: Mapping[str, Any]) -> str:
-    return "".join(f",{key}={value}" for key, value in config.items() if key != CONFIG_VERSION_KEY)
+    flat = {key: value for key, value in config.items() if key != CONFIG_VERSION_KEY}
+    if isinstance(flat.get("weights"), Mapping):
+        flat |= {f"weights.{method}": path for method, path in flat.pop("weights").items()}
+    return "".join(f",{key}={value}" for key, value in flat.items())
 
 
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "inf": "Infinity"}

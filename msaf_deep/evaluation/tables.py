@@ -3,10 +3,12 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
 
 from ..output.cells import aligned, printable, spreadsheet_cell
+from .confusion import IOU, is_function_metric
 from .protocols import METRICS
 from .result import Row, Score, ScoreTable
 
@@ -42,7 +44,43 @@ def notes(result: ScoreTable) -> list[str]:
         )
     if any(row.oracle for row in result.rows):
         lines.append("Oracle rows used the reference, to make a choice or as an input.")
-    return lines
+    if any(metric.startswith(IOU) for metric in result.metrics):
+        lines.append("An IoU pools the seconds of all songs.")
+    if any(metric not in row.scores for row in result.rows for metric in result.metrics):
+        lines.append("A dash marks a metric that the system, or the references, cannot have.")
+    return [*lines, *map(printable, [*_undefined(result), *_unnamed(result)])]
+
+
+def _undefined(result: ScoreTable) -> list[str]:
+    """The songs that a mean leaves out."""
+    rows: dict[str, list[str]] = {}
+    for row in result.rows:
+        songs = [song for song in result.songs if song.system == row.system and song.annotator]
+        for metric in (name for name in row.scores if not name.startswith(IOU)):
+            absent = row.scored - len({song.song for song in songs if metric in song.scores})
+            if absent:
+                fact = f"{metric} is undefined, and left out, on {absent} of {row.scored} songs"
+                rows.setdefault(fact, []).append(row.system)
+    return [
+        f"{fact}." if len(names) == len(result.rows) else f"{fact} for {'; '.join(names)}."
+        for fact, names in rows.items()
+    ]
+
+
+def _unnamed(result: ScoreTable) -> list[str]:
+    """The references' time that function scores leave out."""
+    confusions = {(s.song, s.annotator): s.confusion for s in result.songs if s.confusion}
+    unnamed: Counter[str] = Counter()
+    for confusion in confusions.values():
+        unnamed.update(confusion.unnamed)
+    if not unnamed or not any(map(is_function_metric, result.metrics)):
+        return []
+    named = sum(sum(confusion.seconds.values()) for confusion in confusions.values())
+    share = unnamed.total() / (unnamed.total() + named)
+    labels = ", ".join(repr(label) for label, _ in unnamed.most_common(3))
+    return [
+        f"Function scores leave out {share:.1%} of the references' time, labelled like {labels}."
+    ]
 
 
 def _cells(result: ScoreTable) -> list[list[str]]:
@@ -110,7 +148,8 @@ def _csv(result: ScoreTable) -> str:
 
 
 def _songs_csv(result: ScoreTable) -> str:
-    metrics = [name for name in METRICS if any(name in song.scores for song in result.songs)]
+    found = {name for song in result.songs for name in song.scores}
+    metrics = [name for name in METRICS if name in found] + sorted(found - set(METRICS))
     lines = [
         [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error, result.protocol]
         for s in result.songs

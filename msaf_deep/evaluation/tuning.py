@@ -215,6 +215,6 @@ def _objectives(
         scores = score_song(
             reference, annotators, Estimate(structure.flat, structure.asked(system.hier)), protocol
         )
-        values = [each.get(protocol.metrics[0], math.nan) for each in scores.values()]
+        values = [each.scores.get(protocol.metrics[0], math.nan) for each in scores.values()]
         objectives[index] = np.nan_to_num(values).mean()
     return objectives

@@ -3,7 +3,7 @@ import warnings
 import mir_eval
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from msaf_deep.algorithms.structure import Segmentation
@@ -33,12 +33,29 @@ def test_label_scores_equal_mir_evals(reference, estimate):
     )
     both = reference.intervals, reference.labels, intervals, labels
     scores = flat_scores(reference, estimate)
+    one_label = mir_eval.segment.mutual_information(*both) == (0, 1, 1)
     for names, metric in [
         ("PWP PWR PWF", mir_eval.segment.pairwise),
         ("So Su Sf", mir_eval.segment.nce),
         ("VP VR VF", mir_eval.segment.vmeasure),
     ]:
-        assert [scores[name] for name in names.split()] == pytest.approx(metric(*both), abs=1e-12)
+        expected = (1, 1, 1) if one_label else metric(*both)
+        assert [scores[name] for name in names.split()] == pytest.approx(expected, abs=1e-12)
+
+
+@settings(max_examples=60)
+@given(segmentations(30.0), segmentations(33.0), st.booleans())
+def test_boundary_scores_equal_mir_evals(reference, estimate, trim):
+    assume(len(reference.labels) + len(estimate.labels) > 2)
+    both = reference.intervals, estimate.intervals
+    with warnings.catch_warnings(action="ignore"):
+        expected = [
+            *mir_eval.segment.detection(*both, 3, trim=trim),
+            *mir_eval.segment.deviation(*both, trim),
+        ]
+    scores = flat_scores(reference, estimate, "both" if trim else "none")
+    names = "HR3P", "HR3R", "HR3F", "DevR2E", "DevE2R"
+    assert [scores[name] for name in names] == pytest.approx(expected, nan_ok=True)
 
 
 @settings(derandomize=True, deadline=None, max_examples=8)
@@ -56,6 +73,7 @@ def test_hierarchy_scores_equal_mir_evals(reference, estimate):
             *mir_eval.hierarchy.tmeasure(*arguments[::2], transitive=True),
         ]
     scores = l_scores(reference, estimate) | t_scores(reference, estimate)
+    assume(all(len(side[-1].labels) > 1 for side in (reference, estimate)))
     assert list(scores.values()) == pytest.approx(expected, abs=1e-12)
 
 

@@ -1,9 +1,16 @@
 """Scoring without audio: annotators, other tools' files, and each paper's rules."""
 
+import json
+
+import mir_eval
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.cli.main import main
+from msaf_deep.evaluation.protocols import PROTOCOLS
 
 
 @pytest.fixture
@@ -113,3 +120,87 @@ def test_salamis_annotators_agree_as_published(tmp_path, outside_data):
     assert (means["HR.5F"], means["HR3F"]) == pytest.approx((0.650, 0.736), abs=0.001)
     hierarchy = means["L-precision"], means["L-recall"], means["L-measure"]
     assert hierarchy == pytest.approx((0.664, 0.664, 0.654), abs=0.025)
+
+
+MIR_EVAL_NAMES = [
+    *("HR.5P", "HR.5R", "HR.5F", "HR3P", "HR3R", "HR3F", "DevR2E", "DevE2R", "PWP", "PWR", "PWF"),
+    *("RI", "ARI", "MI", "AMI", "NMI", "So", "Su", "Sf", "VP", "VR", "VF"),
+]
+
+
+def score_texts(folder, reference, estimate, **options):
+    for name, text in (("references", reference), ("tool", estimate)):
+        (folder / name).mkdir(exist_ok=True)
+        (folder / name / "song.lab").write_text(text)
+    return run_collection(folder, estimations=folder / "tool", **options)
+
+
+def lab(edges, labels):
+    return "".join(f"{a} {b} {c}\n" for a, b, c in zip(edges, edges[1:], labels, strict=False))
+
+
+@pytest.mark.parametrize("case", range(10))
+def test_mir_evals_regression_cases(tmp_path, outside_data, case):
+    folder = outside_data / "formats" / "mir_eval"
+    texts = [(folder / f"{side}0{case}.lab").read_text() for side in ("ref", "est")]
+    (song,) = score_texts(tmp_path, *texts, protocol="mir_eval", metrics=["RI"]).songs
+    expected = list(json.loads((folder / f"output0{case}.json").read_text()).values())
+    assert [song.scores[name] for name in MIR_EVAL_NAMES] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("edges", [[0, 9, 21, 30], [1, 11, 20, 27], [0, 10, 31.5, 40]])
+def test_the_mir_eval_protocol_pads_and_cuts_as_mir_eval_does(tmp_path, edges):
+    sides = ([0.7, 10, 20, 30], list("ABA")), (edges, list("xyz"))
+    arguments = [(np.column_stack([times[:-1], times[1:]]), [*labels]) for times, labels in sides]
+    expected = list(mir_eval.segment.evaluate(*arguments[0], *arguments[1]).values())
+    texts = [lab(*side) for side in sides]
+    (song,) = score_texts(tmp_path, *texts, protocol="mir_eval", metrics=["RI"]).songs
+    assert [song.scores[name] for name in MIR_EVAL_NAMES] == pytest.approx(expected, abs=1e-9)
+
+
+def test_what_a_system_cannot_have_is_a_dash_without_a_test(tmp_path, annotate):
+    for index in range(10):
+        annotate(tmp_path / "references" / f"{index}.jams", ([0, 10, 30], "AB"))
+        annotate(tmp_path / "bare" / f"{index}.jams", ([0, 10, 30] if index else [0, 30], ""))
+    folders = [tmp_path / "references", tmp_path / "bare"]
+    result = run_collection(tmp_path, estimations=folders, metrics=["summary", "DevR2E"])
+    assert list(result.rows[1].scores) == ["DevR2E"]
+    assert "*" not in result.table()
+    assert f"DevR2E is undefined, and left out, on 1 of 10 songs for {folders[1]}" in result.table()
+
+
+@st.composite
+def annotations(draw):
+    """Levels of one section or more, which may start late and end apart."""
+    names = st.sampled_from(["verse", "Chorus", "silence", "other", "A", "A'", "B"])
+    levels = ["upper", *draw(st.sets(st.sampled_from(["lower", "function"])))]
+    found = []
+    for level in sorted(levels):
+        steps = [draw(st.sampled_from([0, 0.04, 2.5])), *draw(st.lists(LENGTHS, max_size=5)), 4]
+        labels = [draw(names) for _ in steps[1:]]
+        found.append((np.cumsum(steps), labels, level))
+    return found
+
+
+LENGTHS = st.integers(30, 20000).map(lambda milliseconds: milliseconds / 1000)
+
+
+@settings(max_examples=20)
+@given(annotations(), st.booleans())
+def test_a_reference_scores_1_against_itself(tmp_path_factory, annotate, levels, plain):
+    folder = tmp_path_factory.mktemp("itself") / "references"
+    folder.mkdir()
+    if plain:
+        (folder / "song.lab").write_text(lab(*levels[-1][:2]))
+    else:
+        annotate(folder / "song.jams", *levels)
+    metrics = ["L-measure", "T-measure", "RI"]
+    for name, protocol in PROTOCOLS.items():
+        if protocol.levels == ("function",) and (plain or levels[0][2] != "function"):
+            continue
+        result = run_collection(folder.parent, estimations=folder, protocol=name, metrics=metrics)
+        scores = dict(result.songs[0].scores)
+        del scores["MI"]  # an entropy, not a share
+        assert set(protocol.metrics) - {"ACC"} <= scores.keys()
+        for metric, score in scores.items():
+            assert score == pytest.approx(float("Dev" not in metric)), (name, metric)

@@ -14,6 +14,19 @@ from msaf_deep.features.table import FEATURES
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
 
 
+@pytest.fixture
+def own_weights(tmp_path):
+    """Of `deep`, changed enough to change its sections."""
+    from msaf_deep.features.song import Settings
+    from msaf_deep.pretrained.loader import load_network
+    from msaf_deep.training.checkpoint import save_network
+
+    network = load_network("deep", Settings().weights_file("deep"))
+    next(network.parameters()).data *= -1
+    save_network(tmp_path / "mine.safetensors", "deep", network, {})
+    return tmp_path / "mine.safetensors"
+
+
 def test_scores_equal_msafs_own_on_the_estimations_that_we_wrote(songs):
     import msaf
 
@@ -116,6 +129,16 @@ def test_other_weights_under_the_same_name_are_not_served_old_results(songs, ana
     path.write_bytes(b"damaged")
     with pytest.raises(MsafDeepError, match="mine: damaged"):
         run_collection(songs, "sslm_cnn", weights={"sslm_cnn": path})
+
+
+def test_one_table_holds_several_weight_files(songs, own_weights):
+    mine = f"deep,weights.deep={own_weights}"
+    result = run_collection(songs, ["deep", mine], songs=["one"])
+    flagged = run_collection(songs, "deep", weights={"deep": own_weights}, songs=["one"])
+    assert result.rows[1].system == mine
+    assert result.songs[0].estimate != result.songs[1].estimate == flagged.songs[0].estimate
+    with pytest.raises(MsafDeepError, match="no method 'depe' takes weights"):
+        run_collection(songs, "deep,weights.depe=mine.safetensors")
 
 
 def test_a_system_that_reads_the_reference_follows_it(songs, annotate):

@@ -1,0 +1,71 @@
+"""Sections' functions against the reference's: accuracy, and intersection over union."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..algorithms.structure import Segmentation
+from ..datasets.functions import FunctionNames, function_of
+
+IOU = "IoU_"
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """Seconds of a song, or of several.
+
+    Attributes
+    ----------
+    seconds
+        By the reference's function and the estimate's, which is None where it has none.
+    unnamed
+        By label, the reference's time that has no function, which no score counts.
+    """
+
+    seconds: Mapping[tuple[str, str | None], float]
+    unnamed: Mapping[str, float]
+
+    @property
+    def functions(self) -> list[str]:
+        return list(dict.fromkeys(name for pair in self.seconds for name in pair if name))
+
+    def union(self, function: str) -> float:
+        return sum(time for pair, time in self.seconds.items() if function in pair)
+
+    def scores(self) -> dict[str, float]:
+        """ACC, and the IoU of each function that either side has."""
+        right = {name: self.seconds.get((name, name), 0.0) for name in self.functions}
+        scores = {IOU + name: time / self.union(name) for name, time in right.items()}
+        return {"ACC": sum(right.values()) / sum(self.seconds.values()), **scores} if right else {}
+
+
+def is_function_metric(metric: str) -> bool:
+    return metric == "ACC" or metric.startswith(IOU)
+
+
+def section_functions(sections: Segmentation, names: FunctionNames) -> list[str | None]:
+    """Of the sections' own functions, or else their labels. Silence among letters is no naming."""
+    written = sections.functions or sections.labels or [""] * len(sections.intervals)
+    found = [function_of(name, names) for name in written]
+    return [None] * len(found) if set(found) == {None, "silence"} else found
+
+
+def confuse(
+    reference: Segmentation, estimate: Segmentation | None, names: FunctionNames
+) -> Confusion:
+    """Exact, without frames, over the reference's span. Time outside the estimate has no name."""
+    times = np.zeros(0) if estimate is None else estimate.boundaries
+    guesses = [None, *(section_functions(estimate, names) if estimate else ()), None]
+    truths = section_functions(reference, names)
+    edges = np.union1d(reference.boundaries, np.clip(times, *reference.boundaries[[0, -1]]))
+    seconds: dict[tuple[str, str | None], float] = defaultdict(float)
+    unnamed: dict[str, float] = defaultdict(float)
+    places = reference.section_at(edges[:-1]), np.searchsorted(times, edges[:-1], "right")
+    for length, section, guess in zip(np.diff(edges).tolist(), *places, strict=True):
+        if truth := truths[section]:
+            seconds[truth, guesses[guess]] += length
+        else:
+            unnamed[reference.labels[section] if reference.labels else ""] += length
+    return Confusion(dict(seconds), dict(unnamed))
