@@ -1,7 +1,8 @@
 """What an algorithm gives: sections at one or more levels."""
 
+from bisect import bisect
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -71,6 +72,9 @@ class Section:
         pipelines that name no functions.
     confidence : float or None
         From 0 to 1, for the boundary at `start`; None from pipelines that give none.
+    sung : float or None
+        The share of the section, from 0 to 1, in which someone sings; None from
+        pipelines that do not listen for a voice.
     """
 
     start: float
@@ -78,6 +82,23 @@ class Section:
     label: str
     function: str | None = None
     confidence: float | None = None
+    sung: float | None = None
+
+
+def section_around(level: Sequence[Section], part: Section) -> Section:
+    """The section of a gapless `level` that holds the middle of `part`."""
+    return level[bisect(level, (part.start + part.end) / 2, 1, key=lambda s: s.start) - 1]
+
+
+def with_voice(level: Sequence[Section], times: Array, voice: Array) -> tuple[Section, ...]:
+    """With `sung`: the share of a section's `times` at which singing is likelier than not."""
+
+    def sung(section: Section) -> float:
+        first, stop = np.searchsorted(times, [section.start, section.end])
+        first = min(first, len(times) - 1)
+        return round(float(np.mean(voice[first : max(stop, first + 1)] >= 0.5)), 3)
+
+    return tuple(replace(s, sung=sung(s)) if len(voice) else s for s in level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +114,8 @@ class Structure:
     curve: Array = field(default_factory=lambda: np.zeros(0))
     # The rows that the algorithm compared, if they are not the feature's.
     compared: Embedding | None = None
+    # The chance of singing at each of `curve_times`, from an algorithm that listens for it.
+    voice: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def flat(self) -> Segmentation:

@@ -6,8 +6,8 @@ from ..audio.timeline import Array
 from ..host.system import PathName
 from ..output.analysis import SongAnalysis
 from ..output.formats import checked_format
+from ..output.loading import read_analysis
 from ..output.saving import prepare, save
-from ..output.stored import read_analysis
 from ..output.text import table
 
 
@@ -30,10 +30,14 @@ class Analysis(SongAnalysis):
         Each beat's time, and its place in its bar (1 is the downbeat).
     curve, curve_times
         The probability of a boundary over time; empty from pipelines that give none.
+    voice
+        The chance of singing at `curve_times`; empty from pipelines that give none.
     similarity
         The song against itself, from -1 to 1, on an even grid of at most 512 x 512.
     pipeline
         The algorithms' names and their MSAF config.
+    corrected
+        Whether the sections were edited, in the player or in the JSON file.
     """
 
     def save(

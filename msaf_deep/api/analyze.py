@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.structure import letters
+from ..algorithms.structure import letters, with_voice
 from ..audio.recording import AudioSource
 from ..audio.timeline import Array, Embedding, regrid, unit_rows
 from ..errors import SettingsError
@@ -112,17 +112,19 @@ def analyze(
         vectors, times = runner.embedding(system.feature_id, config)
         compared = Embedding(vectors - vectors.mean(axis=0), times)
     path = song.recording.path
+    lettered = (replace(level, labels=level.labels and letters(level.labels)) for level in levels)
+    curve_times = np.round(structure.curve_times, 3)
+    voice = np.round(np.asarray(structure.voice, float), 3)
     return Analysis(
         file=str(path) if path else None,
         duration=song.duration,
-        levels=tuple(
-            replace(it, labels=it.labels and letters(it.labels)).sections for it in levels
-        ),
+        levels=tuple(with_voice(level.sections, curve_times, voice) for level in lettered),
         main_level=main,
         beats=np.asarray(song.beats.times, float),
         beat_positions=np.asarray(song.beats.positions, int),
         curve=np.round(np.asarray(structure.curve, float), 3),
-        curve_times=np.round(structure.curve_times, 3),
+        curve_times=curve_times,
+        voice=voice,
         similarity=_similarity(compared, song.duration),
         # As JSON has it, so that a saved analysis loads back equal.
         pipeline=as_json({"boundaries_id": boundaries_id, "labels_id": labels_id, **config}),

@@ -28,6 +28,8 @@ class SongAnalysis:
     curve_times: Array
     similarity: Array
     pipeline: Mapping[str, Any]
+    voice: Array = field(default_factory=lambda: np.zeros(0))
+    corrected: bool = False
     # The path or samples, and the samples' rate, for the outputs that show or play the audio.
     _audio: tuple[Path | Array, float | None] | None = field(default=None)
 

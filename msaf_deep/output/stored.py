@@ -1,33 +1,38 @@
-"""The versioned JSON form of an analysis."""
+"""An analysis as JSON. Fields may be added within a version, so readers allow them to be absent."""
 
 import base64
 import json
 import zlib
+from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.structure import Section
+from ..algorithms.structure import with_voice
 from ..audio.timeline import Array
-from ..datasets.text import MAX_JAMS_MEGABYTES, read_text
-from ..errors import AnnotationError
-from .analysis import SIMILARITY_SIZE, SIMILARITY_STEPS
+from ..datasets.analysis_file import (
+    FORMAT_NAME,
+    FORMAT_VERSION,
+    is_edited,
+    read_levels,
+    reporting_damage,
+)
+from .analysis import SIMILARITY_SIZE, SIMILARITY_STEPS, SongAnalysis
 from .job import Job
 
-FORMAT_NAME, FORMAT_VERSION = "msaf-deep analysis", 1
 
-
-def write(job: Job, path: Path, suffix: str) -> None:
-    analysis = job.analysis
+def as_dict(analysis: SongAnalysis) -> dict[str, Any]:
     packed = zlib.compress(
         np.triu(np.rint(analysis.similarity * SIMILARITY_STEPS).astype(np.int8)).tobytes()
     )
-    fields = {
+    return {
         "format": FORMAT_NAME,
         "version": FORMAT_VERSION,
         "file": analysis.file,
+        "corrected": analysis.corrected,
         "duration": analysis.duration,
         "tempo": analysis.tempo,
         "sections": [asdict(section) for section in analysis.sections],
@@ -36,76 +41,50 @@ def write(job: Job, path: Path, suffix: str) -> None:
         "bars": analysis.bars.tolist(),
         "beats": analysis.beats.tolist(),
         "beat_positions": analysis.beat_positions.tolist(),
-        "pipeline": dict(analysis.pipeline),
+        "pipeline": deepcopy(dict(analysis.pipeline)),
         "curve": analysis.curve.tolist(),
+        "voice": analysis.voice.tolist(),
         "curve_times": analysis.curve_times.tolist(),
         "similarity": {"size": len(analysis.similarity), "data": base64.b64encode(packed).decode()},
     }
-    lines = [f'  "{name}": {_spelled(name, value)}' for name, value in fields.items()]
+
+
+def from_dict(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The fields of the analysis."""
+    levels, main_level = read_levels(document, path)
+    with reporting_damage(path):
+        document = {"voice": [], "corrected": False, **document}
+        arrays: dict[str, Array] = {
+            name: np.array(document[name], int if name == "beat_positions" else float).ravel()
+            for name in ("beats", "beat_positions", "curve", "curve_times", "voice")
+        }
+        beats, positions, curve, times, voice = map(len, arrays.values())
+        if beats != positions or curve != times or voice not in (0, times):
+            raise ValueError("its lists differ in length")
+        if is_edited(document):
+            levels = tuple(with_voice(it, arrays["curve_times"], arrays["voice"]) for it in levels)
+        size, packed = document["similarity"]["size"], document["similarity"]["data"]
+        cells = zlib.decompressobj().decompress(base64.b64decode(packed), SIMILARITY_SIZE**2)
+        upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(SIMILARITY_STEPS)
+        return dict(
+            file=document["file"] and str(document["file"]),
+            corrected=bool(document["corrected"]) or is_edited(document),
+            duration=float(document["duration"]),
+            levels=levels,
+            main_level=main_level,
+            similarity=upper + np.triu(upper, 1).T,
+            pipeline=dict(document["pipeline"]),
+            **arrays,
+        )
+
+
+def write(job: Job, path: Path, suffix: str) -> None:
+    lines = [f'  "{name}": {_spelled(name, it)}' for name, it in as_dict(job.analysis).items()]
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="ascii", newline="")
 
 
-def read_analysis(path: Path) -> dict[str, Any]:
-    """The fields of the analysis."""
-    text = read_text(path, MAX_JAMS_MEGABYTES)
-    try:
-        fields = json.loads(text)
-        if not isinstance(fields, dict) or fields.get("format") != FORMAT_NAME:
-            raise AnnotationError(f"{path}: not an analysis saved by msaf-deep")
-        if fields["version"] > FORMAT_VERSION:
-            raise AnnotationError(f"{path}: format {fields['version']} needs a newer msaf-deep")
-        return _analysis(fields, path)
-    except KeyError as error:
-        raise AnnotationError(f"{path}: the analysis is damaged (it lacks {error})") from error
-    except (ValueError, TypeError, OverflowError, RecursionError, zlib.error) as error:
-        raise AnnotationError(f"{path}: the analysis is damaged ({error})") from error
-
-
-def _analysis(fields: dict[str, Any], path: Path) -> dict[str, Any]:
-    levels = tuple(tuple(map(_section, level)) for level in fields["levels"])
-    if not all(levels) or fields["main_level"] not in range(len(levels)):
-        raise ValueError("a level is empty or missing")
-    kinds = {"beats": float, "beat_positions": int, "curve": float, "curve_times": float}
-    arrays: dict[str, Array] = {
-        name: np.array(fields[name], kind).ravel() for name, kind in kinds.items()
-    }
-    lengths = [len(array) for array in arrays.values()]
-    if lengths[0] != lengths[1] or lengths[2] != lengths[3]:
-        raise ValueError("its lists differ in length")
-    size, packed = fields["similarity"]["size"], base64.b64decode(fields["similarity"]["data"])
-    cells = zlib.decompressobj().decompress(packed, SIMILARITY_SIZE**2)
-    upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(SIMILARITY_STEPS)
-    file = fields["file"]
-    places = [Path(file), path.parent / Path(file).name] if file else []
-    audio = next((place.absolute() for place in places if place.is_file()), None)
-    return dict(
-        file=file,
-        duration=float(fields["duration"]),
-        levels=levels,
-        main_level=int(fields["main_level"]),
-        similarity=upper + np.triu(upper, 1).T,
-        pipeline=dict(fields["pipeline"]),
-        _audio=(audio, None) if audio else None,
-        **arrays,
-    )
-
-
-def _section(fields: dict[str, Any]) -> Section:
-    start, end = float(fields["start"]), float(fields["end"])
-    if not 0 <= start < end < np.inf:
-        raise ValueError(f"a section runs from {start} to {end}")
-    function, confidence = fields["function"], fields["confidence"]
-    return Section(
-        start,
-        end,
-        str(fields["label"]),
-        None if function is None else str(function),
-        None if confidence is None else float(confidence),
-    )
-
-
 def _spelled(name: str, value: Any) -> str:
-    """One line per field, and per section of the flat answer, which people read."""
+    """One line per field, and per section of the flat answer, which people read and edit."""
     if name == "sections":
         return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
     return json.dumps(value)
