@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ Result = TypeVar("Result")
 CRASH = "its worker process died (out of memory, or a crash in a decoder)"
 # MSAF's algorithms draw on global random state, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
+_WATCH_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Pool:
     ) -> Iterator[tuple[int, Result | None]]:
         """Each task's index and result, as they finish; None for one that kills its worker."""
         waiting = dict.fromkeys(range(len(tasks)))
-        suspects, folder = 0, os.getcwd() if self.is_local else None
+        suspects, folder = 0, os.getcwd() if self.is_local and self.workers > 1 else None
         while waiting:
             batch = list(waiting)[:1] if suspects else list(waiting)
             suspects = max(suspects - 1, 0)
@@ -84,7 +86,8 @@ def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
     if scheduler is None:
         cores = cpu_count()
         jobs = max(1, min(jobs if jobs > 0 else cores + 1 + jobs, cores, tasks))
-        with parallel_config("loky", inner_max_num_threads=1):
+        watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
+        with parallel_config("loky", inner_max_num_threads=1, **watch):
             yield Pool(jobs)
         return
     try:
@@ -93,6 +96,18 @@ def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
         raise SettingsError('a scheduler needs Dask: pip install ".[dask]"') from error
     with connect(scheduler) as workers:
         yield Pool(workers, distributed.KilledWorker, is_local=False)
+
+
+def _end_with_parent(parent: int) -> None:
+    """A killed run cannot stop its workers, so they watch it. Windows keeps a dead parent's id."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _call(

@@ -40,6 +40,8 @@ class Row:
         error, and songs without a usable reference.
     oracle
         Whether the reference helped: to choose a level or an annotator, or as input.
+    description
+        Whose network and algorithm it is, and which steps of ours ran. Empty for other tools.
     """
 
     system: str
@@ -48,6 +50,7 @@ class Row:
     failed: int
     unscored: int
     oracle: bool
+    description: str = ""
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ class Outcome:
     comparisons: Mapping[str, Comparison]
     error: str | None = None
     oracle: bool = False
+    description: str = ""
 
 
 @dataclass(frozen=True)

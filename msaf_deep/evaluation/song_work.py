@@ -15,6 +15,7 @@ from ..datasets.references import Reference, read_annotations
 from ..errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from ..features.cache import Arrays, Cache, as_json, cache_key, file_digest
 from ..features.song import Song
+from ..host.description import describe_system
 from ..host.estimations import system_parameters, write_estimation
 from ..host.runner import SongRunner, system_key
 from ..host.system import System, find_algorithm, full_config
@@ -66,6 +67,7 @@ class SongWork:
         annotators = judges(self._reference, self._protocol, besides)
         oracle = len(annotators) > 1 and self._protocol.annotator.startswith("best")
         oracle |= isinstance(source, System) and uses_reference(source)
+        description = describe_system(source) if isinstance(source, System) else ""
         try:
             estimate = self._estimate(source)
             scores = score_song(self._reference, annotators, estimate, self._protocol)
@@ -74,9 +76,9 @@ class SongWork:
                 raise
             scores = score_song(self._reference, annotators, None, self._protocol)
             message = self._reference_error or describe_failure(error, self._entry)
-            return Outcome(scores, message, oracle)
+            return Outcome(scores, message, oracle, description)
         oracle |= chooses_level(estimate, self._protocol)
-        return Outcome(scores, self._reference_error, oracle)
+        return Outcome(scores, self._reference_error, oracle, description)
 
     def _applies(self, source: Source) -> bool:
         if isinstance(source, Annotator):
@@ -111,7 +113,7 @@ class SongWork:
         structure = self._structure(system)
         path = self._task.output / "estimations" / f"{self._entry.name}.jams"
         try:
-            write_estimation(path, structure, system_parameters(system))
+            write_estimation(path, structure, system_parameters(system, self._task.settings))
         except (MsafDeepError, OSError) as error:
             warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
         flat, embedding = structure.flat, None

@@ -55,6 +55,7 @@ def summarise(outcomes: Mapping[str, Mapping[str, Outcome]], protocol: Protocol)
             failed=sum(bool(outcome.error) for outcome in songs.values()),
             unscored=sum(not outcome.comparisons for outcome in songs.values()),
             oracle=any(outcome.oracle for outcome in songs.values()),
+            description=next((outcome.description for outcome in songs.values()), ""),
         )
         for system, songs in outcomes.items()
     ]

@@ -48,7 +48,11 @@ def notes(result: ScoreTable) -> list[str]:
         lines.append("An IoU pools the seconds of all songs.")
     if any(metric not in row.scores for row in result.rows for metric in result.metrics):
         lines.append("A dash marks a metric that the system, or the references, cannot have.")
-    return [*lines, *map(printable, [*_undefined(result), *_unnamed(result)])]
+    systems: dict[str, list[str]] = {}
+    for row in (row for row in result.rows if row.description):
+        systems.setdefault(row.description, []).append(row.system)
+    described = [f"{' and '.join(names)} = {text}" for text, names in systems.items()]
+    return [*lines, *map(printable, [*_undefined(result), *_unnamed(result), *described])]
 
 
 def _undefined(result: ScoreTable) -> list[str]:
@@ -137,13 +141,14 @@ def _csv(result: ScoreTable) -> str:
     parts = "", "_low", "_high", "_p"
     header = [metric + part for metric in result.metrics for part in parts]
     lines: list[list[object]] = [
-        ["system", *header, *map(str.lower, _COUNTS), "oracle", "protocol"]
+        ["system", *header, *map(str.lower, _COUNTS), "oracle", "protocol", "description"]
     ]
     for row in result.rows:
         line: list[object] = [row.system]
         for metric in result.metrics:
             line += astuple(row.scores[metric]) if metric in row.scores else [None] * len(parts)
-        lines.append([*line, row.scored, row.failed, row.unscored, row.oracle, result.protocol])
+        line += [row.scored, row.failed, row.unscored, row.oracle]
+        lines.append([*line, result.protocol, row.description])
     return _write_csv(lines)
 
 

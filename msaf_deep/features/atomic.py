@@ -19,6 +19,11 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         yield scratch
         os.replace(scratch, target)
+    except OSError as error:
+        # A full disk's error names no file, and others name the scratch one.
+        if error.errno and str(error.filename or scratch) == str(scratch):
+            raise OSError(error.errno, error.strerror, str(target)) from error
+        raise
     finally:
         if scratch.exists():
             scratch.unlink()

@@ -17,7 +17,9 @@ from ..datasets import jams
 from ..errors import AnnotationError
 from ..features.atomic import write_text
 from ..features.cache import as_json
-from .system import PathName, System, full_config
+from ..features.song import Settings
+from ..pretrained import PAPER_SUFFIX
+from .system import PathName, System, full_config, system_networks
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_estimation_version"
@@ -96,14 +98,37 @@ def write_estimation(path: PathName, structure: Structure, parameters: Mapping[s
         write_text(path, json.dumps(document))
 
 
-def system_parameters(system: System) -> dict[str, Any]:
+def system_parameters(system: System, settings: Settings | None = None) -> dict[str, Any]:
     """What an estimation is filed under."""
     ids = {"boundaries_id": system.boundaries_id, "labels_id": system.labels_id}
-    return {**full_config(system), **ids}
+    return {**filed_config(system, settings or Settings()), **ids}
+
+
+def filed_config(system: System, settings: Settings) -> dict[str, Any]:
+    """The config, with the weights and beats that a flag or the environment gave the system."""
+    config = full_config(system)
+    if not system.deep:
+        return config
+    used = {"beats", *(name.removesuffix(PAPER_SUFFIX) for name in system_networks(system))}
+    shared = {method: path for method, path in settings.weights.items() if method in used}
+    config["weights"] = shared | _canonical(config).get("weights", {})
+    if config.get("beats") is None and str(settings.beats) != Settings.beats:
+        config["beats"] = settings.beats
+    return _canonical(config)
+
+
+def _canonical(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """One spelling of a system: weight files by their full paths, and no empty choices."""
+    plain = {k: v for k, v in parameters.items() if k not in ("beats", "weights") or v is not None}
+    if (weights := plain.pop("weights", None)) and isinstance(weights, Mapping):
+        plain["weights"] = {
+            m.replace("-", "_"): str(Path(p).expanduser().resolve()) for m, p in weights.items()
+        }
+    return plain
 
 
 def stored_parameters(sandbox: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in sandbox.items() if key not in ("timestamp", "level")}
+    return _canonical({k: v for k, v in sandbox.items() if k not in ("timestamp", "level")})
 
 
 def _read_document(path: Path) -> jams.Entry:
@@ -124,6 +149,7 @@ def _read_document(path: Path) -> jams.Entry:
 
 def agrees(sandbox: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     """Whether a stored estimation has the wanted parameters, which may be only some of its own."""
+    sandbox, wanted = _canonical(sandbox), _canonical(wanted)
     # Our keys that make another system by being there at all.
     unasked = (
         key in sandbox and key not in wanted for key in ("preset", "beats", "weights", "level")

@@ -18,7 +18,7 @@ from ..audio.timeline import Array, Embedding, interval_starts
 from ..errors import AnnotationError
 from ..features.cache import cache_key
 from ..features.song import Settings, Song, single_thread
-from ..features.table import FEATURES, configured_feature
+from ..features.table import FEATURES
 from .system import (
     FRAMESYNC_SECONDS,
     PathName,
@@ -28,6 +28,7 @@ from .system import (
     full_config,
     is_ours,
     settings_for,
+    system_networks,
 )
 
 if TYPE_CHECKING:
@@ -153,18 +154,13 @@ def system_key(system: System, settings: Settings) -> str:
     """A hash of everything besides the audio and its reference that decides the result."""
     config, settings = full_config(system), settings_for(system.config, settings)
     config.pop("weights", None)
-    networks = [
-        name for each in system.algorithms for name in find_algorithm(each, system.preset).networks
-    ]
     stock_parameters = None
-    if config["feature"] in FEATURES:
-        networks += configured_feature(config["feature"], config).networks
-    else:
+    if config["feature"] not in FEATURES:
         from .plugin.stock_features import parameters
 
         stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
     ids = [system.boundaries_id, system.labels_id, config, stock_parameters]
-    return cache_key(ids, settings.key(networks, system.deep), _versions())
+    return cache_key(ids, settings.key(system_networks(system), system.deep), _versions())
 
 
 @cache

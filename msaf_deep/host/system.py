@@ -137,6 +137,15 @@ def full_config(system: System) -> dict[str, Any]:
     return config | given
 
 
+def system_networks(system: System) -> list[str]:
+    """Those of its algorithms and its feature."""
+    records = [find_algorithm(name, system.preset) for name in system.algorithms]
+    networks = [name for record in records for name in record.networks]
+    if system.feature_id in FEATURES:
+        networks += configured_feature(system.feature_id, full_config(system)).networks
+    return networks
+
+
 def default_config(system: System) -> dict[str, Any]:
     config: dict[str, Any] = {
         "annot_beats": bool(system.annot_beats),

@@ -60,6 +60,24 @@ def test_a_killed_run_resumes(songs, expected, analysed):
     assert estimation_counts(songs) == [2] * 4
 
 
+def test_workers_end_with_a_killed_run():
+    code = """if True:
+        import time
+        from msaf_deep.datasets.workers import open_pool
+
+        def work(_):
+            print("working", flush=True)
+            time.sleep(200)
+
+        with open_pool(2, None, 2) as pool:
+            list(pool.map(work, range(2)))
+    """
+    process = subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE)
+    assert process.stdout.readline().startswith(b"working")
+    process.kill()
+    process.communicate(timeout=100)  # the pipe stays open while any worker lives
+
+
 def test_two_processes_share_a_collection(songs, expected):
     others = [SYSTEMS[0], "pcp:foote"]
     command = [sys.executable, "-m", "msaf_deep", "run-collection", songs, *others, "-q"]

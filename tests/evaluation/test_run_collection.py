@@ -1,4 +1,5 @@
 import errno
+import json
 import os
 import shutil
 
@@ -141,6 +142,54 @@ def test_one_table_holds_several_weight_files(songs, own_weights):
         run_collection(songs, "deep,weights.depe=mine.safetensors")
 
 
+@pytest.mark.parametrize("route", ["flag", "environment", "msaf"])
+def test_own_weights_leave_the_shipped_systems_estimations(songs, own_weights, monkeypatch, route):
+    import msaf
+
+    def stored():
+        entries = json.loads((songs / "estimations" / "one.jams").read_text())["annotations"]
+        return [entry for entry in entries if "level" not in entry["sandbox"]]
+
+    def scored(**config):
+        with monkeypatch.context() as patch:
+            patch.setattr(msaf.eval, "compute_results", lambda _, found, *__: {"at": found[:, 0]})
+            return list(msaf.eval.process(song, "deep", config=config)["at"][0])
+
+    song = str(songs / "audio" / "one.wav")
+    monkeypatch.chdir(own_weights.parent)
+    run_collection(songs, "deep", songs=["one"], weights={"msim": "unused.safetensors"})
+    (shipped,) = stored()
+    with monkeypatch.context() as patch:
+        if route != "flag":
+            patch.setenv("MSAF_DEEP_WEIGHTS_DEEP", own_weights.name)
+        if route == "msaf":
+            msaf.process(song, boundaries_id="deep")
+        else:
+            weights = {"deep": own_weights} if route == "flag" else None
+            run_collection(songs, "deep", songs=["one"], weights=weights)
+        found = scored() if route != "flag" else scored(weights={"deep": own_weights.name})
+    kept, own = stored()
+    assert kept == shipped
+    assert own["sandbox"]["weights"] == {"deep": str(own_weights)}
+    assert found == [row["time"] for row in own["data"]] != scored()
+
+
+def test_other_beats_make_another_estimation(songs):
+    (songs / "beats").mkdir()
+    np.savetxt(songs / "beats" / "one.txt", np.arange(0, 24, 0.375), "%.3f")
+    for beats in (None, songs / "beats"):
+        run_collection(songs, "pcp:cbm", songs=["one"], beats=beats)
+    entries = json.loads((songs / "estimations" / "one.jams").read_text())["annotations"]
+    assert [entry["sandbox"].get("beats") for entry in entries] == [None, str(beats)]
+
+
+def test_the_notes_say_what_each_system_is(songs):
+    result = run_collection(songs, ["deep_mlevel:foote", "pcp:foote"], songs=["one"])
+    assert [bool(row.description) for row in result.rows] == [True, False]
+    assert f"deep_mlevel:foote = {result.rows[0].description}" in result.table()
+    assert "MSAF's foote" in result.table("latex")
+
+
 def test_a_system_that_reads_the_reference_follows_it(songs, annotate):
     for edges in ([0, 6, 12, 18, 24], [0, 9, 15, 20, 24]):
         annotate(songs / "references" / "one.jams", (edges, "ABAB"))
@@ -222,6 +271,16 @@ def test_a_full_disk_keeps_earlier_results_and_still_gives_the_table(songs, monk
             result = run_collection(songs, ["sf", FOOTE])
     assert files() == before
     assert run_collection(songs, ["sf", FOOTE]) == result
+
+
+def test_a_full_disks_error_names_the_file(songs, tmp_path, monkeypatch, capsys):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(type(tmp_path), "write_text", full)
+    command = ["run-collection", str(songs), "--estimations", str(songs / "references")]
+    assert main([*command, "--save", str(tmp_path / "table.md")]) == 1
+    assert f"No space left on device: '{tmp_path / 'table.md'}'" in capsys.readouterr().err
 
 
 def test_only_the_system_that_kills_its_worker_fails(songs, monkeypatch):

@@ -3,6 +3,7 @@
 import errno
 import os
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import jams
 import msaf
@@ -81,3 +82,31 @@ def test_a_read_only_folder_still_gives_the_result(
         result = msaf.process(target, feature=feature, n_jobs=1)
     assert "estimation is not saved" in str(caught[-1].message)
     assert (result[0] if target == "." else result)[0][-1] == 3
+
+
+@pytest.mark.parametrize("estimate_end", [29.7, 30, 45])
+@pytest.mark.parametrize("hier", [False, True])
+def test_msafs_scores_survive_empty_sections_and_ragged_ends(tmp_path, hier, estimate_end):
+    def score(name, upper, lower):
+        reference = jams.JAMS(file_metadata={"duration": 31})
+        for level, edges in (("upper", upper), ("lower", lower)):
+            reference.annotations.append(entry := jams.Annotation(f"segment_salami_{level}"))
+            for start, end in pairwise(edges):
+                label = "Silence" if start == end else "AB"[start > 5]
+                value = label if level == "upper" else label.lower()
+                entry.append(time=start, duration=end - start, value=value)
+        for folder in ("audio", "references"):
+            (tmp_path / name / folder).mkdir(parents=True)
+        (audio := tmp_path / name / "audio" / "song.wav").touch()
+        reference.save(str(tmp_path / name / "references" / "song.jams"))
+        levels = [[0, 11, estimate_end], [0, 4, 11, 29, estimate_end]]
+        structure = Structure(
+            [Segmentation(np.array(x), tuple("ABCD")[: len(x) - 1]) for x in levels]
+        )
+        parameters = system_parameters(System("pcp", "scluster", hier=hier))
+        write_estimation(tmp_path / name / "estimations" / "song.jams", structure, parameters)
+        return msaf.eval.process(str(audio), "scluster", hier=hier).iloc[0].to_dict()
+
+    clean = score("clean", [0, 10, 30], [0, 5, 10, 30])
+    assert 0 < clean["t_measure10" if hier else "PWF"] < 1
+    assert score("ragged", [0, 0, 10, 30], [0, 5, 5, 10, 29.96]) == clean

@@ -10,7 +10,8 @@ import msaf
 
 from ...features.atomic import write_text
 from ...features.cache import cache_key
-from ..system import CONFIG_VERSION_KEY, System, default_config, full_config
+from ..estimations import filed_config
+from ..system import CONFIG_VERSION_KEY, System, default_config, resolve_settings
 from .process import complete_stock_call, read_call
 
 _stock_track = msaf.eval.process_track
@@ -25,7 +26,7 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     system, arguments = read_call(stock, args, kwargs)
     if system.deep:
         arguments.update(boundaries_id=system.boundaries_id, labels_id=system.labels_id)
-        arguments.update(hier=system.hier, config=full_config(system))
+        arguments.update(hier=system.hier, config=filed_config(system, resolve_settings()))
     elif "feature" not in system.config or CONFIG_VERSION_KEY in system.config:
         # MSAF itself takes any other partial config, and names its table after it.
         complete_stock_call(system, arguments)

@@ -130,7 +130,7 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
 def _deep_track(system: System, settings: Settings, annotator_id: int, files: Any) -> Any:
     runner = SongRunner(Song(files.audio_file, settings=settings), files.ref_file)
     structure = runner.run(system.changed({"beats": None, "weights": None}), annotator_id)
-    save_or_warn(files.est_file, structure, system_parameters(system))
+    save_or_warn(files.est_file, structure, system_parameters(system, settings))
     return to_msaf(structure, system.hier)
 
 

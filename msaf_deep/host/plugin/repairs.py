@@ -4,6 +4,7 @@ import random
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import compress
 from typing import Any
 
 import librosa
@@ -38,12 +39,29 @@ def segmentation_level(
 
 
 def align_ends(stock: Callable[..., Any], hier1: Any, hier2: Any, thres: float = 0.5) -> Any:
-    """JAMS stores durations, so the levels' ends differ by rounding, which MSAF refuses."""
+    """MSAF refuses levels that end apart, and mir_eval empty sections. `hier2` sets the end."""
+    end = max(level[-1] for level in hier2)
     for levels in (hier1, hier2):
-        for level in levels:
-            if abs(level[-1] - levels[0][-1]) < 1e-6:
-                level[-1] = levels[0][-1]
+        for index, level in enumerate(levels):
+            inner = np.unique(level)[:-1] if abs(level[-1] - end) <= thres else level
+            start = [0.0] * (len(levels) > 1)
+            levels[index] = np.unique([*start, *(time for time in inner if time < end), end])
     return stock(hier1, hier2, thres)
+
+
+def flat_results(
+    stock: Callable[..., Any],
+    ann_inter: Any,
+    est_inter: Any,
+    ann_labels: Any,
+    est_labels: Any,
+    *args: Any,
+    **kwargs: Any,
+) -> Any:
+    """mir_eval refuses a section of no length, as many of SALAMI's references have."""
+    kept = ann_inter[:, 1] > ann_inter[:, 0]
+    labels = ann_labels if kept.all() else list(compress(ann_labels, kept))
+    return stock(ann_inter[kept], est_inter, labels, est_labels, *args, **kwargs)
 
 
 _SEED = 123  # the one that msaf.process gives NumPy
