@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..audio import wideband
-from ..audio.descriptors import cepstrum, peak_normalised, pitch_chroma
+from ..audio.descriptors import cepstrum, pitch_chroma
 from ..audio.spectra import FLOOR_DB, LOWEST_PITCH, MEL_SECONDS, PITCH_SECONDS, Spectrogram
 from ..audio.timeline import Array, even_edges, interval_starts, pool_intervals, subdivide
 from .song import Song
@@ -41,11 +41,12 @@ def picked_bars(song: Song, kind: str, frames: int) -> Array:
     """As in Marmoret 2022: single frames of a spectrogram with a hop of 32 samples."""
     seconds = subdivide(bar_edges(song), frames)[:-1].reshape(-1, frames)
     hops = np.rint(seconds * wideband.RATE / _FINE_HOP).astype(int)
-    filters = wideband.CHROMA_FILTERS if kind == "chroma" else wideband.MEL_FILTERS
-    spectrogram = Spectrogram(wideband.FFT_SIZE, _FINE_HOP, filters.T, picked=hops.ravel())
-    power = spectrogram.of(song.recording, wideband.RATE).reshape(*hops.shape, -1)
     if kind == "chroma":
-        return peak_normalised(power)
+        samples = song.recording.samples(wideband.RATE)
+        return wideband.cens_chroma(samples, _FINE_HOP, hops.ravel()).reshape(*hops.shape, -1)
+    filters = wideband.MEL_FILTERS.T
+    spectrogram = Spectrogram(wideband.FFT_SIZE, _FINE_HOP, filters, picked=hops.ravel())
+    power = spectrogram.of(song.recording, wideband.RATE).reshape(*hops.shape, -1)
     if kind == "mel":
         return power
     levels = wideband.levels(power, shifted=kind == "shifted_log_mel")

@@ -18,6 +18,7 @@ from ..models.pooling import CONTENT_VIEWS
 from .song import Song
 
 _FINEST_SECONDS = 0.15
+_GPU_BATCHES = 16  # times as many patches at once as suit a CPU's cache
 _WINDOW_SECONDS, _MARGIN_SECONDS = 480, 20
 
 
@@ -74,11 +75,11 @@ class Encoder(ABC):
         sums = vectors.new_zeros(len(starts), vectors.shape[1]).index_add(0, owners, vectors)
         return functional.normalize(sums)
 
-    def in_batches(self, patches: Callable[[slice], Array], count: int, size: int) -> Tensor:
+    def in_batches(self, patches: Callable[[slice], Tensor], count: int, size: int) -> Tensor:
         """The network on `patches(rows)`, a few at a time; in training all, for batch norm."""
+        size *= 1 if next(self.network.parameters()).is_cpu else _GPU_BATCHES
         size = count if self.network.training else size
-        parts = (patches(slice(start, start + size)) for start in range(0, count, size))
-        return torch.cat([self.network(self.network.tensor(part)) for part in parts])
+        return torch.cat([self.network(patches(slice(a, a + size))) for a in range(0, count, size)])
 
 
 class GraphEncoder(Encoder):
@@ -124,12 +125,13 @@ def interval_weights(count: int, seconds: float, starts: Array, ends: Array) -> 
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
-def cut_patches(rows: Array, centres: Array, length: int, fill: float) -> Array:
+def cut_patches(rows: Tensor, centres: Array, length: int, fill: float) -> Tensor:
     """Patches x length x ..., centred on row indices and filled beyond the ends."""
-    index = np.rint(centres).astype(int)[:, None] + np.arange(length) - length // 2
-    patches = rows[np.clip(index, 0, len(rows) - 1)]
-    patches[(index < 0) | (index >= len(rows))] = fill
-    return np.asarray(patches)
+    firsts = torch.as_tensor(np.rint(centres).astype(int) - length // 2, device=rows.device)
+    index = firsts[:, None] + torch.arange(length, device=rows.device)
+    inside = index.clamp(0, len(rows) - 1)
+    outside = (index != inside).view(index.shape + (1,) * (rows.ndim - 1))
+    return rows[inside].masked_fill_(outside, fill)
 
 
 def interpolate(embedding: Embedding, times: Array | None, duration: float) -> Embedding:

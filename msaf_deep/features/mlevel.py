@@ -91,9 +91,9 @@ class MelPatchEncoder(Encoder):
         return relative_level(decibels(power))
 
     def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
-        centres = (starts + ends) / 2 * RATE / _HOP
+        mel, centres = self.network.tensor(inputs), (starts + ends) / 2 * RATE / _HOP
         return self.in_batches(
-            lambda rows: cut_patches(inputs, centres[rows], PATCH_FRAMES, FLOOR_DB), len(starts), 16
+            lambda rows: cut_patches(mel, centres[rows], PATCH_FRAMES, FLOOR_DB), len(starts), 16
         )
 
 

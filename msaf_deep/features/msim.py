@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..audio.timeline import Array, Beats, Embedding, interval_starts
@@ -39,25 +40,25 @@ class WaveformEncoder(Encoder):
 
     def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
         seconds, mode = self.network.config["window_seconds"], self.network.config["window_mode"]
-        length = round(seconds * WAVEFORM_RATE)
-        offsets = ((np.arange(length) - length // 2) / WAVEFORM_RATE).astype(np.float32)
+        samples, spans = self.network.tensor(inputs), self.network.tensor(ends - starts)
+        centres, length = (starts + ends) / 2 * WAVEFORM_RATE, round(seconds * WAVEFORM_RATE)
+        offsets = (torch.arange(length, device=samples.device) - length // 2) / WAVEFORM_RATE
 
-        def windows(rows: slice) -> Array:
-            spans = (ends - starts)[rows, None].astype(np.float32)
-            samples = cut_patches(inputs, (starts + ends)[rows] / 2 * WAVEFORM_RATE, length, 0)
-            return np.asarray(samples * window_weights(offsets, spans, seconds, mode))
+        def windows(rows: slice) -> Tensor:
+            weights = window_weights(offsets, spans[rows, None], seconds, mode)
+            return cut_patches(samples, centres[rows], length, 0) * weights
 
         return self.in_batches(windows, len(starts), 4)
 
 
-def window_weights(offsets: Array, spans: Array, seconds: float, mode: str) -> Array:
+def window_weights(offsets: Tensor, spans: Tensor, seconds: float, mode: str) -> Tensor:
     """Wang's windows, at `offsets` seconds from the middle of intervals that last `spans`.
 
     `centre` keeps the whole window, `alone` only the interval, and `hann` the interval
     with a Hann ramp over the context on each side.
     """
-    beyond = np.abs(offsets) - spans / 2
-    context = np.maximum(seconds - spans, 1e-6) / 2
+    beyond = offsets.abs() - spans / 2
+    context = (seconds - spans).clamp(min=1e-6) / 2
     if mode == "hann":
-        return np.asarray((1 + np.cos(np.pi * np.clip(beyond / context, 0, 1))) / 2)
-    return np.asarray(beyond <= (context if mode == "centre" else 0), np.float32)
+        return (1 + torch.cos(np.pi * (beyond / context).clamp(0, 1))) / 2
+    return (beyond <= (context if mode == "centre" else 0)).float()

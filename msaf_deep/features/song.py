@@ -41,6 +41,7 @@ class Settings:
     weights: Mapping[str, str] = field(default_factory=dict)
     cache: str | None = None
     cache_megabytes: float = 1000
+    device: str = "cpu"
 
     def weights_file(self, network: str) -> Path:
         """A user's file for a method stands in for both of its shipped ones."""
@@ -53,7 +54,8 @@ class Settings:
     def key(self, networks: Iterable[str], uses_beats: bool) -> list[Any]:
         """What decides a step that uses these networks and perhaps the beats, besides the audio."""
         networks = sorted({*networks, "beats"} if uses_beats else networks)
-        return [uses_beats and self.beats, *(file_digest(self.weights_file(n)) for n in networks)]
+        key = [uses_beats and self.beats, *(file_digest(self.weights_file(n)) for n in networks)]
+        return key if self.device == "cpu" else [*key, self.device]  # a GPU rounds differently
 
 
 class Song:
@@ -113,7 +115,8 @@ class Song:
         from ..pretrained.loader import shared_network
 
         path = self.settings.weights_file(name)
-        return shared_network(name.removesuffix(PAPER_SUFFIX), path, file_digest(path))
+        method = name.removesuffix(PAPER_SUFFIX)
+        return shared_network(method, path, file_digest(path), self.settings.device)
 
     def feature(
         self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None

@@ -11,6 +11,7 @@ from torch.nn.functional import mse_loss
 from ..audio.timeline import Array, Embedding, pool_intervals
 from ..models.layers import OwnGenerator
 from ..models.ssae import BarAutoencoder
+from ..pretrained.loader import move_to
 from .barwise import averaged_bars, bar_edges, picked_bars
 from .cache import Arrays
 from .song import Song
@@ -44,11 +45,8 @@ def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embe
 
     def codes() -> Arrays:
         bars = fitting.front_end(song, options["ssae_input"], fitting.frames)
-        return {
-            "codes": encode(bars, fitting, int(options["ssae_seed"] or 0))
-            if fitting.latent
-            else bars
-        }
+        seed, device = int(options["ssae_seed"] or 0), song.settings.device
+        return {"codes": encode(bars, fitting, seed, device) if fitting.latent else bars}
 
     # Remembered apart from `times`, so that another grid does not fit the network again.
     rows = song.remember("ssae codes", codes, uses_beats=True, options=options)["codes"]
@@ -58,17 +56,19 @@ def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embe
     return Embedding(vectors, times)
 
 
-def encode(bars: Array, fitting: Fitting, seed: int) -> Array:
+def encode(bars: Array, fitting: Fitting, seed: int, device: str = "cpu") -> Array:
     """Bars x latent codes. The caller's random state and gradient mode are left alone."""
     with torch.inference_mode(False), torch.enable_grad():
         with (own := OwnGenerator(seed)):
             network = BarAutoencoder(
                 bars.shape[1], bars.shape[2], fitting.latent, kaiming=not fitting.quick
             )
-        inputs = torch.tensor(bars[:, None], dtype=torch.float32)
+        move_to(network, device)
+        inputs = torch.tensor(bars[:, None], dtype=torch.float32, device=device)
         fit(network, inputs, fitting, own.generator)
         with torch.no_grad():
-            return torch.cat([network.encoder(part) for part in torch.split(inputs, 64)]).numpy()
+            codes = [network.encoder(part) for part in torch.split(inputs, 64)]
+    return torch.cat(codes).cpu().numpy()
 
 
 def fit(
@@ -89,14 +89,14 @@ def fit(
             if fitting.quick
             else torch.arange(len(bars))
         )
-        total = 0.0
-        for rows in torch.split(order, _BATCH):
+        errors = []
+        for rows in torch.split(order.to(bars.device), _BATCH):
             optimiser.zero_grad()
             loss = mse_loss(network(batch := bars[rows]), batch)
             torch.autograd.backward(loss)
             optimiser.step()
-            total += loss.item() * len(rows)
-        losses.append(total / len(bars))
+            errors.append(loss.detach() * len(rows))
+        losses.append(sum(torch.stack(errors).tolist()) / len(bars))
         plateau.step(losses[-1])
         if epoch - np.argmin(losses) >= _PATIENCE_EPOCHS:
             break

@@ -47,15 +47,18 @@ def paper_inputs(recording: Recording, config: Mapping[str, Any]) -> Inputs:
     """From 44.1 kHz audio. The matrices look back only."""
     first_pool, _ = POOLINGS[config["pooling"]]
 
-    def mel_and_chroma(power: Array) -> Array:
+    def mel_and_magnitudes(power: Array) -> Array:
         groups = power.reshape(-1, first_pool, power.shape[1])
-        chroma = peak_normalised(np.sqrt(groups.max(axis=1)) @ wideband.CHROMA_FILTERS)
-        return np.hstack([(groups @ wideband.MEL_FILTERS).max(axis=1), chroma])
+        return np.hstack([(groups @ wideband.MEL_FILTERS).max(axis=1), np.sqrt(groups.max(axis=1))])
 
     spectrogram = Spectrogram(
-        wideband.FFT_SIZE, _HOP, mel_and_chroma, intervals=True, group=first_pool
+        wideband.FFT_SIZE, _HOP, mel_and_magnitudes, intervals=True, group=first_pool
     )
-    power, chroma = np.hsplit(spectrogram.of(recording, wideband.RATE), [wideband.BANDS])
+    power, magnitudes = np.hsplit(spectrogram.of(recording, wideband.RATE), [wideband.BANDS])
+    if config.get("chroma") == "librosa":
+        chroma = wideband.stft_chroma(magnitudes)[:, 1:]  # the authors' code drops C
+    else:  # what weights without that setting were trained on
+        chroma = peak_normalised(magnitudes @ wideband.CHROMA_FILTERS)
     mel = wideband.levels(power, shifted=True)
     inputs = _mel_input(mel, config)
     if matrices := list(_matrices(mel, chroma, config, circular=False)):

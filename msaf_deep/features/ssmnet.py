@@ -13,7 +13,7 @@ from ..audio.timeline import Array, Embedding, interval_starts, overlapping_wind
 from ..models.layers import Network
 from ..models.ssmnet import PatchNet
 from .cache import Arrays
-from .encoding import Encoder, GraphEncoder, interpolate
+from .encoding import Encoder, GraphEncoder, cut_patches, interpolate
 from .song import Song
 from .table import network_name
 
@@ -63,7 +63,11 @@ class SsmPatchEncoder(Encoder):
 
     def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
         steps = np.maximum(np.rint((starts - _FIRST_PATCH_SECONDS) / STEP_SECONDS), 0).astype(int)
-        index = np.minimum(_STRIDE * steps[:, None] + np.arange(_PATCH), len(inputs) - 1)
-        rows = self.in_batches(lambda part: inputs[index[part]], len(starts), self.patches_at_once)
+        mel, centres = self.network.tensor(inputs), _STRIDE * steps + _PATCH // 2
+        rows = self.in_batches(
+            lambda part: cut_patches(mel, centres[part], _PATCH, 0),
+            len(starts),
+            self.patches_at_once,
+        )
         windows = overlapping_windows(len(rows), _ATTENTION_WINDOW, _ATTENTION_MARGIN)
         return torch.cat([self.network.attend(rows[a:b])[keep] for a, b, keep in windows])

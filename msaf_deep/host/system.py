@@ -273,7 +273,8 @@ def resolve_settings(
         folder = os.path.abspath(os.environ.get("MSAF_DEEP_CACHE") or user_cache_dir("msaf-deep"))
     source = os.environ.get("MSAF_DEEP_BEATS") or "builtin" if beats is None else beats
     files = _weight_files(named) | _weight_files(weights or {})
-    return Settings(_beat_source(source, collection), files, folder, megabytes)
+    device = os.environ.get("MSAF_DEEP_DEVICE") or Settings.device
+    return Settings(_beat_source(source, collection), files, folder, megabytes, device)
 
 
 def settings_for(config: Mapping[str, Any], settings: Settings) -> Settings:

@@ -12,7 +12,7 @@ import safetensors
 import safetensors.torch
 import torch
 
-from ..errors import WeightsError
+from ..errors import SettingsError, WeightsError
 from ..models.layers import Network, OwnGenerator
 
 WEIGHTS_VERSION = 1
@@ -28,9 +28,20 @@ def build_network(method: str, config: Mapping[str, Any]) -> Network:
 
 
 @lru_cache(maxsize=12)
-def shared_network(method: str, path: Path, digest: str) -> Network:
+def shared_network(method: str, path: Path, digest: str, device: str) -> Network:
     """`load_network`, remembered for as long as the file has this digest. Do not train it."""
-    return load_network(method, path).requires_grad_(False)
+    network = load_network(method, path).requires_grad_(False)
+    move_to(network, device)
+    return network
+
+
+def move_to(network: torch.nn.Module, device: str) -> None:
+    try:
+        network.to(device)
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise SettingsError(f"cannot use the device {device!r}: {error}") from error
+    if torch.device(device).type == "cuda":  # the layout of cuDNN's fast convolutions
+        network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
 
 def load_network(method: str, path: Path) -> Network:

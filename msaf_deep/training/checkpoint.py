@@ -47,6 +47,10 @@ def read_checkpoint(
     changed = [key for key, value in stored.items() if not _agrees(value, identity.get(key))]
     if changed:
         raise WeightsError(f"{path}: cannot resume a run that differs in: {', '.join(changed)}")
+    # The network goes on without them, so that it keeps the inputs that it has learned from.
+    for key in identity["network"].keys() - stored["network"].keys():
+        for config in (identity["network"], parts["network"].config, parts["averaged"].config):
+            config.pop(key, None)
     for name, part in parts.items():
         part.load_state_dict(content[name])
     return dict(content["progress"])
@@ -58,8 +62,12 @@ def _agrees(stored: Any, current: Any) -> bool:
     return bool(stored == current)
 
 
-def save_network(path: Path, method: str, network: Network, training: Mapping[str, Any]) -> None:
+def save_network(
+    path: Path, method: str, network: Network, training: Mapping[str, Any], float16: bool = False
+) -> None:
     tensors = {name: value.cpu().contiguous() for name, value in network.state_dict().items()}
+    if float16:  # vectors stay as they are: a stored variance could overflow
+        tensors |= {name: value.half() for name, value in tensors.items() if value.ndim > 1}
     header = {
         "version": WEIGHTS_VERSION,
         "checksum": checksum(tensors),

@@ -1,5 +1,6 @@
 """A song as an encoder gets it in one training step, or in validation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pkgutil import resolve_name
 from typing import Any
@@ -16,8 +17,11 @@ from ..features.encoding import Encoder, GraphEncoder
 from ..features.mlevel import SpectraEncoder, song_descriptors
 from ..host.system import System, find_algorithm, full_config
 from .augment import augment, random_excerpt
+from .augment_inputs import augment_bands, augment_waveform, random_stretch, stretched_frames
 from .corpus import TrainingSong
 from .replays import Replay, varied_replay
+
+_LONGEST_SECONDS = 300.0
 
 
 @dataclass(frozen=True)
@@ -73,21 +77,36 @@ def whole_song(encoder: Encoder, song: TrainingSong) -> Excerpt:
     return Excerpt(stored["inputs"], song.duration)
 
 
-def varied_excerpt(
-    encoder: Encoder, song: TrainingSong, rng: np.random.Generator, seconds: float = 300.0
+def training_excerpt(
+    encoder: Encoder, song: TrainingSong, options: Mapping[str, Any], rng: np.random.Generator
 ) -> Excerpt:
-    """An augmented excerpt; the papers' own encoders hear whole songs as they are."""
+    if not options["augment"]:
+        return whole_song(encoder, song)
+    return varied_excerpt(encoder, song, rng, options.get("seconds", _LONGEST_SECONDS))
+
+
+def varied_excerpt(
+    encoder: Encoder, song: TrainingSong, rng: np.random.Generator, seconds: float
+) -> Excerpt:
+    """An augmented excerpt of at most `seconds`, or a whole song's descriptors replayed."""
     whole = whole_song(encoder, song)
     if isinstance(encoder, GraphEncoder):
         replay = varied_replay(whole.inputs, song.sections(), rng)
         return ReplayedExcerpt(
             replay.descriptors, len(replay.origin) * FRAME_SECONDS, replay=replay
         )
-    if not isinstance(encoder, SpectraEncoder):
-        return whole
-    spectra, start = random_excerpt(whole.inputs, seconds, rng)
-    changed, stretch = augment(spectra, rng)
-    return Excerpt(changed, changed.duration, start, stretch)
+    if isinstance(encoder, SpectraEncoder):
+        spectra, start = random_excerpt(whole.inputs, seconds, rng)
+        changed, stretch = augment(spectra, rng)
+        return Excerpt(changed, changed.duration, start, stretch)
+    rate, stretch = len(whole.inputs) / whole.duration, random_stretch(rng)
+    first = int(rng.integers(max(0, len(whole.inputs) - round(seconds * rate)) + 1))
+    inputs = whole.inputs[first : first + round(seconds * rate)]
+    if inputs.ndim == 1:
+        inputs = augment_waveform(inputs, stretch, rng)
+    else:
+        inputs = augment_bands(inputs[stretched_frames(len(inputs), stretch)], rng)
+    return Excerpt(inputs, len(inputs) / rate, first / rate, stretch)
 
 
 def decoded_scores(song: TrainingSong, embedding: Embedding, system: System, level: str) -> Scores:

@@ -12,10 +12,10 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ..errors import MsafDeepError, SettingsError, WeightsError
+from ..errors import MsafDeepError, WeightsError
 from ..features.options import Option
 from ..models.layers import Network
-from ..pretrained.loader import build_network, load_network
+from ..pretrained.loader import build_network, load_network, move_to
 from .checkpoint import read_checkpoint, save_network, write_checkpoint
 from .corpus import Corpus
 from .schedule import Schedule
@@ -86,12 +86,13 @@ def fit(
     resume: bool = False,
 ) -> Progress:
     """Train, keeping in `output` the weights that scored best on validation."""
-    schedule, network = recipe.preset.schedule, _to_device(recipe.network, device)
+    schedule, network = recipe.preset.schedule, recipe.network
+    move_to(network, device)
     averaged = copy.deepcopy(network) if schedule.average else network
     optimiser = schedule.optimiser(recipe.parameter_groups())
     base_rates = [group["lr"] for group in optimiser.param_groups]
     parts = {"network": network, "averaged": averaged, "optimiser": optimiser}
-    identity = {"method": recipe.method, "seed": seed, "network": recipe.preset.network}
+    identity = {"method": recipe.method, "seed": seed, "network": dict(recipe.preset.network)}
     identity |= {"options": recipe.options, "songs": recipe.corpus.digest}
     progress = Progress(**read_checkpoint(checkpoint, identity, parts)) if resume else Progress()
     write_checkpoint(checkpoint, identity, parts, asdict(progress))
@@ -116,7 +117,7 @@ def fit(
             clock = time.process_time()
             if _record(progress, schedule, float(np.mean(losses)), score):
                 summary = {**identity, "schedule": asdict(schedule), **asdict(progress)}
-                save_network(output, recipe.method, averaged, summary)
+                save_network(output, recipe.method, averaged, summary, schedule.store_float16)
             write_checkpoint(checkpoint, identity, parts, asdict(progress))
             bar.write(f"step {progress.step}: loss {np.mean(losses):.4f}, valid {score:.4f}")
             losses = []
@@ -125,29 +126,26 @@ def fit(
     return progress
 
 
-def _to_device(network: Network, device: str) -> Network:
-    try:
-        return network.to(device)
-    except (RuntimeError, AssertionError) as error:
-        raise SettingsError(f"cannot train on device {device!r}: {error}") from error
-
-
 def _take_step(
     recipe: Recipe, optimiser: torch.optim.Optimizer, seed: int, step: int, device: str
 ) -> float:
-    schedule, total = recipe.preset.schedule, 0.0
+    schedule, losses = recipe.preset.schedule, []
     rng = np.random.default_rng([seed, step])
     torch.manual_seed(int(rng.integers(1 << 62)))
     recipe.network.train()
+    if step >= (1 - schedule.frozen_norm) * schedule.steps:
+        for layer in recipe.network.modules():
+            layer.training &= not isinstance(layer, torch.nn.BatchNorm1d | torch.nn.BatchNorm2d)
     optimiser.zero_grad()
     kind = torch.device(device).type
     for _ in range(schedule.accumulate):
         with torch.autocast(kind, torch.bfloat16, schedule.bfloat16 and _has_bfloat16(kind)):
             loss = recipe.loss(rng) / schedule.accumulate
-        if not loss.isfinite():
-            raise MsafDeepError(f"the loss is not finite at step {step}; lower the learning rate")
         torch.autograd.backward(loss)
-        total += loss.item()
+        losses.append(loss.detach())
+    # Read once per step, because reading waits for a GPU.
+    if not np.isfinite(total := float(sum(torch.stack(losses).tolist()))):
+        raise MsafDeepError(f"the loss is not finite at step {step}; lower the learning rate")
     if schedule.clip:
         torch.nn.utils.clip_grad_norm_(recipe.network.parameters(), schedule.clip)
     optimiser.step()

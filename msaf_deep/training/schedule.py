@@ -1,7 +1,7 @@
 """How long and how fast to train."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -12,6 +12,7 @@ _WARM_UP = 0.04
 SCHEDULE_RANGES = {
     **dict.fromkeys(["steps", "validate_every", "accumulate"], COUNT),
     "learning_rate": POSITIVE,
+    "frozen_norm": Option(kind=float, low=0, high=1),
     "algorithm": Option(choices=("adam", "adamw", "sgd")),
 }
 
@@ -31,6 +32,10 @@ class Schedule:
     average: float = 0.0  # decay of the moving average of weights that is validated and kept
     clip: float = 0.0
     bfloat16: bool = False
+    # The last share of the steps, in which batch norm uses its stored statistics. A batch is one
+    # song, so until then the network gets a normalisation per song that inference lacks.
+    frozen_norm: float = 0.0
+    store_float16: bool = False  # halves the weight file
 
     def optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
         rate, decay = self.learning_rate, self.weight_decay
@@ -47,3 +52,9 @@ class Schedule:
 
     def gives_up(self, stale_validations: int) -> bool:
         return 0 < self.patience <= stale_validations
+
+
+def short_schedule(steps: int, validate_every: int, **changes: Any) -> Schedule:
+    """For the papers' networks on a few hundred songs, in minutes on a GPU."""
+    common = Schedule(steps, validate_every, 1e-3, "adamw", 0.05, cosine=True, clip=1.0)
+    return replace(common, **{"bfloat16": True, "store_float16": True} | changes)

@@ -37,6 +37,12 @@ def test_shipped_weights_are_small_trained_and_have_a_card(method):
     )
 
 
+def test_a_device_that_does_not_exist_is_named(monkeypatch):
+    monkeypatch.setenv("MSAF_DEEP_DEVICE", "abacus")
+    with pytest.raises(MsafDeepError, match="device 'abacus'"):
+        use(shipped("ssmnet"))
+
+
 def test_wrong_and_damaged_files_are_refused(tmp_path):
     (tmp_path / "cut.safetensors").write_bytes(shipped("ssmnet").read_bytes()[:-99])
     torch.save({"weight": torch.ones(3)}, tmp_path / "foreign.pt")

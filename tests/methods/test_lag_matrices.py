@@ -1,5 +1,6 @@
 """Lag matrices and the 44.1 kHz front end, against worked values and slow formulas."""
 
+import librosa
 import numpy as np
 import pytest
 from scipy.signal import get_window
@@ -58,3 +59,26 @@ def test_chroma_filters_put_a_at_index_9():
     tone = np.sin(2 * np.pi * 880 * np.arange(wideband.RATE) / wideband.RATE)
     spectrogram = Spectrogram(2048, 1024, wideband.CHROMA_FILTERS.T)
     assert spectrogram.of(Recording(tone, wideband.RATE), wideband.RATE)[20].argmax() == 9
+
+
+@pytest.fixture(scope="module")
+def sharp_melody():
+    """Three seconds of notes that are all a fifth of a semitone sharp."""
+    hertz = np.repeat(440 * 2 ** ((np.array([0, 4, 7, -5, 2, 11]) + 0.2) / 12), wideband.RATE // 2)
+    return np.sin(2 * np.pi * np.cumsum(hertz) / wideband.RATE).astype(np.float32)
+
+
+def test_stft_chroma_is_librosas(sharp_melody):
+    magnitudes = np.abs(librosa.stft(sharp_melody, hop_length=1024))
+    expected = librosa.feature.chroma_stft(S=magnitudes, sr=wideband.RATE)
+    np.testing.assert_allclose(wideband.stft_chroma(magnitudes.T), expected.T, atol=1e-5)
+
+
+def test_cens_chroma_in_windows_is_librosas_of_the_whole(sharp_melody, monkeypatch):
+    monkeypatch.setattr(wideband, "_CENS_WINDOW_SECONDS", (2.8, 0.6))
+    picked, settings = np.arange(0, 4000, 7), {"fmin": 98, "n_octaves": 6, "win_len_smooth": 82}
+    whole = librosa.feature.chroma_cens(
+        y=sharp_melody, sr=wideband.RATE, hop_length=32, norm=np.inf, **settings
+    )
+    found = wideband.cens_chroma(sharp_melody, 32, picked)
+    np.testing.assert_allclose(found, whole.T[picked], atol=0.02)

@@ -30,7 +30,7 @@ def song():
 
 
 @pytest.mark.parametrize("pooling", ["6pool", "2pool3"])
-@pytest.mark.parametrize("preset", RECIPE.presets)
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_every_combination_of_inputs_reaches_the_output(preset, pooling):
     clip = song_with_bars(music("AB"))
     for chosen in COMBINATIONS:
@@ -73,11 +73,11 @@ def test_a_repeat_shows_at_its_lag_looking_back_and_ahead(matrix, pooling):
     assert 1 + lags[44:58, 1:, 1].mean(axis=0).argmax() == 6
 
 
-@pytest.mark.parametrize("preset", RECIPE.presets)
+@pytest.mark.parametrize("preset", ["default", "paper"])
 def test_a_long_curve_has_no_seams(preset):
     torch.manual_seed(0)
     network = build_network("sslm_cnn", RECIPE.presets[preset].network | {"inputs": ["mls"]})
-    mls = torch.randn(1, 3001, 80 if preset == "paper" else 64, 1)
+    mls = torch.randn(1, 3001, 64 if preset == "default" else 80, 1)
     with torch.no_grad():
         whole = network.eval()({"mls": mls})[0].sigmoid()
     np.testing.assert_allclose(boundary_curve(network, {"mls": mls[0].numpy()}), whole, atol=1e-5)
@@ -119,7 +119,11 @@ def collection(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("preset", "changes"),
-    [("paper", {"accumulate": 1}), ("default", {"batch": 2, "excerpt_frames": 160})],
+    [
+        ("paper", {"accumulate": 1}),
+        ("paper-augmented", {"batch": 1, "excerpt_frames": 160, "lag_seconds": 4.0}),
+        ("default", {"batch": 2, "excerpt_frames": 160}),
+    ],
 )
 def test_training_lowers_the_loss_and_its_weights_run(collection, tmp_path, preset, changes):
     output, changes = tmp_path / "mine.safetensors", changes | {"steps": 18, "validate_every": 6}

@@ -115,7 +115,7 @@ def test_the_alternatives_to_multi_similarity(loss, distance, expected):
     [("centre", [1, 1, 1, 1, 0]), ("alone", [1, 1, 0, 0, 0]), ("hann", [1, 1, 0.5, 0, 0])],
 )
 def test_window_modes(mode, expected):
-    weights = window_weights(np.array([0, -1, 2.5, 4, 5]), np.array(2.0), 8.0, mode)
+    weights = window_weights(torch.tensor([0, -1, 2.5, 4, 5]), torch.tensor(2.0), 8.0, mode)
     np.testing.assert_allclose(weights, expected, atol=1e-9)
 
 

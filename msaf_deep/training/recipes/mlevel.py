@@ -14,10 +14,10 @@ from ...features.options import Option
 from ...host.system import System
 from ...models.layers import Network
 from ..corpus import Corpus, TrainingSong, draw
-from ..excerpts import decoded_scores, varied_excerpt, whole_song
+from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset, Recipe
 from ..losses import squared_similarity_loss, time_loss
-from ..schedule import Schedule
+from ..schedule import Schedule, short_schedule
 from ..targets import affinity
 
 CONTRASTIVE = {
@@ -28,6 +28,7 @@ CONTRASTIVE = {
     "negatives": 32,
     "temperature": 0.25,
     "seconds": 150.0,
+    "augment": True,
 }
 _SONG = {
     "encoder": "song",
@@ -38,6 +39,7 @@ _SONG = {
 }
 _PATCH = {"encoder": "patch", "channels": [64, 128, 128], "attention": 2, "rows_per_beat": 2}
 _PAPER_SCHEDULE: dict[str, Any] = {"algorithm": "sgd", "weight_decay": 1e-4, "patience": 10}
+_PAPER_OPTIONS = CONTRASTIVE | {"anchors": 16, "augment": False}
 _TRIPLETS = {"loss": "triplet", "anchors": 8, "positives": 4}
 _UNPOOLED = System("deep_mlevel", "scluster", config={"mlevel_pooling": False})
 _BODY_RATE = 0.1  # fine-tuning moves the last layer ten times as fast as the rest
@@ -51,18 +53,17 @@ class MultiLevelRecipe(Recipe):
             Schedule(10000, 2500, 1.5e-3, "adamw", 0.05, cosine=True, clip=1.0),
             CONTRASTIVE | {"temperature": 0.1},
         ),
-        "paper": Preset(
-            _PATCH, Schedule(50000, 1000, 0.01, **_PAPER_SCHEDULE), CONTRASTIVE | {"anchors": 16}
-        ),
+        "paper": Preset(_PATCH, Schedule(50000, 1000, 0.01, **_PAPER_SCHEDULE), _PAPER_OPTIONS),
+        "paper-augmented": Preset(_PATCH, short_schedule(3000, 1000, frozen_norm=0.5), CONTRASTIVE),
         "paper-triplet": Preset(
             _PATCH,
             Schedule(50000, 1000, 0.01, accumulate=4, **_PAPER_SCHEDULE),
-            CONTRASTIVE | _TRIPLETS,
+            _PAPER_OPTIONS | _TRIPLETS,
         ),
         "fine-tune": Preset(
             _SONG,
             Schedule(5000, 250, 1e-4, weight_decay=1e-4, plateau=10),
-            {"loss": "similarity", "level": "upper", "seconds": 300.0},
+            {"loss": "similarity", "level": "upper", "seconds": 300.0, "augment": True},
         ),
     }
 
@@ -87,7 +88,7 @@ class MultiLevelRecipe(Recipe):
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         encoder, song = mlevel_encoder(self.network), draw(self.corpus.train, rng)
-        excerpt = varied_excerpt(encoder, song, rng, self.options["seconds"])
+        excerpt = training_excerpt(encoder, song, self.options, rng)
         embeddings = excerpt.encode(encoder, self._times(song))
         if not self._supervised:
             return time_loss(embeddings, self.options, rng)

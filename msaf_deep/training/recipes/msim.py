@@ -14,10 +14,10 @@ from ...features.table import FEATURES
 from ...host.system import System
 from ...models.layers import Network
 from ..corpus import TrainingSong
-from ..excerpts import decoded_scores, varied_excerpt, whole_song
+from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset
 from ..metric_losses import DISTANCES, LOSSES, metric_loss, song_batch
-from ..schedule import Schedule
+from ..schedule import Schedule, short_schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..targets import UNKNOWN, label_ids
 
@@ -29,8 +29,11 @@ _OPTIONS = {
     "algorithm_id": "scluster",
     "level": "upper",
     "shares": [],
+    "augment": True,
 }
+_PAPER_OPTIONS = _OPTIONS | {"augment": False}
 _WINDOW = {"window_seconds": 8.0, "window_mode": "hann"}
+_HARMONIC_CNN = {"encoder": "harmonic_cnn", "channels": 128, **_WINDOW}
 _PAPER_SCHEDULE = Schedule(50000, 1000, 1e-3, plateau=2)
 
 
@@ -42,13 +45,14 @@ class MetricRecipe(SupervisedRecipe):
             Schedule(2400, 600, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
             _OPTIONS,
         ),
-        "paper": Preset(
-            {"encoder": "harmonic_cnn", "channels": 128, **_WINDOW}, _PAPER_SCHEDULE, _OPTIONS
+        "paper": Preset(_HARMONIC_CNN, _PAPER_SCHEDULE, _PAPER_OPTIONS),
+        "paper-augmented": Preset(
+            _HARMONIC_CNN, short_schedule(3000, 1000, frozen_norm=0.5), _OPTIONS
         ),
         "paper-resnet": Preset(
             {"encoder": "resnet50", "channels": 64, **_WINDOW},
             _PAPER_SCHEDULE,
-            _OPTIONS | {"batch": 240},
+            _PAPER_OPTIONS | {"batch": 240},
         ),
     }
 
@@ -61,7 +65,7 @@ class MetricRecipe(SupervisedRecipe):
 
     def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
         encoder = msim_encoder(self.network)
-        excerpt = varied_excerpt(encoder, song, rng)
+        excerpt = training_excerpt(encoder, song, self.options, rng)
         starts, ends = excerpt.rows(grid_times(_training_beats(song), self.options["grid"]))
         sections = song.sections(self.options["level"])
         owners = sections.section_at(excerpt.song_middles(starts, ends))

@@ -17,21 +17,25 @@ from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_i
 from ...models.layers import Network
 from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ..augment import augment
+from ..augment_inputs import augment_bands, random_stretch, stretched_frames
 from ..corpus import Corpus, TrainingSong, draw
 from ..loop import Preset, Recipe
-from ..schedule import Schedule
+from ..schedule import Schedule, short_schedule
 
 _BETAS = {"f1": 1.0, "f0.58": 0.58}
 _THRESHOLDS = np.arange(1, 100) / 100
-_PAPER_NETWORK = {
+_NETWORK = {
     "design": "paper",
     "inputs": list(INPUTS),
     "pooling": "2pool3",
     "lag_seconds": 14.0,
     "peak_seconds": 6.0,
 }
+_PAPER_NETWORK = _NETWORK | {"chroma": "librosa"}
 _PAPER_OPTIONS = {
     "level": "upper",
+    "function_level": True,  # in place of the upper one, where a song has it
+    "augment": False,  # changes the inputs at each step
     "sigma_seconds": 0.6,
     "batch": 1,
     "excerpt_frames": 0,  # 0 is the whole song
@@ -62,7 +66,7 @@ class SslmCnnRecipe(Recipe):
     method = "sslm_cnn"
     presets: ClassVar = {
         "default": Preset(
-            _PAPER_NETWORK
+            _NETWORK
             | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
             | {"channels": 64, "dropout": 0.1},
             Schedule(
@@ -77,7 +81,8 @@ class SslmCnnRecipe(Recipe):
                 bfloat16=True,
             ),
             _PAPER_OPTIONS
-            | {"batch": 6, "excerpt_frames": 640, "variants": 2, "tolerances": [0.5, 3.0]},
+            | {"batch": 6, "excerpt_frames": 640, "variants": 2, "tolerances": [0.5, 3.0]}
+            | {"function_level": False},
         ),
         # 100 epochs of the paper's 650 songs.
         "paper": Preset(
@@ -85,11 +90,17 @@ class SslmCnnRecipe(Recipe):
             Schedule(steps=6500, validate_every=65, accumulate=10, patience=20),
             _PAPER_OPTIONS,
         ),
+        "paper-augmented": Preset(
+            _PAPER_NETWORK,
+            short_schedule(4000, 1000),
+            _PAPER_OPTIONS | {"augment": True, "batch": 10, "excerpt_frames": 640},
+        ),
     }
 
     ranges: ClassVar = {
         "design": Option(choices=DESIGNS),
         "pooling": Option(choices=POOLINGS),
+        "chroma": Option(choices=("librosa", "semitones")),
         "lag_seconds": Option(kind=float, low=4, high=120),
         "sigma_seconds": POSITIVE,
         "batch": COUNT,
@@ -102,7 +113,7 @@ class SslmCnnRecipe(Recipe):
         if self.options["batch"] > 1 and self.options["excerpt_frames"] < 1:
             raise SettingsError("whole songs differ in length: set batch=1, or excerpt_frames")
         if self.options["variants"] and self.network.config["design"] == "paper":
-            raise SettingsError("the paper's design trains without augmentation: set variants=0")
+            raise SettingsError("the paper's design has no variants: set variants=0, augment=true")
 
     def usable(self, corpus: Corpus) -> Corpus:
         return corpus.with_audio().annotated(self.options["level"])
@@ -132,17 +143,24 @@ class SslmCnnRecipe(Recipe):
     def _excerpt(self, rng: np.random.Generator) -> Inputs:
         song, variants = draw(self.corpus.train, rng), self.options["variants"]
         inputs, stretch = self._inputs(song, int(rng.integers(variants)) + 1 if variants else 0)
-        frames = len(next(iter(inputs.values())))
-        length = self.options["excerpt_frames"] or frames
+        times = frame_times(len(next(iter(inputs.values()))))
+        augments = self.options["augment"]
+        rows = stretched_frames(len(times), random_stretch(rng) if augments else 1)
+        frames, length = len(rows), self.options["excerpt_frames"] or len(rows)
         # Starts beyond either end are pulled in, or intros and outros would rarely be seen.
-        start = rng.integers(-length // 2, frames - length // 2)
-        rows = np.minimum(max(0, min(start, frames - length)) + np.arange(length), frames - 1)
+        start = max(0, min(rng.integers(-length // 2, frames - length // 2), frames - length))
+        rows = rows.take(start + np.arange(length), mode="clip")
+        excerpt = {name: values[rows] for name, values in inputs.items()}
+        if augments and "mls" in excerpt:
+            excerpt["mls"] = augment_bands(excerpt["mls"][..., 0], rng)[..., None]
         boundaries, sigma = self._boundaries(song) * stretch, self.options["sigma_seconds"]
-        targets = gaussian_targets(frame_times(frames)[rows], boundaries, sigma)
-        return {name: values[rows] for name, values in inputs.items()} | {"targets": targets}
+        return excerpt | {"targets": gaussian_targets(times[rows], boundaries, sigma)}
 
     def _boundaries(self, song: TrainingSong) -> Array:
-        return song.sections(self.options["level"]).boundaries[1:-1]
+        level = self.options["level"]
+        if level == "upper" and self.options["function_level"] and song.reference.find("function"):
+            level = "function"
+        return song.sections(level).boundaries[1:-1]
 
     def _inputs(self, song: TrainingSong, variant: int) -> tuple[Inputs, float]:
         """The inputs of a song (variant 0) or of an augmented copy, and its stretch in time."""
@@ -161,7 +179,7 @@ class SslmCnnRecipe(Recipe):
             halves = {name: values.astype(np.float16) for name, values in inputs.items()}
             return {**halves, "stretch": np.array(stretch)}
 
-        settings = [config[name] for name in ("design", "inputs", "pooling", "lag_seconds")]
+        settings = [config.get(n) for n in ("design", "inputs", "pooling", "lag_seconds", "chroma")]
         inputs = song.remember("sslm_cnn inputs", compute, options={"of": [settings, variant]})
         return inputs, float(inputs.pop("stretch"))
 

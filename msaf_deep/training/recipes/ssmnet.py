@@ -15,10 +15,10 @@ from ...models.layers import Network
 from ...models.novelty import KERNEL_STARTS
 from ...models.ssmnet import PAPER_PEAKS, SsmNet
 from ..corpus import TrainingSong
-from ..excerpts import Excerpt, varied_excerpt, whole_song
+from ..excerpts import Excerpt, training_excerpt, whole_song
 from ..loop import Preset
 from ..losses import novelty_target, weighted_similarity_loss
-from ..schedule import Schedule
+from ..schedule import Schedule, short_schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..targets import affinity
 
@@ -27,7 +27,9 @@ _OPTIONS = {
     "tune_peaks": False,
     "level": "upper",
     "shares": [],
+    "augment": True,
 }
+_PATCH_NET = {"encoder": "patch", "attention": 3, "kernels": "checkerboard"} | PAPER_PEAKS
 _PEAK_GRID = {"threshold": (1.35, 2.0), "distance": (5.0, 7.0), "floor": (0.0, 0.1, 0.15, 0.2, 0.3)}
 
 
@@ -40,9 +42,12 @@ class SsmNetRecipe(SupervisedRecipe):
             _OPTIONS | {"tune_peaks": True},
         ),
         "paper": Preset(
-            {"encoder": "patch", "attention": 3, "kernels": "checkerboard"} | PAPER_PEAKS,
+            _PATCH_NET,
             Schedule(50000, 100, 1e-3, accumulate=10, patience=50),
-            _OPTIONS,
+            _OPTIONS | {"augment": False},
+        ),
+        "paper-augmented": Preset(
+            _PATCH_NET, short_schedule(4000, 500, accumulate=2, bfloat16=False), _OPTIONS
         ),
     }
 
@@ -53,7 +58,7 @@ class SsmNetRecipe(SupervisedRecipe):
     }
 
     def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
-        excerpt = varied_excerpt(ssmnet_encoder(self.network), song, rng)
+        excerpt = training_excerpt(ssmnet_encoder(self.network), song, self.options, rng)
         return self._joint_loss(cast(SsmNet, self.network), excerpt, song)
 
     def _joint_loss(self, network: SsmNet, excerpt: Excerpt, song: TrainingSong) -> Tensor:

@@ -1,0 +1,99 @@
+"""What lets the papers' own networks learn from few songs, and keeps older runs as they were."""
+
+import numpy as np
+import pytest
+import safetensors.torch
+import soundfile
+import torch
+
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.features.mlevel import mlevel_encoder
+from msaf_deep.features.msim import msim_encoder
+from msaf_deep.features.song import Settings, Song
+from msaf_deep.features.sslm_inputs import sslm_inputs
+from msaf_deep.features.ssmnet import ssmnet_encoder
+from msaf_deep.pretrained.loader import build_network, load_network
+from msaf_deep.training.corpus import open_corpus
+from msaf_deep.training.excerpts import varied_excerpt
+from msaf_deep.training.recipes import mlevel, msim, sslm_cnn, ssmnet
+from msaf_deep.training.run import Run, train
+
+RATE, CHANGE = 22050, 7.0
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two songs of 12 s that turn loud at CHANGE, where only the function level has a boundary."""
+    folder = tmp_path_factory.mktemp("music")
+    (folder / "audio").mkdir()
+    levels = {"upper": 3.0, "function": CHANGE}
+    annotations = tuple(
+        Annotation(Segmentation(np.array([0, time, 12]), ("verse", "chorus")), level)
+        for level, time in levels.items()
+    )
+    for seed in range(2):
+        noise = np.random.default_rng(seed).normal(0, 0.2, 12 * RATE)
+        noise[: int(CHANGE * RATE)] /= 100
+        soundfile.write(folder / "audio" / f"{seed}.wav", noise, RATE)
+        write_reference(folder / "references" / f"{seed}.jams", Reference(12.0, annotations))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def corpus(folder):
+    return open_corpus([folder], [folder], Settings(cache=str(folder / "scratch")))
+
+
+@pytest.mark.parametrize(
+    ("recipe", "encoder"),
+    [(mlevel, mlevel_encoder), (msim, msim_encoder), (ssmnet, ssmnet_encoder)],
+)
+def test_an_augmented_excerpt_keeps_its_times(corpus, recipe, encoder):
+    network = build_network(recipe.RECIPE.method, recipe.RECIPE.presets["paper-augmented"].network)
+    for seed in range(5):
+        excerpt = varied_excerpt(encoder(network), corpus.train[0], np.random.default_rng(seed), 9)
+        inputs = excerpt.inputs
+        level = np.abs(inputs) if inputs.ndim == 1 else inputs.mean(axis=1)
+        found = np.cumsum(level - level.mean()).argmin() / len(level) * excerpt.duration
+        assert excerpt.stretch != 1
+        assert found == pytest.approx(excerpt.own_times(CHANGE), abs=0.2)
+
+
+def test_the_cnns_augmented_target_is_at_the_function_levels_boundary(corpus):
+    recipe = sslm_cnn.RECIPE(sslm_cnn.RECIPE.presets["paper-augmented"], corpus)
+    for seed in range(5):
+        excerpt = recipe._excerpt(np.random.default_rng(seed))
+        rises = np.diff(excerpt["mls"].mean(axis=(1, 2)))
+        assert abs(70 + rises[70:].argmax() - excerpt["targets"].argmax()) <= 2
+
+
+def test_frozen_batch_norm_and_half_precision_storage(folder, tmp_path):
+    output = tmp_path / "mine.safetensors"
+    changes = {"channels": [4, 8, 8], "steps": 4, "frozen_norm": 0.25}
+    train(Run("mlevel", [folder], output, preset="paper-augmented", changes=changes))
+    stored = safetensors.torch.load_file(output)
+    assert stored["units.0.num_batches_tracked"] == 3
+    assert stored["projection.weight"].dtype == torch.float16
+    assert load_network("mlevel", output).projection.weight.dtype == torch.float32
+
+
+def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp_path, monkeypatch):
+    output, paper = tmp_path / "mine.safetensors", sslm_cnn.RECIPE.presets["paper"]
+
+    def inputs_after(steps):
+        changes = {"steps": steps, "accumulate": 1, "lag_seconds": 4.0}
+        train(Run("sslm_cnn", [folder], output, preset="paper", changes=changes, resume=True))
+        config = load_network("sslm_cnn", output).config
+        return sslm_inputs(Song(folder / "audio" / "0.wav"), config)["lags"]
+
+    scores = iter(range(9))  # each validation is the best so far, and so is saved
+    monkeypatch.setattr(sslm_cnn.RECIPE, "validate", lambda *_: next(scores))
+    with monkeypatch.context() as earlier:
+        earlier.delitem(paper.network, "chroma")
+        before = inputs_after(1)
+    assert np.array_equal(inputs_after(2), before)
+    assert np.array_equal(inputs_after(3), before)
+    output.with_name(output.name + ".checkpoint").unlink()
+    output.unlink()
+    assert not np.allclose(inputs_after(1), before, atol=0.1)
