@@ -84,7 +84,8 @@ class MetricRecipe(SupervisedRecipe):
     def validate(self, network: Network) -> float:
         """Wang's summary score through an MSAF algorithm, with estimated beats."""
         scores, options, encoder = [], self.options, msim_encoder(network)
-        system = System("deep_msim", options["algorithm_id"])
+        preset = "default" if isinstance(encoder, GraphEncoder) else "paper"
+        system = System("deep_msim", options["algorithm_id"], config={"preset": preset})
         for song in self.corpus.valid:
             rows = whole_song(encoder, song).embed(encoder, grid_times(song.beats, options["grid"]))
             scores.append(decoded_scores(song, rows, system, options["level"])["summary"])
