@@ -2,6 +2,7 @@
 
 Usage: python benchmarks/beat_accuracy.py FOLDER [--madmom 10]
 Songs with a reference are scored against it; for others the two trackers' agreement is given.
+A song leaves its tempo if it is more than 12% off its median tempo for ten seconds or more.
 CPU time runs from the file to the beats, on one thread.
 """
 
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import mir_eval
 import numpy as np
+from scipy.ndimage import label, median_filter
 
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.datasets.collection import open_collection
@@ -28,16 +30,24 @@ def f_measures(truth, found):
     return [mir_eval.beat.f_measure(*map(mir_eval.beat.trim_beats, pair)) for pair in pairs]
 
 
+def leaves_its_tempo(beats):
+    gaps = np.diff(beats.times)
+    local = median_filter(gaps, 5, mode="nearest")
+    stretches, _ = label(np.abs(np.median(gaps) / local - 1) > 0.12)
+    return np.bincount(stretches, gaps)[1:].max(initial=0) >= 10
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--madmom", type=int, default=0, metavar="SONGS")
     arguments = parser.parse_args()
     track(DEMO_SONG, "builtin")
-    rows, seconds = defaultdict(list), []
+    rows, seconds, unsteady = defaultdict(list), [], []
     for index, files in enumerate(open_collection(arguments.folder)):
         path, truth = files.audio, files.read_reference().beats
         ours, our_time = track(path, "builtin")
+        unsteady.append(leaves_its_tempo(ours))
         if truth:
             rows["builtin, all songs"].append(f_measures(truth, ours))
         if index < arguments.madmom:
@@ -51,6 +61,7 @@ def main():
     for name, scores in rows.items():
         beat, downbeat = np.mean(scores, axis=0)
         print(f"| {name} | {len(scores)} | {beat:.3f} | {downbeat:.3f} |")
+    print(f"| builtin leaves its tempo in {sum(unsteady)} | {len(unsteady)} | | |")
     if seconds:
         ours, theirs = np.sum(seconds, axis=0)
         print(f"| builtin takes 1/{theirs / ours:.0f} of madmom's CPU time | {len(seconds)} | | |")

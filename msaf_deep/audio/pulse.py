@@ -1,46 +1,91 @@
-"""The most likely beats and bar lines, given a score for each frame."""
+"""The most likely tempo, beats and bar lines, given a score for each frame."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from .spectra import MEL_SECONDS
 from .timeline import Array, Beats
 
-_FASTEST_BPM, _SLOWEST_BPM = 230, 48
-_TEMPO_CHANGE_COST = 40.0
-_ODD_BAR_COST = 7.0
-_METRES = (4, 3)
 EVEN_GRID_SECONDS = 0.5
 
+TEMPO_HOP = 64  # mel frames per tempo estimate; longer than the slowest beat
+_BPM = np.geomspace(48, 230, 106)
+_PERIODS = 60 / _BPM / MEL_SECONDS
+_COMB_FRAMES = 3 / MEL_SECONDS  # to either side
+_USUAL_BPM, _UNUSUAL_LOSS = 115, 0.1  # the share of salience lost an octave away
+# The costs of a change of tempo, in seconds for which only the new tempo must fit.
+_DRIFT_COST, _JUMP_COST = 0.15, 4.0
+# (Ratio to the song's main tempo, tolerance, further cost): most often the same pulse, counted
+# in another way because the accompaniment has changed.
+_RELATED_TEMPI = ((4 / 3, 0.04, 12.0), (3 / 2, 0.04, 12.0), (2, 0.15, 60.0), (3, 0.15, 60.0))
 
-def track_beats(scores: Array, frame_seconds: float) -> Array:
-    """The frames with the highest total score whose spacing changes little.
+_GAPS = np.arange(10, 64)  # mel frames between beats
+_TIGHTNESS = 100.0  # log odds per squared log ratio of a gap to the period
 
-    A Viterbi search over (frame, gap to the beat before), run in blocks of the shortest gap,
-    within which no frame depends on another.
+_METRES = (4, 3)
+_ODD_BAR_COST, _METRE_CHANGE_COST = 10.0, 20.0  # log odds
+
+
+def track_tempo(beat: Array, downbeat: Array) -> Array:
+    """The beat period in mel frames, for every `TEMPO_HOP` of the frames' log odds.
+
+    A Viterbi search over a comb-filter tempogram. Where no tempo fits, the last one holds.
     """
-    gaps = np.arange(*(round(60 / bpm / frame_seconds) for bpm in (_FASTEST_BPM, _SLOWEST_BPM)))
-    # Rounding beats to frames changes gaps by one, which is nearly free.
-    jump = np.abs(gaps[:, None] - gaps)
-    cost = _TEMPO_CHANGE_COST * np.maximum(jump - 0.85, 0) / np.minimum(gaps[:, None], gaps)
-    cost = cost.astype(np.float32)
-    longest, block, columns = int(gaps[-1]), int(gaps[0]), np.arange(len(gaps))
-    # ready[longest + t, g]: the best total with a beat at t, if the next gap is gaps[g].
-    ready = np.zeros((longest + len(scores) + block, len(gaps)), np.float32)
-    back = (longest + np.arange(block)[:, None] - gaps) * len(gaps) + columns
-    flat, padded = ready.reshape(-1), np.pad(scores, (0, block)).astype(np.float32)
-    for start in range(0, len(scores), block):
-        arrived = flat[back + start * len(gaps)] + padded[start : start + block, None]
-        best = (arrived.T[:, :, None] - cost[:, None, :]).max(axis=0)
-        ready[longest + start : longest + start + block] = best
+    # Weak beats of a waltz score low, so bar lines at every third beat count for a tempo too.
+    bars = np.pad(_tempogram(downbeat, 3 * _PERIODS), ((1, 1), (0, 0)), "edge")
+    bars = sliding_window_view(bars, 3, axis=0).max(axis=2)  # a bar may outlast one hop
+    salience = np.maximum(_tempogram(beat, _PERIODS) + np.maximum(bars, 0), 0)
+    salience /= np.maximum(salience.max(axis=1, keepdims=True), 1)
+    salience *= (1 - _UNUSUAL_LOSS * np.log2(_BPM / _USUAL_BPM) ** 2) * TEMPO_HOP * MEL_SECONDS
 
-    last = np.arange(max(0, len(scores) - longest), len(scores))
-    # The path may end only where its next beat would fall outside the song.
-    ends = np.where(last[:, None] + gaps >= len(scores), ready[longest + last], -np.inf)
-    row, gap = np.unravel_index(ends.argmax(), ends.shape)
-    frame, beats = int(last[row]), []
+    from_main = np.abs(np.log(_BPM / _BPM[salience.sum(axis=0).argmax()]))
+    toll = np.zeros(len(_BPM))
+    for ratio, tolerance, seconds in _RELATED_TEMPI:
+        toll[np.abs(from_main - np.log(ratio)) < tolerance] = seconds
+    steps = np.abs(np.arange(len(_BPM))[:, None] - np.arange(len(_BPM)))
+    # As a difference, the toll is the same by way of any third tempo.
+    cost = np.minimum(_DRIFT_COST * steps**1.5, _JUMP_COST) + np.abs(toll[:, None] - toll)
+    return np.asarray(_PERIODS[_viterbi(salience, cost)])
+
+
+def _tempogram(scores: Array, periods: Array) -> Array:
+    """Hops x periods: the score per second of evenly spaced frames, at their best phase."""
+    hops, margin = -(-len(scores) // TEMPO_HOP), int(_COMB_FRAMES + periods.max())
+    padded = np.pad(scores.astype(np.float32), (margin, margin + TEMPO_HOP))
+    columns = []
+    for period in periods:
+        reach = max(1, round(_COMB_FRAMES / period))
+        teeth = [margin + round(tooth * period) for tooth in range(-reach, reach + 1)]
+        total = np.zeros(hops * TEMPO_HOP, np.float32)
+        for tooth in teeth:
+            total += padded[tooth : tooth + len(total)]
+        columns.append(total.reshape(hops, -1).max(axis=1) / (len(teeth) * period * MEL_SECONDS))
+    return np.column_stack(columns)
+
+
+def track_beats(scores: Array, periods: Array) -> Array:
+    """The frames with the highest total score whose gaps stay near `track_tempo`'s periods.
+
+    Ellis's (2007) dynamic programme, run in blocks of the shortest gap, within which no frame
+    depends on another.
+    """
+    block, longest = int(_GAPS[0]), int(_GAPS[-1])
+    costs = _TIGHTNESS * np.log(_GAPS / periods[:, None]) ** 2
+    padded = np.pad(scores, (0, block))
+    # totals[longest + t]: the best total with a beat at t.
+    totals, before = np.zeros(longest + len(padded)), longest + np.arange(block)[:, None] - _GAPS
+    choices = np.zeros(len(padded), int)
+    for start in range(0, len(scores), block):
+        options = totals[before + start] - costs[start // TEMPO_HOP]
+        rows = slice(start, start + block)
+        choices[rows] = options.argmax(axis=1)
+        totals[longest:][rows] = options.max(axis=1) + padded[rows]
+
+    last = max(0, len(scores) - round(periods[-1]))
+    frame, beats = last + int(totals[longest:][last : len(scores)].argmax()), []
     while frame >= 0:
         beats.append(frame)
-        gap = (ready[longest + frame - gaps, columns] - cost[:, gap]).argmax()
-        frame -= int(gaps[gap])
+        frame -= int(_GAPS[choices[frame]])
     return np.array(beats[::-1])
 
 
@@ -53,17 +98,20 @@ def track_bars(scores: Array) -> Array:
             if next_metre == metre and next_place == place % metre + 1:
                 cost[source, target] = 0
             elif next_place == 1:
-                cost[source, target] = _ODD_BAR_COST * (1 if next_metre == metre else 1.5)
+                cost[source, target] = _ODD_BAR_COST if next_metre == metre else _METRE_CHANGE_COST
     places = np.array([place for _, place in states])
-    total, choices = np.zeros(len(states)), []
-    for score in scores:
-        options = total[:, None] - cost
-        choices.append(options.argmax(axis=0))
-        total = options.max(axis=0) + score * (places == 1)
-    path = [int(total.argmax())]
-    for choice in choices[:0:-1]:
-        path.append(int(choice[path[-1]]))
-    return np.asarray(places[path[::-1]][: len(scores)])
+    return np.asarray(places[_viterbi(scores[:, None] * (places == 1), cost)])
+
+
+def _viterbi(gains: Array, cost: Array) -> list[int]:
+    """The states with the highest total of `gains` (steps x states) less `cost` (from x to)."""
+    totals = gains.astype(float)
+    for step in range(1, len(totals)):
+        totals[step] += (totals[step - 1][:, None] - cost).max(axis=0)
+    path: list[int] = []
+    for total in totals[::-1]:
+        path.append(int((total - cost[:, path[-1]] if path else total).argmax()))
+    return path[::-1]
 
 
 def even_grid(duration: float) -> Beats:

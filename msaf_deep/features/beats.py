@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from ..audio.descriptors import change, chroma, onset_strength
-from ..audio.pulse import track_bars, track_beats
+from ..audio.pulse import TEMPO_HOP, track_bars, track_beats, track_tempo
 from ..audio.recording import Recording
 from ..audio.spectra import MEL_BANDS, MEL_SECONDS, MELS_PER_PITCH, Spectra
 from ..audio.timeline import Array, Beats, overlapping_windows
@@ -28,7 +28,10 @@ def beat_inputs(spectra: Spectra) -> tuple[Array, Array]:
 
 
 _WINDOW, _MARGIN = 4096, 128  # pitch frames
-_BEAT_BONUS = 1.0  # log odds; without it the search prefers half the tempo when unsure
+# Log odds to add, by the height of the network's peaks: when unsure, it scores weak beats so
+# low that the search would skip them.
+_PEAK_HEIGHTS, _BEAT_BONUSES = (1.0, 2.5), (3.3, 1.0)
+_DOWNBEAT_BONUS = 2.0  # log odds; without it bars of four win over bars of three
 _SURE, _SURE_SHARE, _FEWEST_BEATS = 0.3, 0.1, 4
 
 
@@ -44,20 +47,28 @@ def beat_scores(network: Network, spectra: Spectra) -> Array:
 
 def decode_beats(scores: Array, duration: float) -> Beats | None:
     """None if the music has no pulse."""
-    frames = track_beats(np.maximum(scores[:, 0], -4) + _BEAT_BONUS, MEL_SECONDS)
+    beat = np.maximum(scores[:, 0], -4) + _beat_bonus(scores[:, 0])
+    downbeat = np.clip(np.minimum(scores[:, 1] + 1, beat), -3, 3)
+    frames = track_beats(beat, track_tempo(beat, downbeat))
     frames = frames[(frames + 0.5) * MEL_SECONDS < duration]
     around = np.clip(frames[:, None] + np.arange(-1, 2), 0, len(scores) - 1)
     chance = 1 / (1 + np.exp(-np.clip(scores[around, 0], -30, 30)))
     if np.sum(chance.max(axis=1) > _SURE) < max(_FEWEST_BEATS, _SURE_SHARE * len(frames)):
         return None
     times = ((around * chance).sum(axis=1) / chance.sum(axis=1) + 0.5) * MEL_SECONDS
-    return Beats(np.minimum(times, duration), track_bars(scores[frames, 1] + 1))
+    return Beats(np.minimum(times, duration), track_bars(scores[frames, 1] + _DOWNBEAT_BONUS))
+
+
+def _beat_bonus(scores: Array) -> float:
+    peaks = np.maximum.reduceat(scores, np.arange(0, len(scores), TEMPO_HOP))
+    peaks = peaks[peaks > -1]  # silence has no say
+    return float(np.interp(np.median(peaks), _PEAK_HEIGHTS, _BEAT_BONUSES)) if len(peaks) else 0.0
 
 
 def _place_in_bars(scores: Array, times: Array) -> Beats:
     """Bar lines for beats that came without them."""
     frames = np.clip((times / MEL_SECONDS).astype(int), 0, len(scores) - 1)
-    return Beats(times, track_bars(scores[frames, 1] + 1))
+    return Beats(times, track_bars(scores[frames, 1] + _DOWNBEAT_BONUS))
 
 
 def find_beats(

@@ -16,7 +16,7 @@ from ..audio.timeline import Array
 from .atomic import atomic_path, is_partial
 
 # Part of every key: raise it when the same audio, weights and settings give new arrays.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SUFFIX = ".msafdeep.npz"
 _ABANDONED_SECONDS = 3600
 
@@ -24,8 +24,8 @@ _ABANDONED_SECONDS = 3600
 Arrays = dict[str, Array]
 
 
-def cache_key(*parts: Any) -> str:
-    text = json.dumps([FORMAT_VERSION, *parts], sort_keys=True, default=_plain)
+def cache_key(*parts: Any, version: int = FORMAT_VERSION) -> str:
+    text = json.dumps([version, *parts], sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:40]
 
 

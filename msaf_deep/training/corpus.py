@@ -81,7 +81,8 @@ class Corpus:
 
     @property
     def digest(self) -> str:
-        return cache_key([[song.path.name for song in part] for part in (self.train, self.valid)])
+        names = [[song.path.name for song in part] for part in (self.train, self.valid)]
+        return cache_key(names, version=1)  # checkpoints hold it, and outlive the cache
 
     def draw(self, rng: np.random.Generator, shares: Sequence[float] = ()) -> TrainingSong:
         """A training song; `shares` says how often from each folder, instead of by its size."""

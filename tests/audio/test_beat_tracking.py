@@ -108,9 +108,9 @@ def test_the_search_bridges_a_missing_beat(gap, first, missing):
     beats = first + gap * np.arange(20)
     scores = np.full(beats[-1] + 3, -3.0)
     scores[np.delete(beats, missing)] = 3
-    assert list(track_beats(scores, 512 / 22050)) == list(beats)
+    assert list(track_beats(scores, np.full(len(scores), gap))) == list(beats)
 
 
 def test_bars_of_three_and_four_and_an_odd_one():
-    places = [3, 4, *[1, 2, 3, 4] * 4, 1, 2, *[1, 2, 3, 4] * 4, *[1, 2, 3] * 8]
+    places = [3, 4, *[1, 2, 3, 4] * 4, 1, 2, *[1, 2, 3, 4] * 4, *[1, 2, 3] * 12]
     assert list(track_bars(np.where(np.array(places) == 1, 4.0, -4.0))) == places
