@@ -1,6 +1,7 @@
 """Isolation from the user's cache and settings, and the songs that tests share."""
 
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,18 @@ def outside_data():
     if not os.environ.get("MSAF_TEST_DATA"):
         pytest.skip("needs the outside data that MSAF_TEST_DATA names; see docs/architecture.md")
     return Path(os.environ["MSAF_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs chromium on PATH")
+    quiet = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=quiet)
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ _COMMANDS = {
     "analyze": ("analyze", "find the sections of songs"),
     "embed": ("embed", "save a learned feature of a song"),
     "run-collection": ("run_collection", "score systems on a collection and print a table"),
+    "reproduce": ("reproduce", "print a paper's tables, with our figures beside its own"),
     "import": ("import_", "make an MSAF collection from a dataset"),
     "render": ("render", "turn a labelled MIDI corpus into a collection"),
     "train": ("train", "train a method on your own music"),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..api.collection import check_table_target
 from ..errors import SettingsError
+from ..evaluation.tables import TABLE_FORMATS
 from . import report
 from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes
 
@@ -31,16 +32,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=FUNCTION,...",
         help="change the mapping that ACC and IoU use, as in prechorus=chorus; or a .json file",
     )
-    add("--format", choices=["text", "markdown", "latex", "csv"], default="text", help="to print")
+    add("--format", choices=TABLE_FORMATS, default="text", help="to print")
     add(
         "--save",
         action="append",
         default=[],
         type=Path,
         metavar="FILE",
-        help="write the table (.txt .md .tex .csv) or a plot (.png .svg .pdf); repeatable",
+        help="write the table (.txt .md .tex .csv), plot (.png .svg .pdf) or report (.html)",
     )
     add("--per-song", type=Path, metavar="FILE.csv", help="write every score of every song")
+    add("--confusion", type=Path, metavar="FILE.pdf", help="plot which functions are confused")
     add(
         "-o",
         "--output",
@@ -54,10 +56,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..api.collection import run_collection
 
-    targets = [(path, False) for path in arguments.save]
-    targets += [(arguments.per_song, True)] if arguments.per_song else []
-    for path, per_song in targets:
-        check_table_target(path, per_song=per_song, overwrite=arguments.overwrite)
+    targets: list[tuple[Path, dict[str, bool]]] = [(path, {}) for path in arguments.save]
+    for kind in ("per_song", "confusion"):
+        if path := getattr(arguments, kind):
+            targets.append((path, {kind: True}))
+    for path, options in targets:
+        check_table_target(path, overwrite=arguments.overwrite, **options)
     songs = None
     if arguments.songs:
         lines = arguments.songs.read_text("utf-8-sig", "surrogateescape").splitlines()
@@ -87,8 +91,8 @@ def run(arguments: argparse.Namespace) -> int:
     for error, systems in errors.items():
         report(error if len(systems) == len(result.rows) else f"{error} [{'; '.join(systems)}]")
     print(result.table(arguments.format), end="")
-    for path, per_song in targets:
-        result.save(path, per_song=per_song, overwrite=arguments.overwrite)
+    for path, options in targets:
+        result.save(path, overwrite=arguments.overwrite, **options)
     return int(bool(errors))
 
 

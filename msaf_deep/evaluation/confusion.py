@@ -1,12 +1,12 @@
 """Sections' functions against the reference's: accuracy, and intersection over union."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.structure import Segmentation
+from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..datasets.functions import FunctionNames, function_of
 
 IOU = "IoU_"
@@ -29,7 +29,9 @@ class Confusion:
 
     @property
     def functions(self) -> list[str]:
-        return list(dict.fromkeys(name for pair in self.seconds for name in pair if name))
+        """Those of either side: ours in their usual order, then a user's."""
+        found = {name for pair in self.seconds for name in pair if name}
+        return [name for name in FUNCTIONS if name in found] + sorted(found - set(FUNCTIONS))
 
     def union(self, function: str) -> float:
         return sum(time for pair, time in self.seconds.items() if function in pair)
@@ -39,6 +41,15 @@ class Confusion:
         right = {name: self.seconds.get((name, name), 0.0) for name in self.functions}
         scores = {IOU + name: time / self.union(name) for name, time in right.items()}
         return {"ACC": sum(right.values()) / sum(self.seconds.values()), **scores} if right else {}
+
+
+def pooled(confusions: Iterable[Confusion | None]) -> Confusion:
+    seconds: Counter[tuple[str, str | None]] = Counter()
+    unnamed: Counter[str] = Counter()
+    for confusion in filter(None, confusions):
+        seconds.update(confusion.seconds)
+        unnamed.update(confusion.unnamed)
+    return Confusion(seconds, unnamed)
 
 
 def is_function_metric(metric: str) -> bool:

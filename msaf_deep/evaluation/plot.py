@@ -1,50 +1,63 @@
-"""The systems side by side: one panel per metric, with the mean, its interval and each song."""
+"""A collection's scores as pictures: each metric's distribution, and the functions' confusion."""
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
-import matplotlib
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import MsafDeepError
 from ..features.atomic import atomic_path
+from ..output.cells import printable
+from .confusion import IOU, Confusion, pooled
+from .notes import caveats, notes, row_name
 from .protocols import lower_is_better
 from .result import ScoreTable
-from .tables import is_significant, notes, row_name
+from .tables import mean_text
 
-_PANELS_PER_LINE = 5
+_PANELS_PER_LINE, _MATRICES_PER_LINE = 5, 3
 _NAME_WIDTH = 40
 _BLUE = "#0072b2"
+# Names are the user's text, never mathematics. Set on each text, since rcParams are global.
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def save_plot(result: ScoreTable, path: Path) -> None:
-    # Names are the user's text, never mathematics.
-    plain = matplotlib.rc_context({"text.parse_math": False, "text.usetex": False})
-    with plain, atomic_path(path) as scratch:
-        _draw(result).savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
+def save_figure(figure: Figure, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 
-def _draw(result: ScoreTable) -> Figure:
+def _figure(width: float, height: float, caption: list[str]) -> Figure:
+    """`width` and `height` in inches, without the caption."""
+    lines = textwrap.wrap(" ".join(caption), int(15 * width))
+    figure = Figure(figsize=(width, height + 0.15 * len(lines) + 0.2), layout="constrained")
+    figure.supxlabel("\n".join(lines), fontsize=8, **_PLAIN)
+    return figure
+
+
+def distribution_figure(result: ScoreTable, captioned: bool = True) -> Figure:
+    """A panel for each metric, with every system's mean, its interval and each song."""
     names = [
         textwrap.fill(row_name(row), _NAME_WIDTH) + f"\n{row.scored} songs, {row.failed} failed"
         for row in result.rows
     ]
     lines = -(-len(result.metrics) // _PANELS_PER_LINE)
     columns = -(-len(result.metrics) // lines)
-    width = 4 + 2 * columns
-    caption = textwrap.fill(" ".join([*notes(result), "Grey dots are songs."]), 15 * width)
     row_inches = 0.2 + 0.18 * max(len(name.splitlines()) for name in names)
-    height = lines * (0.7 + row_inches * len(names)) + 0.2 * len(caption.splitlines()) + 0.2
-    figure = Figure(figsize=(width, height), layout="constrained")
+    caption = [*notes(result), "Grey dots are songs."] * captioned
+    figure = _figure(4 + 2 * columns, lines * (0.7 + row_inches * len(names)), caption)
     panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
     for panel, metric in zip(panels, result.metrics, strict=False):
         _draw_metric(panel, result, metric)
     for panel in panels[len(result.metrics) :]:
         panel.set_visible(False)
     panels[0].set_yticks(range(len(names)), names)
+    for panel in panels:
+        setp(panel.get_yticklabels(), **_PLAIN)
     panels[0].set_ylim(len(names) - 0.5, -0.6)
-    figure.supxlabel(caption, fontsize=8)
     return figure
 
 
@@ -58,12 +71,62 @@ def _draw_metric(panel: Axes, result: ScoreTable, metric: str) -> None:
         panel.scatter(songs, y + jitter, s=5, color="0.55", alpha=0.6, linewidths=0)
         panel.plot([score.low, score.high], [y, y], color=_BLUE, linewidth=2)
         panel.plot(score.mean, y, "o", color=_BLUE, markersize=5)
-        label = f"{score.mean:.3f}{'*' * is_significant(score)}"
-        panel.text(score.mean, y - 0.12, label, ha="center", va="bottom", fontsize=8)
-    panel.set_title(metric + " (lower is better)" * lower_is_better(metric), fontsize=10)
+        panel.text(score.mean, y - 0.12, mean_text(score), ha="center", va="bottom", fontsize=8)
+    title = printable(metric) + " (lower is better)" * lower_is_better(metric)
+    panel.set_title(title, fontsize=10, **_PLAIN)
     if not metric.startswith("Dev"):
-        panel.set_xlim(-0.03, 1.03)
+        panel.set_xlim(min(panel.dataLim.x0, 0) - 0.03, max(panel.dataLim.x1, 1) + 0.03)
     panel.grid(axis="x", color="0.92")
     panel.set_axisbelow(True)
     panel.tick_params(axis="y", length=0)
     panel.spines[["top", "right", "left"]].set_visible(False)
+
+
+def confusions(result: ScoreTable) -> dict[str, Confusion]:
+    """All songs together, for each row that names functions."""
+    rows = {
+        row_name(row): pooled(s.confusion for s in result.songs if s.system == row.system)
+        for row in result.rows
+    }
+    return {name: confusion for name, confusion in rows.items() if confusion.seconds}
+
+
+def confusion_figure(result: ScoreTable, captioned: bool = True) -> Figure:
+    """For each system, what it calls the time of each of the references' functions."""
+    if not (rows := confusions(result)):
+        raise MsafDeepError("a confusion plot needs a system and references that name functions")
+    names = pooled(rows.values()).functions
+    lines = -(-len(rows) // _MATRICES_PER_LINE)
+    columns, inches = -(-len(rows) // lines), 0.42 * len(names)
+    reading = "Percentages of each reference function's time, over all songs."
+    caption = [reading, printable(result.protocol), *caveats(result)] * captioned
+    figure = _figure(columns * (inches + 2.8), lines * (inches + 1.5), caption)
+    for place, (title, confusion) in enumerate(rows.items(), 1):
+        panel = figure.add_subplot(lines, columns, place)
+        panel.set_title(textwrap.fill(title, _NAME_WIDTH), fontsize=10, **_PLAIN)
+        _draw_confusion(panel, confusion, names)
+    return figure
+
+
+def _draw_confusion(panel: Axes, confusion: Confusion, names: list[str]) -> None:
+    guesses = [*names, None]
+    seconds = np.array([[confusion.seconds.get((a, b), 0) for b in guesses] for a in names])
+    totals = seconds.sum(axis=1, keepdims=True)
+    percent = 100 * seconds / np.where(totals, totals, 1)
+    panel.imshow(percent, cmap="Blues", vmin=0, vmax=100, aspect="auto")
+    for y, x in np.argwhere(percent >= 0.5):
+        ink = "white" if percent[y, x] > 55 else "black"
+        panel.text(x, y, f"{percent[y, x]:.0f}", ha="center", va="center", color=ink, fontsize=9)
+    shown = [printable(name) for name in names]
+    panel.set_xticks(range(len(guesses)), [*shown, "(none)"], rotation=40, ha="right", **_PLAIN)
+    truths = [
+        f"{name}, {time / 60:.1f} min" for name, time in zip(shown, totals[:, 0], strict=True)
+    ]
+    panel.set_yticks(range(len(names)), truths, **_PLAIN)
+    panel.set(xlabel="Estimate", ylabel="Reference")
+    scores, side = confusion.scores(), panel.secondary_yaxis("right")
+    ious = [f"{scores[IOU + name]:.2f}" if IOU + name in scores else "-" for name in names]
+    side.set_ticks(range(len(names)), ious)
+    side.set_ylabel("IoU")
+    for axes in (panel, side):
+        axes.tick_params(length=0, labelsize=9)

@@ -8,7 +8,7 @@ from ..algorithms.structure import Section, Segmentation
 from ..audio.timeline import Embedding
 from ..datasets.functions import named_sections
 from ..datasets.references import Reference
-from .confusion import Confusion, confuse, is_function_metric
+from .confusion import Confusion, confuse, is_function_metric, section_functions
 from .hierarchy import expand, l_scores, t_scores
 from .metrics import (
     Scores,
@@ -102,7 +102,7 @@ def _compare(
     named = (estimate.named or estimate.flat) if estimate else None
     confusion = confuse(named_sections(reference, annotator), named, protocol.function_names)
     if estimate is None:
-        return Comparison(confusion.scores(), confusion, truth.sections, ())
+        return Comparison(confusion.scores(), confusion, _sections(truth, protocol), ())
     candidates = estimate.levels if chooses_level(estimate, protocol) else [estimate.flat]
     scores = _best([_flat(truth, level, protocol, estimate.by_annotator) for level in candidates])
     levels, guess = annotated_levels(reference, annotator), estimate.levels
@@ -115,7 +115,14 @@ def _compare(
     if estimate.embedding is not None:
         scores |= homogeneity_scores(truth, estimate.embedding)
     scores |= confusion.scores()
-    return Comparison(scores, confusion, truth.sections, estimate.flat.sections)
+    sides = (_sections(side, protocol) for side in (truth, estimate.flat))
+    return Comparison(scores, confusion, *sides)
+
+
+def _sections(level: Segmentation, protocol: Protocol) -> tuple[Section, ...]:
+    """With the functions that the protocol's mapping gives them."""
+    functions = section_functions(level, protocol.function_names)
+    return tuple(replace(s, function=f) for s, f in zip(level.sections, functions, strict=True))
 
 
 def _flat(truth: Segmentation, guess: Segmentation, protocol: Protocol, person: bool) -> Scores:

@@ -3,16 +3,17 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import astuple
+from functools import partial
+from typing import Any
 
-from ..output.cells import aligned, printable, spreadsheet_cell
-from .confusion import IOU, is_function_metric
+from ..output.cells import aligned, spreadsheet_cell
+from .notes import is_best, is_significant, notes, row_name
 from .protocols import METRICS
 from .result import Row, Score, ScoreTable
 
-SIGNIFICANCE = 0.05
+_LATEX_NAME_WIDTH = 24
 _COUNTS = ("Scored", "Failed", "Unscored")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -26,80 +27,28 @@ _LATEX = {
 }
 
 
-def row_name(row: Row) -> str:
-    return printable(row.system) + " (oracle)" * row.oracle
-
-
-def is_significant(score: Score) -> bool:
-    return score.p_value is not None and score.p_value < SIGNIFICANCE
-
-
-def notes(result: ScoreTable) -> list[str]:
-    """What every table and plot says about itself."""
-    lines = [printable(result.protocol), "Means, with 95% bootstrap intervals over songs."]
-    if len(result.rows) > 1:
-        lines.append(
-            f"A star marks a difference from the first row: paired Wilcoxon test, "
-            f"p < {SIGNIFICANCE} after Holm's correction over the table."
-        )
-    if any(row.oracle for row in result.rows):
-        lines.append("Oracle rows used the reference, to make a choice or as an input.")
-    if any(metric.startswith(IOU) for metric in result.metrics):
-        lines.append("An IoU pools the seconds of all songs.")
-    if any(metric not in row.scores for row in result.rows for metric in result.metrics):
-        lines.append("A dash marks a metric that the system, or the references, cannot have.")
-    systems: dict[str, list[str]] = {}
-    for row in (row for row in result.rows if row.description):
-        systems.setdefault(row.description, []).append(row.system)
-    described = [f"{' and '.join(names)} = {text}" for text, names in systems.items()]
-    return [*lines, *map(printable, [*_undefined(result), *_unnamed(result), *described])]
-
-
-def _undefined(result: ScoreTable) -> list[str]:
-    """The songs that a mean leaves out."""
-    rows: dict[str, list[str]] = {}
-    for row in result.rows:
-        songs = [song for song in result.songs if song.system == row.system and song.annotator]
-        for metric in (name for name in row.scores if not name.startswith(IOU)):
-            absent = row.scored - len({song.song for song in songs if metric in song.scores})
-            if absent:
-                fact = f"{metric} is undefined, and left out, on {absent} of {row.scored} songs"
-                rows.setdefault(fact, []).append(row.system)
-    return [
-        f"{fact}." if len(names) == len(result.rows) else f"{fact} for {'; '.join(names)}."
-        for fact, names in rows.items()
-    ]
-
-
-def _unnamed(result: ScoreTable) -> list[str]:
-    """The references' time that function scores leave out."""
-    confusions = {(s.song, s.annotator): s.confusion for s in result.songs if s.confusion}
-    unnamed: Counter[str] = Counter()
-    for confusion in confusions.values():
-        unnamed.update(confusion.unnamed)
-    if not unnamed or not any(map(is_function_metric, result.metrics)):
-        return []
-    named = sum(sum(confusion.seconds.values()) for confusion in confusions.values())
-    share = unnamed.total() / (unnamed.total() + named)
-    labels = ", ".join(repr(label) for label, _ in unnamed.most_common(3))
-    return [
-        f"Function scores leave out {share:.1%} of the references' time, labelled like {labels}."
-    ]
-
-
 def _cells(result: ScoreTable) -> list[list[str]]:
     lines = [["System", *result.metrics, *_COUNTS]]
     for row in result.rows:
         scores = [_cell(row.scores.get(metric)) for metric in result.metrics]
-        lines.append([row_name(row), *scores, *map(str, (row.scored, row.failed, row.unscored))])
+        lines.append([row_name(row), *scores, *map(str, _counts(row))])
     return lines
 
 
+def _counts(row: Row) -> tuple[int, int, int]:
+    return row.scored, row.failed, row.unscored
+
+
 def _cell(score: Score | None) -> str:
-    if score is None:
-        return "-"
-    interval = re.sub(r"\b0\.", ".", f"({score.low:.2f}-{score.high:.2f})")
-    return f"{score.mean:.3f}{'*' * is_significant(score)} {interval}"
+    return f"{mean_text(score)} {interval_text(score)}" if score else "-"
+
+
+def mean_text(score: Score) -> str:
+    return f"{score.mean:.3f}{'*' * is_significant(score)}"
+
+
+def interval_text(score: Score) -> str:
+    return re.sub(r"\b0\.", ".", f"({score.low:.2f}-{score.high:.2f})")
 
 
 def _text(result: ScoreTable) -> str:
@@ -114,27 +63,64 @@ def _markdown(result: ScoreTable) -> str:
     return "\n".join([aligned(body, header, "github"), "", *map(escape, notes(result)), ""])
 
 
-def _latex(result: ScoreTable) -> str:
-    escapes = str.maketrans(_LATEX)
-    header, *body = ([cell.translate(escapes) for cell in line] for line in _cells(result))
+def _latex(result: ScoreTable, wide: bool = False) -> str:
+    """The means in one column of a paper, or with `wide` the whole table across its page."""
+    header = ["System", *map(_tex, result.metrics), *(_COUNTS if wide else ())]
+    body = [
+        [
+            _latex_name(row_name(row)),
+            *(_latex_cell(result, row, metric, wide) for metric in result.metrics),
+            *(map(str, _counts(row)) if wide else ()),
+        ]
+        for row in result.rows
+    ]
+    scored = sorted({row.scored for row in result.rows})
+    songs = f"{scored[0]} to {scored[-1]}" if len(scored) > 1 else str(scored[0])
+    caption = f"Means over {songs} songs." + " The best is in bold." * (len(result.rows) > 1)
+    failed = (f"{row_name(row)} failed on {row.failed}." for row in result.rows if row.failed)
+    environment = "table*" if wide else "table"
     return "\n".join(
         [
             r"% Needs \usepackage{booktabs,graphicx}",
-            r"\begin{table*}",
-            r"\centering",
-            rf"\caption{{{' '.join(notes(result)).translate(escapes)}}}",
-            r"\resizebox{\textwidth}{!}{%",
-            rf"\begin{{tabular}}{{l{'c' * (len(header) - 1)}}}",
+            rf"\begin{{{environment}}}",
+            r"\centering\small\setlength{\tabcolsep}{4pt}",
+            rf"\caption{{{caption}}}\smallskip",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{@{{}}l{'c' * (len(header) - 1)}@{{\hspace{{4pt}}}}}}",
             r"\toprule",
             " & ".join(header) + r" \\",
             r"\midrule",
             *(" & ".join(line) + r" \\" for line in body),
             r"\bottomrule",
             r"\end{tabular}}",
-            r"\end{table*}",
+            r"\par\smallskip\scriptsize\raggedright",
+            *map(_tex, [*notes(result, intervals=wide), *failed]),
+            rf"\end{{{environment}}}",
             "",
         ]
     )
+
+
+def _tex(text: str) -> str:
+    return text.translate(str.maketrans(_LATEX))
+
+
+def _latex_name(name: str) -> str:
+    """A long name breaks after its commas and colons, so that the table need not shrink."""
+    lines: list[str] = []
+    for part in filter(None, re.split(r"(?<=[,:])", name)):
+        joins = lines and len(lines[-1] + part) <= _LATEX_NAME_WIDTH
+        lines.append(lines.pop() + part if joins else part)
+    stacked = r"\\\quad ".join(map(_tex, lines))
+    return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked
+
+
+def _latex_cell(result: ScoreTable, row: Row, metric: str, wide: bool) -> str:
+    if (score := row.scores.get(metric)) is None:
+        return "--"
+    mean = f"{score.mean:.3f}"
+    mean = rf"\textbf{{{mean}}}" if is_best(result, row, metric) else mean
+    return mean + r"\rlap{*}" * is_significant(score) + rf"\enspace{interval_text(score)}" * wide
 
 
 def _csv(result: ScoreTable) -> str:
@@ -147,19 +133,23 @@ def _csv(result: ScoreTable) -> str:
         line: list[object] = [row.system]
         for metric in result.metrics:
             line += astuple(row.scores[metric]) if metric in row.scores else [None] * len(parts)
-        line += [row.scored, row.failed, row.unscored, row.oracle]
-        lines.append([*line, result.protocol, row.description])
+        lines.append([*line, *_counts(row), row.oracle, result.protocol, row.description])
     return _write_csv(lines)
 
 
-def _songs_csv(result: ScoreTable) -> str:
+def song_table(result: ScoreTable) -> list[list[Any]]:
+    """A header, then a line for each song, system and annotator."""
     found = {name for song in result.songs for name in song.scores}
     metrics = [name for name in METRICS if name in found] + sorted(found - set(METRICS))
     lines = [
-        [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error, result.protocol]
-        for s in result.songs
+        [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error] for s in result.songs
     ]
-    return _write_csv([["song", "system", "annotator", *metrics, "error", "protocol"], *lines])
+    return [["song", "system", "annotator", *metrics, "error"], *lines]
+
+
+def _songs_csv(result: ScoreTable) -> str:
+    header, *lines = song_table(result)
+    return _write_csv([[*header, "protocol"], *([*line, result.protocol] for line in lines)])
 
 
 def _write_csv(lines: Iterable[Sequence[object]]) -> str:
@@ -178,6 +168,7 @@ TABLE_FORMATS: dict[str, Callable[[ScoreTable], str]] = {
     "text": _text,
     "markdown": _markdown,
     "latex": _latex,
+    "latex-wide": partial(_latex, wide=True),
     "csv": _csv,
     "songs-csv": _songs_csv,
 }

@@ -47,7 +47,7 @@ def test_accuracy_is_a_mean_over_songs_and_iou_pools_their_seconds(score):
             "IoU_instrumental": 0,
         }
     )
-    assert "leave out 16.7% of the references' time, labelled like 'other'" in result.table()
+    assert "leave out 16.7% of reference time, such as 'other'" in result.table()
     assert "prechorus as verse" in result.protocol
 
 

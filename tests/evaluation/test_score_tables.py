@@ -1,5 +1,7 @@
 import csv
+import importlib
 import io
+import re
 
 import numpy as np
 import pytest
@@ -64,10 +66,48 @@ def test_names_stay_text(result):
     assert (songs[10]["song"], songs[10]["DevR2E"], len(songs)) == ("'@0", "2", 20)
 
 
-@pytest.mark.parametrize("name", ["t.txt", "t.md", "t.tex", "t.CSV", "t.svg"])
+@pytest.mark.parametrize("name", ["t.txt", "t.md", "t.tex", "t.CSV", "t.svg", "t.html"])
 def test_every_saved_form_states_the_protocol(result, tmp_path, name):
     result.save(tmp_path / name)
     assert "Protocol default: trimmed boundaries" in (tmp_path / name).read_text()
+
+
+def test_latex_marks_the_best_in_one_column(result):
+    narrow, wide = result.table("latex"), result.table("latex-wide")
+    assert r"exact & \textbf{1.000} & \textbf{1.000} \\" in narrow
+    assert r" & 0.000\rlap{*} & \textbf{1.000} \\" in narrow
+    assert ("table*" in narrow, "table*" in wide, "(1.00-1.00)" in wide) == (False, True, True)
+    result = run_collection(".", estimations=["exact", ODD_NAME], metrics="DevR2E")
+    assert r"exact & \textbf{0.000}" in result.table("latex")
+
+
+def test_the_dataframe_has_each_songs_scores(result):
+    frame = result.to_dataframe()
+    assert list(frame.columns[:3]) == ["song", "system", "annotator"]
+    assert (len(frame), frame.song[0]) == (20, "@0")
+    assert frame.groupby("system").DevR2E.mean().to_dict() == {"exact": 0, ODD_NAME: 2}
+
+
+def test_a_notebook_shows_the_table(result):
+    page = result._repr_html_()
+    assert "<b>1.000</b>" in page
+    assert "&lt;i&gt;50%" in page
+
+
+def test_plots_take_odd_names_and_leave_matplotlibs_settings_alone(result, tmp_path, monkeypatch):
+    import matplotlib
+
+    with pytest.raises(MsafDeepError, match="references that name functions"):
+        result.save("c.pdf", confusion=True)
+    command = ["run-collection", ".", "--estimations", ODD_NAME, "--function-names"]
+    command += [r"A=$\x$,a=$\x$,B=verse", "--metrics", "ACC,IoU"]
+    importlib.import_module("msaf_deep.evaluation.plot")
+    for name in ("__setitem__", "_update_raw"):
+        monkeypatch.setattr(matplotlib.RcParams, name, None, raising=False)
+    assert main([*command, "--save", "p.pdf", "--confusion", "c.svg"]) == 0
+    assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
+    texts = re.findall("<!-- (.*) -->", (tmp_path / "c.svg").read_text())
+    assert {r"$\x$, 1.7 min", "verse, 3.3 min", "100", "10", "90", "0.83"} <= set(texts)
 
 
 def test_a_file_is_not_overwritten_unasked(result, tmp_path, capsys):
