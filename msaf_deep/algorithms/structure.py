@@ -15,9 +15,10 @@ class Segmentation:
 
     boundaries: Array
     labels: tuple[str, ...] | None = None
+    # "" for a section without one.
     functions: tuple[str, ...] | None = None
     # For the boundary at each section's start.
-    confidences: tuple[float, ...] | None = None
+    confidences: tuple[float | None, ...] | None = None
 
     @property
     def intervals(self) -> Array:
@@ -25,13 +26,13 @@ class Segmentation:
 
     @classmethod
     def of(cls, sections: Sequence["Section"]) -> "Segmentation":
-        functions = tuple(s.function for s in sections if s.function)
-        confidences = tuple(s.confidence for s in sections if s.confidence is not None)
+        functions = tuple(s.function or "" for s in sections)
+        confidences = tuple(s.confidence for s in sections)
         return cls(
             np.array([*(section.start for section in sections), sections[-1].end]),
             tuple(section.label for section in sections),
-            functions if len(functions) == len(sections) else None,
-            confidences if len(confidences) == len(sections) else None,
+            functions if any(functions) else None,
+            confidences if set(confidences) != {None} else None,
         )
 
     @property
@@ -39,7 +40,8 @@ class Segmentation:
         """Without labels, each section gets a letter of its own."""
         count, times = len(self.boundaries) - 1, self.boundaries.astype(float).tolist()
         blank = (None,) * count
-        columns = self.labels or map(letter, range(count)), self.functions or blank
+        functions = [name or None for name in self.functions or blank]
+        columns = self.labels or map(letter, range(count)), functions
         return tuple(map(Section, times, times[1:], *columns, self.confidences or blank))
 
     def section_at(self, times: Array) -> Array:

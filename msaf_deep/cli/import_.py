@@ -21,6 +21,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="where the audio is (default: under SOURCE); repeatable",
     )
+    add(
+        "--columns",
+        type=lambda names: names.split(","),
+        default=(),
+        metavar="NAMES",
+        help="a header for plain tables, such as start,end,label or _,start_ms,duration,label",
+    )
     add("--split", help="only the songs of this split in index.csv")
     add(
         "--where",
@@ -38,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     where = [*arguments.where, *([("split", arguments.split)] if arguments.split else [])]
     given = arguments.source, arguments.collection, arguments.format, arguments.audio
-    outcome = import_dataset(Import(*given, where, arguments.overwrite))
+    outcome = import_dataset(Import(*given, where, arguments.overwrite, arguments.columns))
     for repair in outcome.repairs:
         print(repair)
     for lack, names in (("audio", outcome.without_audio), ("labels", outcome.without_labels)):

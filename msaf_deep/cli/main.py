@@ -1,6 +1,7 @@
 """The `msaf-deep` command."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,9 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a song's name
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser("msaf-deep", description="Music structure analysis.")
     parser.add_argument("--version", action="version", version=f"msaf-deep {__version__}")

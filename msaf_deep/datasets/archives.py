@@ -4,6 +4,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -56,13 +57,20 @@ def unpack(archive: Path, folder: Path) -> None:
         raise AnnotationError(f"{archive}: damaged, encrypted or not an archive") from error
 
 
+def _zip_name(info: zipfile.ZipInfo) -> str:
+    """macOS and Linux write UTF-8 without its flag, which Python then reads as code page 437."""
+    with suppress(UnicodeError):
+        return info.filename.encode("cp437").decode()
+    return info.filename
+
+
 def _members(archive: Path) -> Iterator[tuple[str, int, IO[bytes]]]:
     if archive.suffix.lower() == ".zip":
         with zipfile.ZipFile(archive) as zipped:
             for info in zipped.infolist():
                 if not info.is_dir():
                     with zipped.open(info) as file:
-                        yield info.filename, info.file_size, file
+                        yield _zip_name(info), info.file_size, file
     else:
         with tarfile.open(archive) as tar:
             for member in tar:

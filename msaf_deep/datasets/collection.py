@@ -1,19 +1,21 @@
 """The songs of a collection, and the files that belong to each."""
 
 import os
+import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..audio.chroma_file import CHROMA_SUFFIX
-from ..audio.search import find_audio
-from ..errors import AnnotationError, MsafDeepError
-from ..features.song import Settings
+from ..audio.search import AUDIO_SUFFIXES, find_audio
+from ..errors import AnnotationError, AudioError, MsafDeepError
+from ..features.song import Settings, open_recording
 from .beats import file_beats
-from .references import ANNOTATION_SUFFIXES, Reference, read_annotations, read_reference
+from .references import ANNOTATION_SUFFIXES, Reference, is_annotation, read_song_reference
 
-_REFERENCE_SUFFIXES = sorted(ANNOTATION_SUFFIXES, key=lambda s: (s != ".jams", s))
+_REFERENCE_SUFFIXES = sorted(ANNOTATION_SUFFIXES, key=lambda s: (s != ".jams", s == ".json", s))
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,13 @@ class SongFiles:
         return self.name.split("~")[0]
 
     def read_reference(self) -> Reference:
-        """Empty if the song has none."""
+        """Empty if the song has none. Warns of repairs, and of a length far from the audio's."""
         if self.reference is None:
             return Reference(0, ())
-        if self.reference.suffix.lower() == ".jams":
-            return read_reference(self.reference)  # which may hold beats alone
-        return read_annotations(self.reference, [])
+        duration = None
+        with suppress(AudioError):  # which is reported where the audio is needed
+            duration = open_recording(self.audio).quick_duration if self.audio else None
+        return read_song_reference(self.reference, duration, beats_suffice=True)
 
     def settings(self, shared: Settings) -> Settings:
         """With this song's own file of beats, if the beats come from a folder."""
@@ -59,7 +62,8 @@ def open_collection(
         raise MsafDeepError(f"{folder}: no such folder")
     is_laid_out = any((folder / part).is_dir() for part in ("audio", "references", "chroma"))
     audio_folder = folder / "audio" if is_laid_out else folder
-    audio = _by_name(audio_folder, find_audio(audio_folder))
+    found = sorted(find_audio(audio_folder), key=lambda p: p.suffix.lower() not in AUDIO_SUFFIXES)
+    audio = _by_name(audio_folder, found)
     audio = audio or _by_name(
         folder / "chroma", sorted(folder.glob(f"chroma/[!.]*{CHROMA_SUFFIX}"))
     )
@@ -67,7 +71,7 @@ def open_collection(
     given = _by_name(beats, _files(beats)) if isinstance(beats, Path) else {}
     names = audio.keys() | references.keys()
     if songs is not None:
-        wanted = {songs} if isinstance(songs, str) else set(map(str, songs))
+        wanted = {_composed(str(song)) for song in ([songs] if isinstance(songs, str) else songs)}
         if absent := wanted - names:
             message = f"{len(absent)} of the chosen songs are not there, such as {min(absent)}"
             warnings.warn(f"{folder}: {message}", stacklevel=2)
@@ -78,10 +82,21 @@ def open_collection(
 def own_reference(audio: Path) -> Path | None:
     """The reference of a song that lies in a collection's `audio/`."""
     folder = Path(os.path.abspath(audio)).parent
-    paths = (_references_folder(folder) / (audio.stem + s) for s in _REFERENCE_SUFFIXES)
+    suffixes = (case for suffix in _REFERENCE_SUFFIXES for case in (suffix, suffix.upper()))
+    paths = (as_stored(_references_folder(folder) / (audio.stem + s)) for s in suffixes)
     return (
         next((path for path in paths if path.is_file()), None) if folder.name == "audio" else None
     )
+
+
+def as_stored(path: Path) -> Path:
+    """macOS stores a name's accents apart from their letters, and copies keep that spelling."""
+    forms = (path.with_name(unicodedata.normalize(form, path.name)) for form in ("NFC", "NFD"))
+    return next((each for each in (path, *forms) if os.path.exists(each)), path)
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
 
 
 def _references_folder(audio_folder: Path) -> Path:
@@ -89,8 +104,8 @@ def _references_folder(audio_folder: Path) -> Path:
 
 
 def find_annotations(folder: Path) -> dict[str, Path]:
-    paths = [path for path in _files(folder) if path.suffix.lower() in ANNOTATION_SUFFIXES]
-    paths.sort(key=lambda path: path.suffix.lower() != ".jams")
+    paths = [path for path in _files(folder) if is_annotation(path)]
+    paths.sort(key=lambda path: _REFERENCE_SUFFIXES.index(path.suffix.lower()))
     return _by_name(folder, paths)
 
 
@@ -102,7 +117,8 @@ def _files(folder: Path) -> list[Path]:
 def _by_name(folder: Path, paths: Iterable[Path]) -> dict[str, Path]:
     named: dict[str, Path] = {}
     for path in paths:
-        first = named.setdefault(path.relative_to(folder).with_suffix("").as_posix(), path)
+        name = _composed(path.relative_to(folder).with_suffix("").as_posix())
+        first = named.setdefault(name, path)
         if first != path:
             warnings.warn(f"{path}: ignored, because {first.name} has its name", stacklevel=2)
     return named

@@ -1,9 +1,12 @@
 """Making an MSAF collection from a dataset."""
 
+import filecmp
 import os
+import shutil
 import tempfile
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
@@ -11,15 +14,13 @@ from pathlib import Path
 from ..audio.recording import Recording
 from ..audio.search import is_audio
 from ..errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from ..features.atomic import write_text
+from ..features.atomic import atomic_path, write_text
 from .archives import is_archive, unpack, visible_files
 from .layouts import plain
 from .layouts.song import SourceSong
 from .layouts.table import DATASETS, FILE_KINDS
 from .pairing import fold, one_per_recording, pair_audio, unique_names
-from .references import align_levels, reference_text
-
-_OVERRUN_SECONDS = 1.0
+from .references import length_notes, read_reference, reference_text
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Import:
     # (name, value) pairs of metadata. A song needs one of the values of each name.
     where: Sequence[tuple[str, str]] = ()
     overwrite: bool = False
+    # The names of a plain table's columns, in place of a header.
+    columns: Sequence[str] = ()
 
 
 @dataclass
@@ -67,27 +70,38 @@ def import_dataset(job: Import) -> Report:
 def _inputs(source: Path, collection: Path) -> list[Path]:
     """The files of `source`, without what an earlier import made inside it."""
     home = collection.resolve()
+    sizes: dict[int, list[Path]] = defaultdict(list)
+
+    def is_copy(path: Path) -> bool:
+        """Made where links were not allowed."""
+        twins = (other for other in sizes[path.stat().st_size] if other.parent != path.parent)
+        return any(filecmp.cmp(path, other) for other in twins)
 
     def is_output(path: Path) -> bool:
         folder = path.parent.resolve()
-        is_link = folder.name == "audio" and path.is_symlink()
-        return folder.parent == home and (is_link or folder.name in ("references", "estimations"))
+        if folder == home / "audio":
+            return path.is_symlink() or is_copy(path)
+        return folder.parent == home and folder.name in ("references", "estimations")
 
     files = visible_files(source)
     if not home.exists():
         return files
+    for path in filter(Path.is_file, files):
+        sizes[path.stat().st_size].append(path)
     return [path for path in files if not is_output(path)]
 
 
 def _find_songs(files: list[Path], job: Import) -> tuple[str, list[SourceSong]]:
     if job.layout in FILE_KINDS:
-        return job.layout, plain.find_songs(files, FILE_KINDS[job.layout])
+        return job.layout, plain.find_songs(files, FILE_KINDS[job.layout], job.columns)
     modules = {name: import_module(f".layouts.{name}", __package__) for name in DATASETS}
     names = [job.layout] if job.layout else [n for n in DATASETS if modules[n].recognises(files)]
     if len(names) > 1:
         raise SettingsError(f"{job.source}: it holds {' and '.join(names)}; choose with --format")
     if not names:
-        return "plain", plain.find_songs(files)
+        return "plain", plain.find_songs(files, columns=job.columns)
+    if job.columns:
+        raise SettingsError(f"{job.source}: {names[0]} has its own columns; leave out --columns")
     return names[0], modules[names[0]].find_songs(files)
 
 
@@ -129,17 +143,16 @@ def _import_song(
         return
     notes: list[str] = []
     duration = _audio_seconds(audio[0], notes) if len(audio) == 1 else None
-    reference = align_levels(song.read(notes, duration), name, notes)
+    reference = song.read(notes, duration)
     metadata = {**reference.metadata, **song.metadata, "annotators": str(len(reference.annotators))}
     if not _is_wanted(metadata, job):
         return
     end = max(float(a.segmentation.boundaries[-1]) for a in reference.annotations)
-    if duration and end > duration + _OVERRUN_SECONDS:
-        notes.append(f"{name}: the labels run to {end:g} s, past the audio's {duration:g} s")
+    notes += length_notes(reference, duration, name, song.origin)
     length = max(end, duration or reference.duration)
-    text = reference_text(replace(reference, duration=length, metadata=metadata))
+    text = reference_text(replace(reference, duration=length, metadata=metadata), name, notes)
     target = job.collection / "references" / f"{name}.jams"
-    is_new = not target.exists() or target.read_bytes() != text.encode()
+    is_new = not target.exists() or not _says(target, text, length)
     if is_new and target.exists() and not job.overwrite:
         raise MsafDeepError(f"{target}: it exists and differs; use --overwrite to replace it")
     if len(audio) == 1:
@@ -155,6 +168,14 @@ def _import_song(
     (job.collection / "audio").mkdir(exist_ok=True)
     report.imported.append(name)
     report.repairs += notes
+
+
+def _says(target: Path, text: str, duration: float) -> bool:
+    """Whether `target` holds this reference, though an earlier release spelled it otherwise."""
+    with suppress(AnnotationError):
+        is_same = target.read_bytes() == text.encode()
+        return is_same or reference_text(replace(read_reference(target), duration=duration)) == text
+    return False
 
 
 def _is_wanted(metadata: dict[str, str], job: Import, lenient: bool = False) -> bool:
@@ -175,7 +196,8 @@ def _audio_seconds(path: Path, notes: list[str]) -> float | None:
 
 
 def _link(source: Path, target: Path, overwrite: bool) -> None:
-    if target.exists() and source.exists() and target.samefile(source):
+    # Comparing is quick for the very same file, and for a copy that kept its date.
+    if target.is_file() and source.is_file() and filecmp.cmp(source, target):
         return
     if target.is_symlink() and (overwrite or not target.exists()):
         target.unlink()
@@ -183,7 +205,10 @@ def _link(source: Path, target: Path, overwrite: bool) -> None:
         hint = "use --overwrite to link anew" if target.is_symlink() else "it is never replaced"
         raise MsafDeepError(f"{target}: another file is there; {hint}")
     target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        target.symlink_to(source.resolve())
-    except OSError:  # Windows allows symbolic links only to some users
-        target.hardlink_to(source)
+    # Windows allows symbolic links only to some users, and hard ones only within a drive.
+    for link in (target.symlink_to, target.hardlink_to):
+        with suppress(OSError):
+            link(source.resolve())
+            return
+    with atomic_path(target) as scratch:
+        shutil.copy2(source, scratch)

@@ -13,24 +13,33 @@ from ..audio.timeline import Array, Beats
 from ..errors import AnnotationError
 from .beats import make_beats
 from .rows import MAX_ROWS
-from .spans import Span, join_spans
-from .text import MAX_JAMS_MEGABYTES, checked_time, read_text
+from .spans import UNLABELLED, Span, join_spans
+from .text import MAX_JAMS_MEGABYTES, checked_time, parse_time, read_text
 
 _LEVELS = {"segment_salami_lower": "lower", "segment_salami_function": "function"}
 Entry = dict[str, Any]
 
 
-def read_document(path: Path) -> Entry:
+def read_json(path: Path) -> Entry:
+    """A bare list is taken to be one of segments."""
     try:
         document = json.loads(read_text(path, MAX_JAMS_MEGABYTES))
     except json.JSONDecodeError as error:
         raise AnnotationError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
     except (RecursionError, ValueError) as error:
         raise AnnotationError(f"{path}: not a JAMS file ({error})") from error
-    entries = document.get("annotations") if isinstance(document, dict) else None
+    return document if isinstance(document, dict) else {"segments": document}
+
+
+def read_document(path: Path) -> Entry:
+    return checked_document(read_json(path), path)
+
+
+def checked_document(document: Entry, path: Path) -> Entry:
+    entries = document.get("annotations")
     if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
         raise AnnotationError(f"{path}: not a JAMS file (it has no list of annotations)")
-    return dict(document)
+    return document
 
 
 def part(entry: Entry, *names: str) -> Entry:
@@ -41,20 +50,31 @@ def part(entry: Entry, *names: str) -> Entry:
 
 
 def seconds(value: object, place: str) -> float:
+    if isinstance(value, str) and (written := parse_time(value)) is not None:
+        value = written
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e300:
         raise AnnotationError(f"{place}: expected a number of seconds, found {value!r:.40}")
     return checked_time(float(value), place)
 
 
-def levels_of(entry: Entry, place: str, notes: list[str]) -> Iterator[tuple[str, Segmentation]]:
+def level_name(depth: int) -> str:
+    """0 is the upper level. Finer ones go on with `level3`, coarser ones with `level0`."""
+    return {0: "upper", 1: "lower"}.get(depth, f"level{depth + 1}")
+
+
+def levels_of(
+    entry: Entry, place: str, notes: list[str], imported: bool = False
+) -> Iterator[tuple[str, Segmentation]]:
     """The segmentations in one JAMS annotation, each with the name of its level."""
     namespace, sandbox = str(entry.get("namespace")), part(entry, "sandbox")
     if namespace != "multi_segment" and not namespace.startswith("segment"):
         return
     rows = _observations(entry, place)
-    written = sandbox.get("labels")
-    if isinstance(written, list) and len(written) == len(rows):
-        rows = [{**row, "value": label} for row, label in zip(rows, written, strict=True)]
+    for listed, key in (("labels", "value"), ("functions", "function")):
+        if isinstance(written := sandbox.get(listed), list) and len(written) == len(rows):
+            rows = [{**row, key: name} for row, name in zip(rows, written, strict=True)]
+    if imported:
+        rows = _without_padding(rows, sandbox.get("padded"))
     depths: dict[int, list[Span]] = {}
     for number, row in enumerate(rows, 1):
         where = f"{place}, observation {number}"
@@ -64,16 +84,30 @@ def levels_of(entry: Entry, place: str, notes: list[str]) -> Iterator[tuple[str,
         label, depth = layered.get("label", row.get("value")), layered.get("level", 0)
         if not isinstance(depth, int):
             raise AnnotationError(f"{where}: the level must be a whole number")
-        depths.setdefault(depth, []).append(Span(start, end, text(label), where))
+        sure = row.get("confidence")
+        sure = float(sure) if isinstance(sure, int | float) and 0 <= sure <= 1 else None
+        span = Span(start, end, text(label), where, text(row.get("function")), sure)
+        depths.setdefault(depth, []).append(span)
     stated = sandbox.get("level")
     for rank, depth in enumerate(sorted(depths)):
         if namespace == "multi_segment":
-            level = ("upper", "lower")[rank] if rank < 2 else f"level{rank + 1}"
+            level = level_name(rank)
         elif stated in ("upper", "lower", "function") or str(stated).startswith("level"):
             level = str(stated)
         else:
             level = _LEVELS.get(namespace, "upper")
         yield level, join_spans(depths[depth], notes, trim=True)
+
+
+def _without_padding(rows: list[Entry], padded: object) -> list[Entry]:
+    """Import lists the edges that it `padded`. The first release did not, so its label tells."""
+    edges = padded if isinstance(padded, list) else ["start", "end"]
+    labels = [UNLABELLED, ""] if edges is padded else [UNLABELLED]
+    if len(rows) > 1 and "start" in edges and rows[0].get("value") in labels:
+        rows = rows[1:]
+    if len(rows) > 1 and "end" in edges and rows[-1].get("value") in labels:
+        rows = rows[:-1]
+    return rows
 
 
 def beats_of(entry: Entry, place: str) -> Beats | None:

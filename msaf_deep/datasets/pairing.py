@@ -1,9 +1,9 @@
 """Finding each annotated song's audio, and a name for it that no other song has."""
 
-import os
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from .layouts.song import SourceSong
@@ -71,4 +71,6 @@ def _letters_and_digits(name: str) -> str:
 
 
 def _shared_depth(folders: list[Path]) -> int:
-    return len(Path(os.path.commonpath(folders)).parts)
+    """Folders on two drives share nothing, and a drive's name is no part of a song's."""
+    levels = zip(*(folder.parts for folder in folders), strict=False)
+    return max(1, len(list(takewhile(lambda names: len(set(names)) == 1, levels))))

@@ -3,31 +3,40 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.structure import Segmentation, letter
+import numpy as np
+
+from ..algorithms.structure import FUNCTIONS, Segmentation, Structure, letter
 from ..audio.timeline import Beats
 from ..errors import AnnotationError
 from ..features.atomic import write_text
-from . import jams
-from .spans import stretch
-from .tables import read_sections
+from . import jams, json_files
+from .sections import read_sections
+from .spans import pad
+from .text import MAX_JAMS_MEGABYTES, read_text
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_reference_version"
 _LEVELS = ("upper", "lower", "function")
 _SALAMI_LOWER = re.compile(r"[a-z][a-z]?'*|[Ss]ilence")
 _SHORT_NAMES = 26 * 27
+ANNOTATION_SUFFIXES = frozenset({".lab", ".txt", ".csv", ".tsv", ".jams", ".json"})
+# How our Audacity labels hold a label and a function.
+_CAPTION = re.compile(rf"([A-Z]{{1,2}}['\d]*) ({'|'.join(FUNCTIONS)})|(.+) \| (.+)")
+_OVERRUN_SECONDS, _SHORTFALL_SECONDS, _SHORTFALL_SHARE = 1.0, 5.0, 0.2
 
 
 @dataclass(frozen=True)
 class Annotation:
     """One annotator's segmentation at one level: `upper`, `lower` or `function`.
 
-    A hierarchy with more than two levels goes on with `level3`, `level4` and so on.
+    A hierarchy with more than two levels goes on with `level3`, `level4` and so on. Levels
+    that are coarser than the upper one are `level0`, `level-1` and so on.
     """
 
     segmentation: Segmentation
@@ -55,10 +64,40 @@ class Reference:
                 return annotation.segmentation
         return None
 
+    def structure(self, annotator: str | None = None) -> Structure:
+        """An annotator's levels, coarse to fine. The upper one is main, and has the functions."""
+        name = self.annotators[0] if annotator is None else annotator
+        own = {a.level: a.segmentation for a in self.annotations if a.annotator == name}
+        named = own.pop("function", None) if len(own) > 1 else None
+        names = sorted(own, key=_depth)
+        levels, main = [own[name] for name in names], names.index("upper") if "upper" in own else 0
+        if named and named.labels:
+            rows = named.section_at(levels[main].intervals.mean(axis=1))
+            levels[main] = replace(levels[main], functions=tuple(named.labels[i] for i in rows))
+        return Structure(levels, main)
+
+
+def _depth(level: str) -> int:
+    number = re.search(r"-?\d{1,9}", level)
+    return int(number[0]) - 1 if number else int(level != "upper")
+
+
+def _annotations(structure: Structure) -> tuple[Annotation, ...]:
+    """The reverse of `Reference.structure`."""
+    levels, flat = enumerate(structure.levels, -structure.main_level), structure.flat
+    found = [Annotation(level, jams.level_name(depth)) for depth, level in levels]
+    if flat.functions:
+        found.append(Annotation(replace(flat, labels=flat.functions, functions=None), "function"))
+    return tuple(sorted(found, key=lambda annotation: annotation.level != "upper"))
+
 
 def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None) -> Reference:
     """Any JAMS file with sections or beats. `notes` receives a line for each repair."""
     document = jams.read_document(Path(path))
+    return _jams_reference(document, Path(path), [] if notes is None else notes)
+
+
+def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Reference:
     sandbox, about = (jams.part(document, name) for name in ("sandbox", "file_metadata"))
     version = sandbox.get(_VERSION_KEY, FORMAT_VERSION)
     if version != FORMAT_VERSION:
@@ -70,8 +109,10 @@ def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None)
         place = f"{path}, annotation {number}"
         beats = beats or jams.beats_of(entry, place)
         name = jams.part(entry, "annotation_metadata", "annotator").get("name")
-        levels = dict(jams.levels_of(entry, place, [] if notes is None else notes))
+        levels = dict(jams.levels_of(entry, place, notes, imported=_VERSION_KEY in sandbox))
         annotator, count = jams.text(name) or "1", 1
+        if entry.get("namespace") == "multi_segment":
+            levels = _around(found.get(("upper", annotator)), levels)
         while any((level, annotator) in found for level in levels):
             count += 1
             annotator = f"{jams.text(name)} ({count})" if name else str(count)
@@ -80,6 +121,7 @@ def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None)
     if not found and beats is None:
         raise AnnotationError(f"{path}: it has no segment annotation")
     facts = {**sandbox, "title": about.get("title"), "artist": about.get("artist")}
+    facts["corrected"] = "true" if sandbox.get("corrected") in (True, "true") else None
     return Reference(
         stated or float(max(ends, default=beats.times[-1] if beats else 0)),
         tuple(Annotation(sections, *key) for key, sections in found.items()),
@@ -88,19 +130,38 @@ def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None)
     )
 
 
+def _around(upper: Segmentation | None, levels: dict[str, Segmentation]) -> dict[str, Segmentation]:
+    """A hierarchy that repeats the annotator's upper level gives their other levels."""
+    found = list(levels.values())
+    for main, level in enumerate(found):
+        if (
+            upper
+            and level.labels == upper.labels
+            and np.array_equal(level.boundaries.round(6), upper.boundaries.round(6))
+        ):
+            return {jams.level_name(d): it for d, it in enumerate(found, -main) if d}
+    return levels
+
+
 def write_reference(path: str | os.PathLike[str], reference: Reference) -> None:
     write_text(path, reference_text(reference))
 
 
-def reference_text(reference: Reference) -> str:
+def reference_text(reference: Reference, song: str = "", notes: list[str] | None = None) -> str:
     """Upper levels come first, so that MSAF's `annotator_id` counts annotators."""
-    layered = {a.annotator for a in reference.annotations if a.level == "lower"}
-    annotators = reference.annotators
-    ordered = sorted(
-        align_levels(reference, "", [], layered).annotations,
+    annotators, entries = reference.annotators, []
+    for annotation in sorted(
+        reference.annotations,
         key=lambda a: ((*_LEVELS, a.level).index(a.level), annotators.index(a.annotator)),
-    )
-    entries = [_entry(annotation) for annotation in ordered]
+    ):
+        own = [a for a in reference.annotations if a.annotator == annotation.annotator]
+        sections = annotation.segmentation
+        # MSAF's hierarchical scores need levels that start at 0 and end together.
+        if any(a.level == "lower" for a in own):
+            end = max(float(a.segmentation.boundaries[-1]) for a in own)
+            name = f"{song}, {annotation.level} level of annotator {annotation.annotator}"
+            sections = pad(sections, end, name, [] if notes is None else notes)
+        entries.append(_entry(annotation, sections))
     if reference.beats is not None:
         entries.append(jams.beat_entry(reference.beats))
     sandbox = {**reference.metadata, _VERSION_KEY: FORMAT_VERSION}
@@ -108,29 +169,13 @@ def reference_text(reference: Reference) -> str:
     return json.dumps(document)
 
 
-def align_levels(
-    reference: Reference, song: str, notes: list[str], annotators: set[str] | None = None
-) -> Reference:
-    """Make an annotator's levels start at 0 and end together, as hierarchical scores need."""
-    ends: dict[str, float] = {}
-    for annotation in reference.annotations:
-        end = float(annotation.segmentation.boundaries[-1])
-        ends[annotation.annotator] = max(end, ends.get(annotation.annotator, 0))
-
-    def aligned(annotation: Annotation) -> Annotation:
-        if annotators is not None and annotation.annotator not in annotators:
-            return annotation
-        name = f"{song}, {annotation.level} level of annotator {annotation.annotator}"
-        sections = stretch(annotation.segmentation, ends[annotation.annotator], name, notes)
-        return replace(annotation, segmentation=sections)
-
-    return replace(reference, annotations=tuple(map(aligned, reference.annotations)))
-
-
-def _entry(annotation: Annotation) -> dict[str, Any]:
-    boundaries = annotation.segmentation.boundaries
-    labels = list(annotation.segmentation.labels or [""] * (len(boundaries) - 1))
-    sandbox: dict[str, Any] = {"level": annotation.level}
+def _entry(annotation: Annotation, padded: Segmentation) -> dict[str, Any]:
+    boundaries, own = padded.boundaries, annotation.segmentation.boundaries
+    labels = list(padded.labels or [""] * (len(boundaries) - 1))
+    edges = {"start": boundaries[1] <= own[0], "end": boundaries[-2] >= own[-1]}
+    sandbox: dict[str, Any] = {"level": annotation.level, "padded": [e for e in edges if edges[e]]}
+    if padded.functions and annotation.level != "upper":  # whose functions are a level
+        sandbox["functions"] = padded.functions
     # MSAF finds the lower level by this namespace alone, which allows only small letters.
     is_lower = annotation.level == "lower"
     if is_lower and not all(map(_SALAMI_LOWER.fullmatch, labels)):
@@ -144,23 +189,82 @@ def _entry(annotation: Annotation) -> dict[str, Any]:
         "namespace": "segment_salami_lower" if is_lower else "segment_open",
         "annotation_metadata": {"annotator": {"name": annotation.annotator}},
         "sandbox": sandbox,
-        "data": jams.section_rows(boundaries, labels),
+        "data": jams.section_rows(boundaries, labels, padded.confidences),
     }
 
 
-TABLE_SUFFIXES = frozenset({".lab", ".txt", ".csv", ".tsv"})
-ANNOTATION_SUFFIXES = TABLE_SUFFIXES | {".jams"}
+def is_annotation(path: Path) -> bool:
+    """By its suffix; JSON, which holds all sorts of things, also by its keys."""
+    if path.suffix.lower() != ".json":
+        return path.suffix.lower() in ANNOTATION_SUFFIXES
+    try:
+        text = read_text(path, MAX_JAMS_MEGABYTES)
+    except AnnotationError:
+        return False
+    return bool(re.search(r'"(annotations|sections|segments)"\s*:\s*\[|\A\s*\[[^]]*"start"', text))
 
 
-def read_annotations(path: Path, notes: list[str], duration: float | None = None) -> Reference:
-    """A JAMS file, or a plain table as the upper level. `notes` receives the repairs."""
+def read_annotations(
+    path: Path,
+    notes: list[str],
+    duration: float | None = None,
+    columns: Sequence[str] = (),
+    beats_suffice: bool = False,
+) -> Reference:
+    """A file of any kind. `notes` receives the repairs, and `duration` is the audio's."""
     if path.suffix.lower() not in (".jams", ".json"):
-        sections = read_sections(path, notes, duration)
-        return Reference(float(sections.boundaries[-1]), (Annotation(sections),))
-    reference = read_reference(path, notes)
-    if not reference.annotations:
-        raise AnnotationError(f"{path}: it has no segment annotation")
+        sections = read_sections(path, notes, duration, columns)
+        is_audacity = path.suffix.lower() == ".txt"
+        structure = Structure([_split_captions(sections) if is_audacity else sections])
+        beats, corrected = None, read_text(path).lower().startswith("# corrected")
+    elif "annotations" in (document := jams.read_json(path)) or path.suffix.lower() == ".jams":
+        reference = _jams_reference(jams.checked_document(document, path), path, notes)
+        if not reference.annotations and not beats_suffice:
+            raise AnnotationError(f"{path}: it has no segment annotation")
+        return reference
+    else:
+        structure = json_files.structure_of(document, path, notes)
+        beats, corrected = json_files.beats_of(document, path), json_files.is_corrected(document)
+    end, facts = float(structure.flat.boundaries[-1]), {"corrected": "true"} if corrected else {}
+    return Reference(end, _annotations(structure), beats, facts)
+
+
+def _split_captions(sections: Segmentation) -> Segmentation:
+    """`A verse` and `Riff | verse` are a label and a function."""
+    matches = [_CAPTION.fullmatch(label) for label in sections.labels or ()]
+    if not sections.labels or sections.functions or not any(matches):
+        return sections
+    pairs = [
+        (match[1] or match[3], match[2] or match[4]) if match else (label, "")
+        for label, match in zip(sections.labels, matches, strict=True)
+    ]
+    labels, functions = zip(*pairs, strict=True)
+    return replace(sections, labels=labels, functions=functions)
+
+
+def read_song_reference(
+    path: Path, duration: float | None, beats_suffice: bool = False
+) -> Reference:
+    """The reference of audio that lasts `duration`, with import's notes as warnings."""
+    notes: list[str] = []
+    reference = read_annotations(path, notes, duration, beats_suffice=beats_suffice)
+    for note in notes + length_notes(reference, duration, path.stem, path):
+        warnings.warn(note, stacklevel=1)
     return reference
+
+
+def length_notes(
+    reference: Reference, duration: float | None, song: str, path: Path | None
+) -> list[str]:
+    """Labels that are far longer or shorter than the audio may be another recording's."""
+    if not duration or not reference.annotations:
+        return []
+    end = max(float(a.segmentation.boundaries[-1]) for a in reference.annotations)
+    if -_OVERRUN_SECONDS <= duration - end <= max(_SHORTFALL_SECONDS, _SHORTFALL_SHARE * duration):
+        return []
+    side, source = "past" if end > duration else "far short of", f" ({path})" if path else ""
+    audio = f"the audio's {round(duration, 1):g} s"
+    return [f"{song}: the labels run to {end:g} s, {side} {audio}{source}"]
 
 
 def read_segmentation(path: str | os.PathLike[str], duration: float | None = None) -> Segmentation:

@@ -1,7 +1,7 @@
 """Labelled times as they were written, turned into gapless sections. Each repair is noted."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +27,18 @@ class Span(NamedTuple):
     label: str
     # The file and line, for messages.
     place: str
+    function: str = ""
+    confidence: float | None = None
 
 
 def join_spans(
     spans: Sequence[Span], notes: list[str], *, duration: float | None = None, trim: bool = False
 ) -> Segmentation:
     """`duration` ends events that have no closing row; `trim` allows overlaps of any size."""
+    last = spans[-1]
+    if len(spans) > 1 and 0 < last.start - last.end < _SLIP_SECONDS:  # as in Isophonics
+        notes.append(f"{last.place}: dropped {last.label!r}, which ends just before it starts")
+        spans = spans[:-1]
     for span in spans:
         if span.end < span.start:
             raise AnnotationError(
@@ -40,13 +46,17 @@ def join_spans(
                 f"before its start at {span.start:g} s"
             )
     place = spans[0].place
-    if all(span.end == span.start for span in spans):
+    if _are_events(spans):
         spans = _events_to_spans(spans, notes, duration)
     ordered = sorted(spans, key=lambda span: span.start)
     if ordered != list(spans):
         notes.append(f"{place}: sorted the sections by time")
     kept: list[Span] = []
-    for span in ordered:
+    for span, following in zip_longest(ordered, ordered[1:]):
+        is_alone = not kept or kept[-1].end < span.start + _SLIP_SECONDS
+        if span.end == span.start and following and following.start > span.end and is_alone:
+            notes.append(f"{span.place}: the point {span.label!r} lasts to the next start")
+            span = span._replace(end=following.start)
         if span.end - span.start < _SHORTEST_SECONDS:
             notes.append(f"{span.place}: dropped the zero-length section {span.label!r}")
         elif kept and span[:3] == kept[-1][:3]:
@@ -56,24 +66,34 @@ def join_spans(
     if not kept:
         raise AnnotationError(f"{place}: no section has both a start and a later end")
     boundaries = np.array([*(span.start for span in kept), kept[-1].end], float)
-    if {span.label for span in spans} <= _NO_LABELS:
-        return Segmentation(boundaries)
-    return Segmentation(boundaries, tuple(span.label for span in kept))
+    *_, labels, _, functions, confidences = zip(*kept, strict=True)
+    return Segmentation(
+        boundaries,
+        None if {span.label for span in spans} <= _NO_LABELS else labels,
+        functions if any(functions) else None,
+        confidences if set(confidences) != {None} else None,
+    )
 
 
-def stretch(segmentation: Segmentation, end: float, name: str, notes: list[str]) -> Segmentation:
+def _are_events(spans: Sequence[Span]) -> bool:
+    """Whether they are points, though a few may have been dragged open."""
+    points = sum(span.end == span.start for span in spans)
+    apart = all(before.end <= after.start for before, after in pairwise(spans))
+    return points == len(spans) or (apart and 2 * points > len(spans))
+
+
+def pad(sections: Segmentation, end: float, name: str, notes: list[str]) -> Segmentation:
     """The same sections, made to run from 0 to `end`."""
-    times, labels = list(segmentation.boundaries), list(segmentation.labels or ())
-    if times[0] > _ROUNDING_SECONDS:
-        notes.append(f"{name}: starts at {times[0]:g} s; added an unlabelled section before")
-        times, labels = [0.0, *times], [UNLABELLED, *labels]
-    if end - times[-1] > _SLIP_SECONDS:
-        notes.append(f"{name}: ends at {times[-1]:g} s; added an unlabelled section to {end:g} s")
-        times, labels = [*times, end], [*labels, UNLABELLED]
-    elif end - times[-1] > _ROUNDING_SECONDS:
+    times = list(sections.boundaries)
+    before, after = int(times[0] > _ROUNDING_SECONDS), int(end - times[-1] > _SLIP_SECONDS)
+    if not after and end - times[-1] > _ROUNDING_SECONDS:
         notes.append(f"{name}: moved the end from {times[-1]:g} to {end:g} s, as at other levels")
-    times[0], times[-1] = 0.0, end
-    return Segmentation(np.array(times), tuple(labels) if segmentation.labels else None)
+    return Segmentation(
+        np.array([0.0, *times[1 - before : len(times) - 1 + after], end]),
+        sections.labels and (UNLABELLED,) * before + sections.labels + (UNLABELLED,) * after,
+        sections.functions and ("",) * before + sections.functions + ("",) * after,
+        sections.confidences and (None,) * before + sections.confidences + (None,) * after,
+    )
 
 
 def _events_to_spans(
@@ -85,6 +105,11 @@ def _events_to_spans(
                 f"{event.place}: the time {event.start:g} s is earlier than "
                 f"the one before, {before.start:g} s"
             )
+    notes += [
+        f"{event.place}: took {event.label!r} as a point, like the others"
+        for event, following in pairwise(events)
+        if event.start < event.end < following.start
+    ]
     closing = None
     for index in reversed(range(1, len(events))):
         if events[index].label.lower() in ("end", "__end__"):
@@ -92,7 +117,9 @@ def _events_to_spans(
         elif events[index].start > events[index - 1].start:
             break
     last = events[-1]
-    if closing is not None:
+    if last.end - last.start > _OVERLAP_SECONDS:
+        events = [*events, last._replace(start=last.end)]
+    elif closing is not None:
         notes += [f"{e.place}: dropped {e.label!r} after the end" for e in events[closing + 1 :]]
         events = events[: closing + 1]
     elif last.label and duration and duration > last.start + _SLIP_SECONDS:

@@ -1,62 +1,159 @@
-"""Sections from plain text: .lab, Audacity, CSV and the datasets' own tables."""
+"""The one reader of tables of times: their data rows, and what a header says of the columns."""
 
 import re
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..algorithms.structure import Segmentation
-from ..errors import AnnotationError
-from .columns import Columns, find_columns
-from .rows import Row, read_rows
-from .spans import Span, join_spans
+from ..errors import AnnotationError, SettingsError
+from .rows import SAMPLE_ROWS, SPACES, Row, read_rows
 from .text import checked_time, parse_time
 
+# A heading's role is the first here to hold one of its words. `other` columns are never used.
+_HEADINGS = {
+    "end": "end ends endtime stop offset to finish ende fin tmax",
+    "start": "start starts starttime begin onset from debut début inicio tmin",
+    "other": "song track file artist id index idx no nr num number count",
+    "confidence": "confidence conf probability prob score",
+    "duration": "duration length dur",
+    "time": "time times timestamp seconds boundary boundaries",
+    "position": "position pos beat",
+    "function": "function",
+    "label": "label labels",
+    "section": "section segment part",
+    "name": "name value text description title",
+}
+_SECONDS_PER = dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 0.001)
+_SECONDS_PER |= dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0)
+_SECONDS_PER |= dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0)
+_OTHER_UNITS = {"sample", "samples", "frame", "frames", "bar", "bars", "beats", "ticks"}
+_NEARLY_A_TIME = re.compile(r"[-+]?[\dOo.,:]*\d[\dOo.,:]*\w?|nan|-?inf|#.*", re.IGNORECASE)
+# `#N/A` and `#REF!` are a spreadsheet's broken cells. Audacity's frequencies follow a backslash.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%|```|\\")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
-def read_sections(path: Path, notes: list[str], duration: float | None = None) -> Segmentation:
-    """`duration` ends the last section of a file that gives starts only, with no end row."""
+@dataclass
+class Table:
+    path: Path
+    rows: list[Row]
+    separator: str
+    # The column of each role in `_HEADINGS`, if a header names a start and something more.
+    named: Mapping[str, int] = field(default_factory=dict)
+    headings: Sequence[str] = ()
+    # Seconds per unit, for a column or else under None.
+    units: dict[int | None, float] = field(default_factory=dict)
+
+    def place(self, row: Row) -> str:
+        return f"{self.path}, line {row.line}"
+
+    def seconds(self, row: Row, column: int) -> float:
+        cell, place = row.cell(column), self.place(row)
+        if (value := parse_time(cell)) is None:
+            found = repr(cell[:40]) if cell else "nothing"
+            raise AnnotationError(f"{place}: expected a time such as 83.5 or 1:23.5, found {found}")
+        unit = 1 if ":" in cell else self.units.get(column, self.units.get(None, 1))
+        if _MAYBE_THOUSANDS.fullmatch(cell) and (unit < 1 or self._has_points(column)):
+            readings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
+            raise AnnotationError(f"{place}: {cell} may mean {readings}; write one of those")
+        return checked_time(value if unit == 1 else round(value * unit, 9), place)
+
+    def _has_points(self, column: int) -> bool:
+        cells = (row.cell(column) for row in self.rows[:SAMPLE_ROWS])
+        return any(re.search(r"\.\d+$", cell) for cell in cells)
+
+    def numbers(self) -> dict[int, list[float | None]]:
+        """The columns in which at least half of the rows have a number."""
+        width, found = max(len(row.cells) for row in self.rows), {}
+        for column in range(width):
+            values = [parse_time(row.cell(column)) for row in self.rows]
+            if 2 * values.count(None) <= len(values):
+                found[column] = values
+            elif self.separator == SPACES and found:
+                break  # further numbers are words of labels
+        if self.separator == SPACES and 0 not in found:
+            found = found if all(len(row.cells) == width for row in self.rows) else {}
+        if not found:
+            place = self.place(self.rows[0])
+            raise AnnotationError(f"{place}: expected rows that start with a time, and found none")
+        return found
+
+
+def read_table(path: Path, columns: Sequence[str] = ()) -> Table:
+    """`columns` stands in for a header."""
     rows, separator = read_rows(path)
-    columns, data = find_columns(path, rows, separator)
-    is_aist = path.name.lower().endswith(".chorus.txt")
-    if is_aist:
-        columns = replace(columns, units_per_second=100)
-    _check_commas(path, data, columns)
-    spans = []
-    for row in data:
-        place = f"{path}, line {row.line}"
-        start = end = _time(row.cell(columns.start), columns, place)
-        # A closing row may have no end of its own.
-        if columns.end is not None and not (row is data[-1] and _closes(row, columns)):
-            end = _time(row.cell(columns.end), columns, place)
-            end = checked_time(round(start + end, 9), place) if columns.lengths else end
-        label = columns.label_of(row)
-        # AIST puts a key change, as in `"chorus A" (+2)`, after the label.
-        label = re.sub(r"\s*\([-+]?\d+\)$", "", label) if is_aist else label
-        spans.append(Span(start, end, label, place))
-    return join_spans(spans, notes, duration=duration, trim=is_aist)
+    table = Table(path, [row for row in rows if not _COMMENT.match(row.text)], separator)
+    if not table.rows:
+        raise AnnotationError(f"{path}: it has nothing but comments")
+    if columns and not _take_header(table, columns, str(path), given=True):
+        raise SettingsError(f"--columns {','.join(columns)}: one of them must be start")
+    for index, row in enumerate(() if columns else rows[:SAMPLE_ROWS]):
+        cells = row.cells
+        if separator == SPACES:  # `# start time (s)  end time (s)` names two columns
+            text = re.sub(r"(?i)(start|end)\s+time", r"\1", row.text.lstrip("#"))
+            cells = re.sub(r"\s+(?=[(\[])", "", text).split()
+        if _is_words(row) and _take_header(table, cells, table.place(row)):
+            below = rows[index + 1 : index + 2]
+            for column, cell in enumerate(below[0].cells if below and _is_words(below[0]) else ()):
+                with suppress(KeyError):
+                    table.units[column] = _SECONDS_PER[cell.strip("[()]").lower()]
+            table.rows = [other for other in table.rows if other.cells != row.cells] or table.rows
+            break
+    first = next((i for i, row in enumerate(table.rows) if not _is_title(row, table)), 0)
+    table.rows = table.rows[first:]
+    if path.name.lower().endswith((".chorus.txt", ".beat.txt")):  # AIST counts in 10 ms
+        table.units.setdefault(None, 0.01)
+    return table
 
 
-def _closes(row: Row, columns: Columns) -> bool:
-    return " ".join(filter(None, row.cells[columns.start + 1 :])).lower() == "end"
+def counts_rows(values: Sequence[float | None]) -> bool:
+    return len(values) > 1 and any(
+        list(values) == list(range(first, first + len(values))) for first in (0, 1)
+    )
 
 
-def _time(cell: str, columns: Columns, place: str) -> float:
-    value = parse_time(cell)
-    if value is None:
-        found = repr(cell[:40]) if cell else "nothing"
-        raise AnnotationError(f"{place}: expected a time such as 83.5 or 1:23.5, found {found}")
-    return checked_time(value / columns.units_per_second, place)
+def _is_words(row: Row) -> bool:
+    return all(parse_time(cell) is None for cell in row.cells)
 
 
-def _check_commas(path: Path, rows: list[Row], columns: Columns) -> None:
-    cells = [(row, row.cell(column)) for row in rows for column in (columns.start, columns.end)]
-    has_points = any("." in cell and "," not in cell.partition(".")[2] for _, cell in cells)
-    if columns.units_per_second == 1 and not has_points:
-        return
-    for row, cell in cells:
-        if _MAYBE_THOUSANDS.fullmatch(cell):
-            raise AnnotationError(
-                f"{path}, line {row.line}: {cell} may mean {cell.replace(',', '.')} "
-                f"or {cell.replace(',', '')}; write one of those"
-            )
+def _is_title(row: Row, table: Table) -> bool:
+    """Tells a title, even `01 My Song`, from a first row with a mistyped or missing time."""
+    last = table.rows[max(0, len(table.rows) - 2)]
+    timed = [column for column, cell in enumerate(last.cells) if parse_time(cell) is not None]
+    timed = [table.named[r] for r in ("start", "end") if r in table.named] or timed[:2] or [0]
+    cells = [cell for column in timed if _NEARLY_A_TIME.fullmatch(cell := row.cell(column))]
+    is_numbered = re.fullmatch(r"0*[1-9]\d*", row.cell(0)) and cells == row.cells[:1]
+    return not cells or bool(is_numbered and len(timed) > 1)
+
+
+def _take_header(table: Table, cells: Sequence[str], place: str, given: bool = False) -> bool:
+    words = [
+        set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()))
+        for cell in cells
+    ]
+    roles = [
+        next((role for role, names in _HEADINGS.items() if some & set(names.split())), "")
+        for some in words
+    ]
+    named: dict[str, int] = {}
+    for column in sorted(range(len(cells)), key=lambda column: bool(words[column] & _OTHER_UNITS)):
+        named.setdefault(roles[column] or "unknown" * bool(words[column]), column)
+    start = next((named[role] for role in ("start", "time", "position") if role in named), None)
+    if start is None:
+        return False
+    # A title may hold such words too, but not in the place of every column.
+    is_whole = len(named.keys() - {"", "unknown"}) > 1 and (table.separator != SPACES or all(roles))
+    is_plain = len(words[start] - _SECONDS_PER.keys() - _OTHER_UNITS - {"in", "time"}) <= 1
+    if not (given or is_whole or (is_plain and words[start] & _SECONDS_PER.keys())):
+        return False
+    if unit := words[start] & _OTHER_UNITS:
+        raise AnnotationError(f"{place}: the times are in {min(unit)}; convert them to seconds")
+    for column, some in enumerate(words):
+        for word in sorted(some & _SECONDS_PER.keys()):
+            table.units[column] = _SECONDS_PER[word]
+    table.units |= {None: table.units[start]} if start in table.units else {}
+    if given or is_whole:
+        others = {role: column for role, column in named.items() if column != start}
+        table.named, table.headings = {**others, "start": start}, () if given else cells
+    return True

@@ -1,21 +1,16 @@
 """An annotation file's text and times, however they were saved."""
 
-import codecs
 import re
 import unicodedata
 from pathlib import Path
+
+import chardet
 
 from ..audio.timeline import MAX_HOURS
 from ..errors import AnnotationError
 
 MAX_TABLE_MEGABYTES = 8
 MAX_JAMS_MEGABYTES = 64
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _GROUPED = re.compile(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ '\u2019]\d{3}[.,])\d+", re.ASCII)
@@ -23,7 +18,7 @@ _UNIT = re.compile(r"\s?(s|secs?|seconds)$")
 _LONGEST_TIME = 40
 
 
-def read_text(path: Path, megabytes: int) -> str:
+def read_text(path: Path, megabytes: int = MAX_TABLE_MEGABYTES) -> str:
     try:
         if not path.is_file():
             raise AnnotationError(f"{path}: {'is a folder' if path.is_dir() else 'no such file'}")
@@ -31,32 +26,15 @@ def read_text(path: Path, megabytes: int) -> str:
             raise AnnotationError(
                 f"{path}: {size:.1f} MB is too large for an annotation; the limit is {megabytes} MB"
             )
-        text = _decode(path.read_bytes())
+        data = path.read_bytes()
+        text = data.decode(chardet.detect(data, max_bytes=len(data) + 1)["encoding"] or "")
     except OSError as error:
         raise AnnotationError(f"{path}: cannot be read ({error.strerror})") from error
-    except UnicodeError as error:
+    except (LookupError, UnicodeError) as error:
         raise AnnotationError(f"{path}: not a text file, or damaged") from error
-    # Joined files have marks in the middle, and DOS editors end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise AnnotationError(f"{path}: not a text file")
     if not text.strip():
         raise AnnotationError(f"{path}: the file is empty")
     return text
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if data[1:4:2] == b"\0\0":
-        return data.decode("utf-16-le")
-    if data[0:4:2] == b"\0\0":
-        return data.decode("utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("cp1252")
 
 
 def parse_time(cell: str) -> float | None:

@@ -143,11 +143,12 @@ class SongRunner:
         return np.concatenate([[0.0], starts[(starts > 0) & (starts < duration)], [duration]])
 
     def _reference(self, purpose: str) -> "Reference":
-        from ..datasets.collection import SongFiles
+        from ..datasets.references import read_annotations
 
         if (path := self.reference_path) is None or not path.is_file():
             raise AnnotationError(f"{purpose} needs a reference file" + f": {path}" * bool(path))
-        return SongFiles(path.stem, None, path).read_reference()
+        duration = self.song.recording.quick_duration
+        return read_annotations(path, [], duration, beats_suffice=True)
 
 
 def system_key(system: System, settings: Settings) -> str:

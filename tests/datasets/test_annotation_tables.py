@@ -62,7 +62,7 @@ BROKEN = {
     "0\t10\tA\n10\t50000\tB\n": "line 2: 50000 s is too long; the limit is 12 hours",
     "Dear reader,\nhello\n": "line 1: expected rows that start with a time",
     " \n": "the file is empty",
-    "RIFF\0\0\1\0WAVE": "not a text file",
+    "\0\1\2\3\4\5\6\7" * 4: "not a text file",
 }
 
 

@@ -131,11 +131,11 @@ def test_harmonix(run, songs):
         }
     )
     first, second = songs().values()
-    assert levels(first)["upper", "1"] == ([0, 0.5, 8, 15], ("unlabelled", "verse2", "inst"))
-    assert first.find("function").labels == ("unlabelled", "verse", "instrumental")
+    assert levels(first)["upper", "1"] == ([0.5, 8, 15], ("verse2", "inst"))
+    assert first.find("function").labels == ("verse", "instrumental")
     assert first.beats.positions.tolist() == [1, 2]
     assert levels(second)["upper", "1"] == ([0, 8, 19.5], ("intro", "outro"))
-    for repair in ("starts at 0.5 s", "line 4: dropped 'end'", "line 2: no end row"):
+    for repair in ("line 4: dropped 'end'", "line 2: no end row"):
         assert repair in said
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from ...errors import AnnotationError
 from ..references import Annotation, Reference
-from ..tables import read_sections
-from .song import SourceSong, gather, optional_beats, read_index
+from ..rows import read_index
+from ..sections import read_sections
+from .song import SourceSong, gather, optional_beats
 
 _OPTIONAL_FOLDERS = {
     "phrases": ("lower", "1"),

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ..references import Annotation, Reference
-from ..tables import read_sections
+from ..sections import read_sections
 from ..text import parse_time
 from .song import SourceSong, find_metadata, gather, optional_beats
 

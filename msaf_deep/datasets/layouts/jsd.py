@@ -8,8 +8,8 @@ from pathlib import Path
 from ...algorithms.structure import Segmentation
 from ...errors import AnnotationError
 from ..references import Annotation, Reference
-from ..tables import read_sections
-from ..text import MAX_TABLE_MEGABYTES, read_text
+from ..sections import read_sections
+from ..text import read_text
 from .song import SourceSong, gather
 
 _HEADER = re.compile(r"segment_start\W+segment_end\W+label\W+instrument", re.IGNORECASE)
@@ -32,9 +32,7 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
 
 def _has_header(path: Path) -> bool:
     with suppress(AnnotationError):
-        return path.suffix.lower() == ".csv" and bool(
-            _HEADER.search(read_text(path, MAX_TABLE_MEGABYTES)[:2000])
-        )
+        return path.suffix.lower() == ".csv" and bool(_HEADER.search(read_text(path)[:2000]))
     return False
 
 

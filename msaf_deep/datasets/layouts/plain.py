@@ -1,11 +1,11 @@
-"""One annotation file per song, named like its audio: JAMS, .lab, Audacity or CSV."""
+"""One annotation file per song, named like its audio: JAMS, JSON, .lab, Audacity or CSV."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 
 from ...audio.search import AUDIO_SUFFIXES
-from ..references import ANNOTATION_SUFFIXES, read_annotations
+from ..references import ANNOTATION_SUFFIXES, is_annotation, read_annotations
 from .song import SourceSong
 
 _NO_SONGS = {"readme", "license", "licence", "copying", "metadata", "index", "requirements"}
@@ -13,17 +13,21 @@ _INNER_SUFFIXES = AUDIO_SUFFIXES | {".labels", ".sections", ".segments"}
 
 
 def find_songs(
-    files: list[Path], suffixes: Collection[str] = ANNOTATION_SUFFIXES
+    files: list[Path], suffixes: Collection[str] = ANNOTATION_SUFFIXES, columns: Sequence[str] = ()
 ) -> list[SourceSong]:
     songs = []
+    # JSON is often saved beside another form of the same result.
+    others = {p.with_suffix("") for p in files if p.suffix.lower() in set(suffixes) - {".json"}}
     for path in files:
         name = _song_name(path)
         if (
             path.suffix.lower() in suffixes
             and name.lower() not in _NO_SONGS
             and not _is_estimation(path)
+            and not (path.suffix.lower() == ".json" and path.with_suffix("") in others)
+            and is_annotation(path)
         ):
-            read = partial(read_annotations, path)
+            read = partial(read_annotations, path, columns=columns)
             songs.append(SourceSong(name, read, (f"{path.parent.name}/{name}",), origin=path))
     return songs
 

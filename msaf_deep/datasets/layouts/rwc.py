@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..references import Annotation, Reference
-from ..tables import read_sections
+from ..sections import read_sections
 from .song import SourceSong, gather
 
 _FILE = re.compile(r"(.+)\.(chorus\.txt|blocks(?:_v\d+)?\.lab)", re.IGNORECASE)

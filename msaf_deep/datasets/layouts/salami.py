@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...errors import AnnotationError
 from ..references import Annotation, Reference
-from ..tables import read_sections
+from ..sections import read_sections
 from .song import SourceSong, find_metadata, gather
 
 _FILE = re.compile(r"textfile(\d)(?:_(uppercase|lowercase|functions))?\.txt", re.IGNORECASE)

@@ -1,7 +1,5 @@
 """What every layout finds: songs whose annotations are read later, one at a time."""
 
-import csv
-import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +8,7 @@ from ...audio.timeline import Beats
 from ...errors import AnnotationError
 from ..beats import read_beats
 from ..references import Annotation, Reference
-from ..text import MAX_TABLE_MEGABYTES, read_text
+from ..rows import read_index
 
 
 @dataclass(frozen=True)
@@ -38,22 +36,6 @@ def optional_beats(path: Path | None, notes: list[str]) -> Beats | None:
     except AnnotationError as error:
         notes.append(f"{error}; left the beats out")
         return None
-
-
-def read_index(path: Path, key: str) -> dict[str, dict[str, str]]:
-    """The rows of a CSV file by their `key` column, with lower-case column names."""
-    text = read_text(path, MAX_TABLE_MEGABYTES)
-    try:
-        for separator in ",;\t":
-            rows = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-            for header in rows:
-                names = [name.strip().lower() for name in header]
-                if key in names:
-                    table = [dict(zip(names, map(str.strip, row), strict=False)) for row in rows]
-                    return {row[key]: row for row in table if row.get(key)}
-    except csv.Error as error:
-        raise AnnotationError(f"{path}, line {rows.line_num}: {error}") from error
-    raise AnnotationError(f"{path}: it has no column called {key!r}")
 
 
 def find_metadata(files: list[Path], key: str) -> dict[str, dict[str, str]]:

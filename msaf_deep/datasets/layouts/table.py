@@ -5,6 +5,7 @@ DATASETS = ("salami", "harmonix", "rwc", "isophonics", "jsd", "corpus")
 # One file per song, chosen by its suffix.
 FILE_KINDS = {
     "jams": {".jams"},
+    "json": {".json"},
     "lab": {".lab"},
     "audacity": {".txt"},
     "csv": {".csv", ".tsv"},

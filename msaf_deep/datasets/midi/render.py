@@ -45,6 +45,9 @@ def render_corpus(
     for soundfont in rendering.soundfonts:
         if not soundfont.is_file():
             raise MsafDeepError(f"{soundfont}: no such soundfont")
+        with soundfont.open("rb") as file:
+            if file.read(4) != b"RIFF":
+                raise MsafDeepError(f"{soundfont}: not a soundfont")
     songs = _song_ids(corpus, split)[:limit]
     variants = range(1, rendering.variants + 1) if rendering.variants else [0]
     tasks = [(song, variant) for variant in variants for song in songs]

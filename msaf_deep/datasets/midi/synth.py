@@ -22,7 +22,8 @@ def synthesise(
     """Mono samples, cut or padded to `duration` and peaking at 0.9."""
     if shutil.which("fluidsynth") is None:
         raise MsafDeepError("rendering needs the fluidsynth program; install it and try again")
-    settings = {"synth.polyphony": 64, **(options or {})}
+    # Without a default, a soundfont that does not load gives silence and not another's sound.
+    settings = {"synth.polyphony": 64, "synth.default-soundfont": "", **(options or {})}
     length = round(duration * RATE)
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder, "out.raw")
@@ -35,7 +36,11 @@ def synthesise(
         stereo = np.fromfile(raw, np.float32, 2 * length) if raw.exists() else np.zeros(0)
     # FluidSynth exits with 0 even when it cannot parse its input.
     if len(stereo) < length or not stereo.any():
-        raise MsafDeepError(f"FluidSynth gave {len(stereo) / 2 / RATE:.0f} s of {duration:.0f} s")
+        heard = len(stereo) / 2 / RATE if stereo.any() else 0
+        raise MsafDeepError(
+            f"FluidSynth gave {heard:.0f} s of {duration:.0f} s; {midi.name} or {soundfont} "
+            "may be damaged"
+        )
     mono = stereo[0:-1:2] + stereo[1::2]
     return np.pad(mono * (_PEAK / np.abs(mono).max()), (0, length - len(mono)))
 

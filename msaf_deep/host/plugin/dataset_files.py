@@ -12,7 +12,7 @@ import numpy as np
 
 from ...algorithms.structure import Structure
 from ...audio.search import AUDIO_SUFFIXES
-from ...datasets.collection import open_collection
+from ...datasets.collection import as_stored, open_collection
 from ...datasets.references import read_annotations
 from ...features.cache import as_json
 from ..estimations import agrees, from_msaf, write_estimation
@@ -33,7 +33,8 @@ def ensure_dir(stock: Callable[..., Any], directory: str) -> None:
 
 
 def dataset_file(files: Any, folder: str, suffix: str) -> str:
-    return os.path.join(files.ds_path, folder, Path(files.audio_file).stem + suffix)
+    name = as_stored(Path(files.ds_path, folder, Path(files.audio_file).stem + suffix)).name
+    return os.path.join(files.ds_path, folder, name)
 
 
 def get_dataset_files(in_path: str) -> list[Any]:

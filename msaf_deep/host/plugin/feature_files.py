@@ -46,7 +46,9 @@ def _is_stale(files: Any) -> bool:
     try:
         with open(files.features_file, errors="replace") as file:
             found = _AUDIO_FILE.search(file.read(_HEADER_CHARACTERS))
-        changed = os.stat(files.audio_file).st_ctime_ns > os.stat(files.features_file).st_mtime_ns
+        audio, saved = os.stat(files.audio_file), os.stat(files.features_file).st_mtime_ns
+        # A copy may keep its old mtime, and on Windows ctime is when the file was made.
+        changed = max(audio.st_ctime_ns, audio.st_mtime_ns) > saved
     except OSError:
         return False
     source = json.loads(found[1]) if found else ""
