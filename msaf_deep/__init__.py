@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from .api.collection import CollectionResult as CollectionResult
     from .api.collection import run_collection as run_collection
     from .api.embed import embed as embed
+    from .api.register import register_algorithm as register_algorithm
+    from .api.register import register_feature as register_feature
     from .audio.timeline import Embedding as Embedding
 
 __version__ = "0.2.0"
@@ -27,6 +29,8 @@ _HOMES = {
     "Section": ".algorithms.structure",
     "analyze": ".api.analyze",
     "embed": ".api.embed",
+    "register_algorithm": ".api.register",
+    "register_feature": ".api.register",
     "run_collection": ".api.collection",
 }
 __all__ = ["MsafDeepError", "register"]

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,10 @@ import soundfile
 from hypothesis import HealthCheck, settings
 
 from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.audio.timeline import Beats
 from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.features.table import FEATURES
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -52,6 +55,19 @@ def cache_folder(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("cache")
     monkeypatch.setenv("MSAF_DEEP_CACHE", str(folder))
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _no_methods_left_behind():
+    yield
+    host = sys.modules.get("msaf")
+    for table in (FEATURES, ALGORITHMS):
+        for name in [name for name, record in table.items() if record.fingerprint]:
+            del table[name]
+            if host:
+                host.features_registry.pop(name, None)
+                vars(host.algorithms).pop(name, None)
+                host.algorithms.__all__[:] = [n for n in host.algorithms.__all__ if n != name]
 
 
 @pytest.fixture(scope="session")

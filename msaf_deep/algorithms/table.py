@@ -7,6 +7,7 @@ from typing import Any
 from ..audio.timeline import Array, Embedding
 from ..features.options import Option
 from ..features.song import Song
+from .structure import Structure
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,13 @@ class Request:
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`run` names a function `(Request) -> Structure`, whose levels run from 0 to the duration.
+    """`run` is, or names, the function. Its levels run from 0 to the song's duration.
 
     Option names carry the algorithm's, because MSAF forbids two algorithms to share one.
     """
 
     summary: str
-    run: str
+    run: str | Callable[[Request], Structure]
     options: Mapping[str, Option] = field(default_factory=dict)
     networks: tuple[str, ...] = ()
     boundaries: bool = True
@@ -44,6 +45,8 @@ class Algorithm:
     presets: Mapping[tuple[str, str], Mapping[str, Any]] = field(default_factory=dict)
     # The fields that change under `preset="paper"`.
     paper: Mapping[str, Any] = field(default_factory=dict)
+    # For a user's own: a hash of its code.
+    fingerprint: Callable[[Any], str] | None = None
 
 
 _CBM_KEYS = "cbm_similarity", "cbm_kernel", "cbm_bands", "cbm_penalty", "cbm_max_bars"

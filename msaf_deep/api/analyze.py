@@ -115,13 +115,14 @@ def analyze(
     lettered = (replace(level, labels=level.labels and letters(level.labels)) for level in levels)
     curve_times = np.round(structure.curve_times, 3)
     voice = np.round(np.asarray(structure.voice, float), 3)
+    found = runner.beats(config)
     return Analysis(
         file=str(path) if path else None,
         duration=song.duration,
         levels=tuple(with_voice(level.sections, curve_times, voice) for level in lettered),
         main_level=main,
-        beats=np.asarray(song.beats.times, float),
-        beat_positions=np.asarray(song.beats.positions, int),
+        beats=np.asarray(found.times, float),
+        beat_positions=np.asarray(found.positions, int),
         curve=np.round(np.asarray(structure.curve, float), 3),
         curve_times=curve_times,
         voice=voice,

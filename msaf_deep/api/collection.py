@@ -15,6 +15,7 @@ from ..evaluation.tables import TABLE_FORMATS, song_table
 from ..features.atomic import write_text
 from ..features.options import check_name
 from ..host.system import PathName, resolve_settings
+from .register import register_feature
 
 if TYPE_CHECKING:
     import pandas
@@ -127,6 +128,7 @@ def run_collection(
     config: Mapping[str, Any] | None = None,
     beats: PathName | None = None,
     weights: Mapping[str, PathName] | None = None,
+    features: Mapping[str, PathName] | None = None,
     estimations: PathName | Sequence[PathName] = (),
     score_annotator: str | None = None,
     protocol: str = "default",
@@ -163,6 +165,8 @@ def run_collection(
     weights
         Your own weight files by method, such as ``{"msim": "mine.safetensors"}``. For one
         system alone, write it as ``"deep,weights.deep=mine.safetensors"``.
+    features
+        Folders of precomputed embeddings by name, which it passes to `register_feature`.
     estimations
         Folders of another tool's annotation files, named as the songs are, to score too.
     score_annotator
@@ -210,6 +214,8 @@ def run_collection(
     1.0
     >>> result.save("table.tex")
     """
+    for name, source in (features or {}).items():
+        register_feature(name, source)
     rules = choose_protocol(
         protocol,
         metrics,

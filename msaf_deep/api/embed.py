@@ -7,8 +7,10 @@ from ..audio.recording import AudioSource
 from ..audio.timeline import Embedding
 from ..features.options import check_settings
 from ..features.song import Song
-from ..features.table import PRESET, configured_feature
+from ..features.table import FEATURES, PRESET, configured_feature
+from ..host.runner import SongRunner
 from ..host.system import BeatSource, PathName, resolve_settings
+from ..host.user_methods import discover
 
 
 def embed(
@@ -53,5 +55,8 @@ def embed(
     >>> vectors.shape[1], len(vectors) == len(times)
     (100, True)
     """
+    if feature not in FEATURES:
+        discover([feature])
     check_settings(feature, options, {**configured_feature(feature, {}).options, "preset": PRESET})
-    return Song(audio, sr, resolve_settings(beats=beats, weights=weights)).feature(feature, options)
+    song = Song(audio, sr, resolve_settings(beats=beats, weights=weights))
+    return SongRunner(song).embedding(feature, options)

@@ -132,6 +132,9 @@ PITCH_SECONDS = MELS_PER_PITCH * MEL_SECONDS
 MEL_HERTZ = mel_edges(MEL_BANDS, *_MEL_RANGE)[1:-1]
 FLOOR_DB = -70.0
 _SILENCE_DB = -130.0
+# Silence is inaudible, or quiet and as unchanging as hiss and hum are, for this long.
+_INAUDIBLE_DB, _QUIET_DB, _STEADY_DB, _SILENCE_BLOCK = -58.0, -35.0, 7.0, 32
+_EDGE_SILENCE_SECONDS, _INNER_SILENCE_SECONDS, _SHORTEST_MUSIC_SECONDS = 8.0, 20.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +154,40 @@ class Spectra:
         pitch = self.pitch[start:stop]
         mel = self.mel[start * MELS_PER_PITCH : stop * MELS_PER_PITCH]
         return Spectra(mel, pitch, len(pitch) * PITCH_SECONDS)
+
+    def music_spans(self) -> Array:
+        """Spans x 2: the pitch frames at which the music between long silences starts and stops."""
+        count, whole = len(self.mel) // _SILENCE_BLOCK, np.array([[0, len(self.pitch)]])
+        blocks = self.mel[: count * _SILENCE_BLOCK].reshape(count, _SILENCE_BLOCK, MEL_BANDS)
+        if count < 3:
+            return whole
+        means, seconds = blocks.mean(axis=1), _SILENCE_BLOCK * MEL_SECONDS
+        level, steps = means.max(axis=1), np.abs(np.diff(means, axis=0)).max(axis=1)
+        steady = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)) < _STEADY_DB
+        music = np.flatnonzero((level >= _INAUDIBLE_DB) & ((level >= _QUIET_DB) | ~steady))
+        runs = np.split(
+            music, 1 + np.flatnonzero(np.diff(music) * seconds > _INNER_SILENCE_SECONDS)
+        )
+        # A lone click is no music.
+        spans = [
+            [run[0], run[-1] + 1] for run in runs if len(run) * seconds >= _SHORTEST_MUSIC_SECONDS
+        ]
+        if not spans:
+            return whole
+        frames = np.array(spans) * (_SILENCE_BLOCK // MELS_PER_PITCH)
+        if spans[0][0] * seconds < _EDGE_SILENCE_SECONDS:
+            frames[0, 0] = 0
+        if (count - spans[-1][1]) * seconds < _EDGE_SILENCE_SECONDS:
+            frames[-1, 1] = len(self.pitch)
+        # Blocks are coarse, so each start moves to the first frame that is clearly louder.
+        for span in frames:
+            if span[0]:
+                around = self.mel[span[0] * MELS_PER_PITCH - _SILENCE_BLOCK :][
+                    : 2 * _SILENCE_BLOCK
+                ].max(axis=1)
+                first = np.argmax(around > around[:4].max() + 2 * _STEADY_DB)
+                span[0] += (first - _SILENCE_BLOCK) // MELS_PER_PITCH
+        return np.asarray(frames)
 
 
 def compute_spectra(recording: Recording) -> Spectra:

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import SettingsError
 from ..features.table import FEATURES, configured_feature
+from ..host.user_methods import discover
 from .batch import add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
 
@@ -32,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     output, feature = arguments.output, arguments.feature
+    discover([feature])
     configured_feature(feature, {})
     songs, complete = find_songs(arguments.inputs)
     is_file = output.suffix.lower() in _SUFFIXES and not output.is_dir()

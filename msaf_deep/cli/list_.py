@@ -11,15 +11,18 @@ from ..features.song import Settings
 from ..features.table import FEATURES, configured_feature
 from ..host.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..host.system import resolve_settings
+from ..host.user_methods import discover
 from ..output.cells import aligned
 from ..pretrained import NETWORKS, PAPER_NETWORKS, PAPER_SUFFIX
+from .options import add_own_methods
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """The command takes no arguments."""
+    add_own_methods(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    discover(())
     features = [(name, feature.summary) for name, feature in FEATURES.items()]
     _show("Features", features + [(name, f"MSAF: {text}") for name, text in STOCK_FEATURES.items()])
     algorithms = [
@@ -28,7 +31,11 @@ def run(arguments: argparse.Namespace) -> int:
         for name, algorithm in table.items()
     ]
     _show("\nAlgorithms", algorithms)
-    papers = [(name, configured_feature(name, {"preset": "paper"}).summary) for name in FEATURES]
+    papers = [
+        (name, configured_feature(name, {"preset": "paper"}).summary)
+        for name, it in FEATURES.items()
+        if it.variants
+    ]
     papers += [(name, it.paper["summary"]) for name, it in ALGORITHMS.items() if it.paper]
     _show("\nWith --preset paper", papers)
     settings = resolve_settings()

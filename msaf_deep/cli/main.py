@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: report(message, "warning")
+            if "prepare" in arguments:
+                arguments.prepare(arguments)
             return int(arguments.run(arguments) or 0)
     except (MsafDeepError, OSError) as error:
         report(error)

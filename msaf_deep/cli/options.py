@@ -1,6 +1,8 @@
 """Arguments that several commands share."""
 
 import argparse
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from ..evaluation.protocols import LEVELS, PROTOCOLS, TRIMS
@@ -20,6 +22,33 @@ def add_song_settings(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD=FILE",
         help="use your own weights for a method; repeatable",
     )
+    add_own_methods(parser)
+
+
+def add_own_methods(parser: argparse.ArgumentParser) -> None:
+    """`--plugin` and `--features`, which `load_own_methods` carries out."""
+    add = partial(parser.add_argument, action="append", default=[])
+    add(
+        "--plugin", type=Path, metavar="FILE.py", help="run this file, which registers your methods"
+    )
+    add(
+        "--features",
+        type=name_and_value,
+        metavar="NAME=FOLDER",
+        help="precomputed embeddings, one .npz per song; for .npy add ,rate=ROWS_PER_SECOND",
+    )
+    parser.set_defaults(prepare=load_own_methods)
+
+
+def load_own_methods(arguments: argparse.Namespace) -> None:
+    if arguments.plugin or arguments.features:
+        from ..api.register import register_feature
+        from ..host.user_methods import load_plugin
+    for path in arguments.plugin:
+        load_plugin(path)
+    for name, text in arguments.features:
+        folder, _, rate = text.partition(",rate=")
+        register_feature(name, folder, frame_rate=parse_value(rate) if rate else None)
 
 
 def add_changes(parser: argparse.ArgumentParser, what: str, presets: bool = True) -> None:

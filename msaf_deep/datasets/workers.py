@@ -13,6 +13,7 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from tqdm import tqdm
 
 from ..errors import MsafDeepError, SettingsError
+from ..host.user_methods import export_methods, import_methods
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -59,13 +60,14 @@ class Pool:
         """Each task's index and result, as they finish; None for one that kills its worker."""
         waiting = dict.fromkeys(range(len(tasks)))
         suspects, folder = 0, os.getcwd() if self.is_local and self.workers > 1 else None
+        methods = export_methods() if self.workers > 1 else {}
         while waiting:
             batch = list(waiting)[:1] if suspects else list(waiting)
             suspects = max(suspects - 1, 0)
             parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
             try:
                 for index, result in parallel(
-                    delayed(_call)(function, i, tasks[i], folder) for i in batch
+                    delayed(_call)(function, i, tasks[i], folder, methods) for i in batch
                 ):
                     del waiting[index]
                     yield index, result
@@ -111,9 +113,14 @@ def _end_with_parent(parent: int) -> None:
 
 
 def _call(
-    function: Callable[[Task], Result], index: int, task: Task, folder: str | None
+    function: Callable[[Task], Result],
+    index: int,
+    task: Task,
+    folder: str | None,
+    methods: dict[str, bytes],
 ) -> tuple[int, Result]:
     if folder:
         os.chdir(folder)  # a reused worker may have started elsewhere
     with _ONE_AT_A_TIME:
+        import_methods(methods)
         return index, function(task)

@@ -138,7 +138,7 @@ class SongWork:
         key = cache_key(
             _RESULT_VERSION,
             self._song.recording.digest,
-            system_key(system, self._song.settings),
+            system_key(system, self._song.settings, self._song),
             reference and file_digest(reference),
         )
         stored = Cache(self._task.output / "results").fetch(key, analyse)

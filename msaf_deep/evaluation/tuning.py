@@ -179,7 +179,7 @@ def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> 
     systems = [search.system.changed(changes) for changes in candidates]
     try:
         song = Song(entry.audio, settings=entry.settings(search.settings))
-        keys = [system_key(system, song.settings) for system in systems]
+        keys = [system_key(system, song.settings, song) for system in systems]
         options = [keys, file_digest(entry.reference), repr(search.protocol), __version__]
         runner = SongRunner(song, entry.reference)
         with warnings.catch_warnings(action="ignore"):

@@ -84,6 +84,19 @@ class Song:
         return float(stored["seconds"])
 
     @cached_property
+    def music_spans(self) -> Array | None:
+        """Where long silences divide the song: the pitch frames around each stretch of music."""
+        if self.is_chroma:
+            return None
+
+        def find() -> Arrays:
+            spans = self.spectra.music_spans()
+            return {"spans": spans[:0] if np.ptp(spans[0]) == len(self.spectra.pitch) else spans}
+
+        spans = self.remember("music spans", find)["spans"]
+        return spans if len(spans) else None
+
+    @cached_property
     def spectra(self) -> Spectra:
         with single_thread():
             return compute_spectra(self.recording)
@@ -129,12 +142,12 @@ class Song:
         options |= {"preset": "paper"} if config.get("preset") == "paper" else {}
 
         def compute() -> Arrays:
-            run = resolve_name(feature.run)
+            run = resolve_name(feature.run) if isinstance(feature.run, str) else feature.run
             with single_thread():
                 return dict(run(self, options, times)._asdict())
 
         stored = self.remember(
-            feature.run,
+            feature.fingerprint(self) if feature.fingerprint else str(feature.run),
             compute,
             networks=feature.networks,
             uses_beats=feature.uses_beats,

@@ -1,9 +1,10 @@
 """One record for each feature. Importing it loads no torch."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..audio.timeline import Embedding
 from ..pretrained import PAPER_SUFFIX
 from .options import Option, check_name
 
@@ -13,13 +14,13 @@ PRESET = Option("default", choices=("default", "stock", "paper"))
 
 @dataclass(frozen=True)
 class Feature:
-    """`run` names a function `(song, options, times) -> Embedding`.
+    """`run` is, or names, a function `(song, options, times) -> Embedding`.
 
     It gives one row for each interval that starts at `times`, or with None on its own grid.
     """
 
     summary: str
-    run: str
+    run: str | Callable[..., Embedding]
     networks: tuple[str, ...] = ()
     options: Mapping[str, Option] = field(default_factory=dict)
     uses_beats: bool = True
@@ -32,6 +33,8 @@ class Feature:
     row_seconds: float | None = None
     # The fields that change where a setting has some value.
     variants: Mapping[tuple[str, Any], Mapping[str, Any]] = field(default_factory=dict)
+    # For a user's own: from a song, a hash of the code or the file that gives its rows.
+    fingerprint: Callable[[Any], str] | None = None
 
 
 _MLEVEL = Feature(

@@ -22,6 +22,10 @@ def describe_system(system: System) -> str:
             for key, it in algorithm.steps.items()
             if config.get(key, it.default) != it.default
         )
-        steps = ", ".join(dict.fromkeys(used))
-        parts.append(f"MSAF's {name}" + (f", with {steps}" if steps else " alone"))
+        own_rows = system.feature_id in FEATURES and FEATURES[system.feature_id].fingerprint
+        steps = ", ".join(["averaging over beats"] * bool(own_rows) + list(dict.fromkeys(used)))
+        parts.append(
+            (f"your own {name}" if algorithm.fingerprint else f"MSAF's {name}")
+            + (f", with {steps}" if steps else " alone")
+        )
     return "; ".join(parts) + "."

@@ -14,11 +14,12 @@ import numpy as np
 from .. import __version__
 from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import Algorithm, Request
-from ..audio.timeline import Array, Embedding, interval_starts
+from ..audio.timeline import Array, Beats, Embedding, interval_starts
 from ..errors import AnnotationError
 from ..features.cache import cache_key
 from ..features.song import Settings, Song, single_thread
 from ..features.table import FEATURES
+from .pieces import Piece, join_beats, join_embeddings, join_structures, split_at_silences
 from .system import (
     FRAMESYNC_SECONDS,
     PathName,
@@ -36,11 +37,16 @@ if TYPE_CHECKING:
     from .plugin.stock_features import StockFeatures
 
 
+# A piece's own settings already hold them.
+_SETTLED = {"beats": None, "weights": None}
+
+
 class SongRunner:
     """Runs any system on one song, computing each feature once. It writes only the cache."""
 
     def __init__(self, song: Song, reference_path: PathName | None = None) -> None:
         self.song = song
+        self._split: dict[str, list[Piece]] = {}
         self.reference_path = Path(reference_path) if reference_path else None
 
     def run(
@@ -63,13 +69,20 @@ class SongRunner:
         if not system.deep:
             return self.stock.run(stock_feature(), finder, labeller, config, annotator_id)
 
+        if features is None and song.music_spans is not None:
+            pieces, parts = self._pieces(song), []
+            for piece in pieces:
+                given = None if boundaries is None else piece.clipped(boundaries)
+                parts.append(SongRunner(piece).run(system.changed(_SETTLED), boundaries=given))
+            return join_structures(pieces, parts, song.duration, boundaries)
+
         @cache
         def embedding() -> Embedding:
             return self.stock.embedding(features) if features else self.embedding(feature, config)
 
         def apply(name: str, given: Array | None = None) -> Structure:
             algorithm = find_algorithm(name)
-            run = resolve_name(algorithm.run)
+            run = resolve_name(algorithm.run) if isinstance(algorithm.run, str) else algorithm.run
             request = Request(
                 name, song, feature, embedding, _with_presets(algorithm, config), given
             )
@@ -103,16 +116,31 @@ class SongRunner:
         if feature not in FEATURES:
             return self.stock.embedding(self.stock.select(feature, config))
         song, times = self.song_for(config), None
+        if not FEATURES[feature].fingerprint and song.music_spans is not None:
+            pieces = self._pieces(song)
+            parts = [
+                SongRunner(piece).embedding(feature, {**config, **_SETTLED}) for piece in pieces
+            ]
+            return join_embeddings(pieces, parts, song.duration)
         if config.get("framesync"):
             times = interval_starts(np.arange(0, song.duration, FRAMESYNC_SECONDS), song.duration)
         elif config.get("annot_beats"):
             times = interval_starts(song.beats.times, song.duration)
         return song.feature(feature, config, times)
 
+    def beats(self, config: Mapping[str, Any]) -> Beats:
+        """The beats that the system used. A long silence has none."""
+        song = self.song_for(config)
+        return song.beats if song.music_spans is None else join_beats(self._pieces(song))
+
+    def _pieces(self, song: Song) -> list[Piece]:
+        key = cache_key(song.settings.beats, song.settings.weights)
+        return self._split.setdefault(key, split_at_silences(song))
+
     def song_for(self, config: Mapping[str, Any], deep: bool = True) -> Song:
         """The song with the beats and weights that `config` asks for."""
         settings = settings_for(config, self.song.settings)
-        if config.get("annot_beats"):
+        if config.get("annot_beats") and not isinstance(self.song, Piece):
             settings = replace(settings, beats=self._annotated_beats)
         unchanged = settings is self.song.settings or not deep
         return self.song if unchanged else self.song.with_settings(settings)
@@ -151,7 +179,7 @@ class SongRunner:
         return read_annotations(path, [], duration, beats_suffice=True)
 
 
-def system_key(system: System, settings: Settings) -> str:
+def system_key(system: System, settings: Settings, song: Song | None = None) -> str:
     """A hash of everything besides the audio and its reference that decides the result."""
     config, settings = full_config(system), settings_for(system.config, settings)
     config.pop("weights", None)
@@ -161,6 +189,11 @@ def system_key(system: System, settings: Settings) -> str:
 
         stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
     ids = [system.boundaries_id, system.labels_id, config, stock_parameters]
+    # Users' own methods, and their precomputed features of this song.
+    records = [FEATURES.get(config["feature"]), *map(find_algorithm, system.algorithms)]
+    ids += [
+        record.fingerprint(song) for record in records if song and record and record.fingerprint
+    ]
     return cache_key(ids, settings.key(system_networks(system), system.deep), _versions())
 
 

@@ -20,7 +20,7 @@ from ..features.options import Option, check_name, check_settings
 from ..features.song import BEAT_TRACKERS, Settings
 from ..features.table import FEATURES, PRESET, configured_feature
 from ..pretrained import NETWORKS
-from .stock_table import OTHER_ALGORITHM, STOCK_ALGORITHMS, StockAlgorithm
+from .stock_table import OTHER_ALGORITHM, STOCK_ALGORITHMS, STOCK_FEATURES, StockAlgorithm
 
 CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
 # A config may repeat what the system says; `features` is where MSAF keeps its feature object.
@@ -50,6 +50,15 @@ class System:
     framesync: bool = False
     annot_beats: bool = False
 
+    def __post_init__(self) -> None:
+        _look_for({self.named_feature, *self.algorithms} - {""})
+
+    @property
+    def named_feature(self) -> str:
+        """MSAF's development branch takes a feature's class in place of its name."""
+        named: Any = self.feature or self.config.get("feature") or ""
+        return str(named.get_id() if hasattr(named, "get_id") else named)
+
     @property
     def algorithms(self) -> list[str]:
         names = dict.fromkeys([self.boundaries_id, self.labels_id])
@@ -57,17 +66,14 @@ class System:
 
     @property
     def feature_id(self) -> str:
-        if named := self.feature or self.config.get("feature"):
-            return str(named)
+        if self.named_feature:
+            return self.named_feature
         return next(filter(None, (find_algorithm(name).feature for name in self.algorithms)), "pcp")
 
     @property
     def deep(self) -> bool:
         """Whether any part of it is ours."""
-        return (
-            any(map(is_ours, self.algorithms))
-            or (self.feature or self.config.get("feature")) in FEATURES
-        )
+        return any(map(is_ours, self.algorithms)) or self.named_feature in FEATURES
 
     @property
     def preset(self) -> str:
@@ -75,6 +81,15 @@ class System:
 
     def changed(self, changes: Mapping[str, Any]) -> "System":
         return replace(self, config={**self.config, **changes})
+
+
+def _look_for(names: set[str]) -> None:
+    """Names that are not built in may be those of a user's methods."""
+    built_in = {name for name, it in FEATURES.items() if not it.fingerprint}
+    if others := names - {*built_in, *ALGORITHMS, *STOCK_FEATURES, *STOCK_ALGORITHMS}:
+        from .user_methods import discover
+
+        discover(others)
 
 
 def is_ours(name: str) -> bool:
@@ -94,20 +109,24 @@ def _ships_with_msaf(name: str) -> bool:
 
 def find_algorithm(name: str, preset: str = "default") -> Algorithm:
     """The record of one of ours, one of MSAF's, or a module that a user added to MSAF."""
+    _look_for({name})
     if is_ours(name):
         ours = ALGORITHMS[name]
         return replace(ours, **ours.paper) if preset == "paper" else ours
     import msaf
 
+    from .user_code import code_digest
+
     module: Any = getattr(msaf.algorithms, str(name), None)
     if not hasattr(module, "Segmenter"):
-        check_name("algorithm", name, sorted(set(msaf.algorithms.__all__) - {name}))
+        check_name("algorithm", name, sorted({*msaf.algorithms.__all__, *ALGORITHMS} - {name}))
     unwritten = msaf.algorithms.interface.SegmenterInterface.processHierarchical
     return replace(
         STOCK_ALGORITHMS.get(name, OTHER_ALGORITHM),
         boundaries=module.is_boundary_type,
         labels=module.is_label_type,
         hierarchical=module.Segmenter.processHierarchical is not unwritten,
+        fingerprint=None if name in STOCK_ALGORITHMS else lambda _: code_digest(module.Segmenter),
     )
 
 
@@ -230,7 +249,7 @@ def check_feature(name: str) -> None:
     if name not in FEATURES:
         import msaf
 
-        check_name("feature", name, list(msaf.features_registry))
+        check_name("feature", name, list({**msaf.features_registry, **FEATURES}))
 
 
 def _check_combination(system: System) -> None:

@@ -113,4 +113,6 @@ def decoded_scores(song: TrainingSong, embedding: Embedding, system: System, lev
     """An encoder's rows through one of MSAF's algorithms, for choosing the best step."""
     name, config = system.boundaries_id, full_config(system)
     request = Request(name, song, system.feature_id, lambda: embedding, config)
-    return flat_scores(song.sections(level), resolve_name(find_algorithm(name).run)(request).flat)
+    return flat_scores(
+        song.sections(level), resolve_name(str(find_algorithm(name).run))(request).flat
+    )

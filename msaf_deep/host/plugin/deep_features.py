@@ -14,6 +14,7 @@ from ...features.song import Song
 from ...features.table import FEATURES
 from ..runner import SongRunner
 from ..system import System, resolve_settings
+from ..user_adapters import ClassFeature
 
 
 class DeepFeatures:
@@ -89,6 +90,8 @@ def run_on(
 
 def register_features() -> None:
     for name, feature in FEATURES.items():
+        if isinstance(feature.run, ClassFeature):
+            continue
         # Deriving from a class named Features registers it; the global lets it be pickled.
         members = {"feature_id": name, "__doc__": feature.summary, "__module__": __name__}
         globals()[name] = type(Features)(name, (DeepFeatures, Features), members)

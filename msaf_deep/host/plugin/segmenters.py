@@ -69,9 +69,9 @@ def register_algorithms() -> None:
         )
         sys.modules[module.__name__] = module
         setattr(msaf.algorithms, name, module)
-        msaf.algorithms.__all__.append(name)
+        msaf.algorithms.__all__ += [name] * (name not in msaf.algorithms.__all__)
     for name in (*ALGORITHMS, *STOCK_ALGORITHMS):
-        UNEDITED_CONFIGS[name] = dict(getattr(msaf.algorithms, name).config)
+        UNEDITED_CONFIGS.setdefault(name, dict(getattr(msaf.algorithms, name).config))
 
 
 def _is_deep(segmenter: Any) -> bool:

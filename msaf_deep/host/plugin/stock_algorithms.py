@@ -24,6 +24,7 @@ from ...audio.timeline import (
     snap,
     unit_rows,
 )
+from ...features.table import FEATURES
 from ..stock_table import STOCK_ALGORITHMS
 from ..system import BEAT_SECONDS, find_algorithm, rescale_counts, row_seconds
 from ..windows import RowSections, decode_in_windows
@@ -64,6 +65,16 @@ Decoder = Callable[[Request, Embedding, Array | None], list[RowSections]]
 def _segment(decoder: Decoder, request: Request) -> Structure:
     song, config, embedding = request.song, request.config, request.embedding()
     labelled = find_algorithm(request.algorithm).labels
+    if (
+        request.feature in FEATURES
+        and FEATURES[request.feature].fingerprint
+        and not config["framesync"]
+    ):
+        # A user's rows come at any rate, and MSAF's settings count beats.
+        beats = interval_starts(song.beats.times, song.duration)
+        embedding = Embedding(
+            regrid(embedding, song.duration, np.append(beats, song.duration)), beats
+        )
 
     def guarded(window: Embedding, given: Array | None) -> list[RowSections]:
         rows = window.vectors

@@ -1,0 +1,105 @@
+"""`register_feature` and `register_algorithm`: your own methods beside ours."""
+
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..audio.spectra import RATE
+from ..errors import SettingsError
+from ..features.options import POSITIVE
+from ..host.system import PathName
+from ..host.user_adapters import ClassFeature, FolderFeature, FunctionFeature
+from ..host.user_methods import add_algorithm, add_feature
+
+
+def register_feature(
+    name: str,
+    source: Callable[..., Any] | PathName,
+    *,
+    sr: float = RATE,
+    frame_rate: float | None = None,
+) -> None:
+    """Add a feature, for every algorithm that takes a deep one. It replaces yours of that name.
+
+    Parameters
+    ----------
+    name : str
+        What `feature` is in ``msaf.process``, `analyze` and the spelling of a system.
+    source : callable, class or folder
+        A function ``(samples, sr) -> (vectors, times)``, with mono float32 samples, vectors of
+        shape (rows, dimensions), and the rising second at which each row starts. Or a subclass of
+        ``msaf.base.Features``. Or a folder with each song's ``SONG.npz`` (``vectors`` and
+        ``times``, as ``msaf-deep embed`` writes them) or ``SONG.npy``.
+    sr : float
+        The sample rate that a function gets, in Hz.
+    frame_rate : float, optional
+        The rows per second of ``.npy`` files.
+
+    Notes
+    -----
+    Results are kept under a hash of the function's code and of the values and functions that it
+    refers to, or of the song's file. Files that a function opens itself are not in that hash.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> def spectrum(samples, sr):
+    ...     frames = samples[: len(samples) // 4096 * 4096].reshape(-1, 4096)
+    ...     levels = np.log1p(np.abs(np.fft.rfft(frames))[:, :256])
+    ...     return levels, np.arange(len(frames)) * 4096 / sr
+    >>> msaf_deep.register_feature("spectrum", spectrum)
+    >>> len(msaf_deep.analyze("demo.mp3", feature="spectrum", boundaries_id="foote").sections) > 2
+    True
+    """
+    POSITIVE.check("sr", sr)
+    replace(POSITIVE, optional=True).check("frame_rate", frame_rate)
+    if not callable(source):
+        if not isinstance(source, str | os.PathLike) or not Path(source).expanduser().is_dir():
+            raise SettingsError(f"{source}: the source of {name} is no function, and no folder")
+        add_feature(FolderFeature(name, Path(source).expanduser().absolute(), frame_rate))
+    elif hasattr(source, "compute_features"):
+        add_feature(ClassFeature(name, source))
+    else:
+        add_feature(FunctionFeature(name, source, sr))
+    _tell_msaf()
+
+
+def register_algorithm(
+    name: str, source: Callable[..., Any], *, feature: str = "deep_mlevel"
+) -> None:
+    """Add an algorithm, for any feature. It replaces yours of that name.
+
+    Parameters
+    ----------
+    name : str
+        What `boundaries_id` is in ``msaf.process``, `analyze` and the spelling of a system.
+    source : callable or class
+        A function ``(vectors, times, duration)`` that returns rising boundaries in seconds, with
+        or without the song's ends, or a tuple of those and one label per section. Labels such as
+        ``"verse"`` count as functions in ACC. Or a subclass of MSAF's ``SegmenterInterface``.
+    feature : str
+        The feature that a function gets where a system names none.
+
+    Examples
+    --------
+    >>> msaf_deep.register_algorithm("halves", lambda vectors, times, duration: [duration / 2])
+    >>> msaf_deep.analyze("demo.mp3", boundaries_id="halves").boundaries.round()
+    array([ 0., 36., 73.])
+    """
+    if not callable(source):
+        raise SettingsError(f"the source of {name} must be a function or a class, not {source!r}")
+    add_algorithm(name, source, feature)
+    _tell_msaf()
+
+
+def _tell_msaf() -> None:
+    """If it is loaded; importing it later finds the new records by itself."""
+    if "msaf_deep.host.plugin.patches" in sys.modules:
+        from ..host.plugin.deep_features import register_features
+        from ..host.plugin.segmenters import register_algorithms
+
+        register_features()
+        register_algorithms()

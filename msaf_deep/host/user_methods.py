@@ -1,0 +1,146 @@
+"""Users' own methods: adding their records, finding them, and taking them along to workers."""
+
+import pickle
+import re
+import sys
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+from unittest import mock
+
+from ..algorithms.table import ALGORITHMS, Algorithm
+from ..errors import SettingsError
+from ..features.table import FEATURES, Feature
+from .stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
+from .user_adapters import ClassFeature, UserAlgorithm, UserFeature
+from .user_code import by_value
+
+ENTRY_POINTS = "msaf_deep.methods"
+_NAME = re.compile(r"[A-Za-z]\w*")
+
+
+def add_feature(adapter: UserFeature) -> None:
+    _check_free(adapter.name, FEATURES, STOCK_FEATURES)
+    # The defaults for MSAF's algorithms are those of our plainest embedding.
+    FEATURES[adapter.name] = Feature(
+        "your own feature",
+        adapter,
+        uses_beats=False,
+        tuned="deep_mlevel_unpooled",
+        fingerprint=adapter.fingerprint,
+    )
+
+
+def add_algorithm(name: str, source: Any, feature: str) -> None:
+    """`source` is a function, or a subclass of MSAF's `SegmenterInterface`."""
+    _check_free(name, ALGORITHMS, {*STOCK_ALGORITHMS, "gt"})
+    if host := sys.modules.get("msaf.algorithms"):
+        vars(host).pop(name, None)
+    ALGORITHMS.pop(name, None)
+    if hasattr(source, "processFlat"):
+        _add_module(
+            name,
+            {"Segmenter": source, "config": {}, "is_boundary_type": True, "is_label_type": True},
+        )
+        return
+    adapter = UserAlgorithm(name, source)
+    ALGORITHMS[name] = Algorithm(
+        "your own algorithm", adapter, labels=True, feature=feature, fingerprint=adapter.fingerprint
+    )
+
+
+def _check_free(
+    name: str, table: Mapping[str, Feature | Algorithm], stock: Collection[str]
+) -> None:
+    if not isinstance(name, str) or not _NAME.fullmatch(name):
+        raise SettingsError(f"{name!r} cannot name a method; use letters, digits and underscores")
+    if name in stock or (name in table and not table[name].fingerprint):
+        raise SettingsError(f"{name} is a built-in method; give yours another name")
+
+
+def _add_module(name: str, members: Mapping[str, Any]) -> None:
+    import msaf
+
+    module = ModuleType(f"msaf.algorithms.{name}")
+    vars(module).update(members, algo_id=name)
+    setattr(msaf.algorithms, name, module)
+    msaf.algorithms.__all__ += [name] * (name not in msaf.algorithms.__all__)
+
+
+def load_plugin(path: Path) -> None:
+    """Run a Python file that registers methods. It may import the files beside it."""
+    spec = spec_from_file_location(f"msaf_deep_plugin_{path.stem}", path.absolute())
+    if spec is None or not path.is_file():
+        raise SettingsError(f"{path}: no such Python file")
+    sys.modules[spec.name] = module = module_from_spec(spec)
+    if (folder := str(path.absolute().parent)) not in sys.path:
+        sys.path.append(folder)
+    # From the source: cached bytecode misses an edit within the same second.
+    exec(compile(path.read_bytes(), str(path.absolute()), "exec"), vars(module))
+
+
+def discover(names: Iterable[str]) -> None:
+    """Add the methods of installed packages, and those of `names` that subclass `Features`."""
+    _load_entry_points()
+    registry = getattr(sys.modules.get("msaf"), "features_registry", {})
+    for name in names:
+        kind = registry.get(name)
+        if (
+            kind
+            and name not in STOCK_FEATURES
+            and kind.__module__.split(".")[0] not in ("msaf", "msaf_deep")
+        ):
+            add_feature(ClassFeature(name, kind))
+
+
+@cache
+def _load_entry_points() -> None:
+    for point in entry_points(group=ENTRY_POINTS):
+        try:
+            if callable(loaded := point.load()):
+                loaded()
+        except Exception as error:  # another package's fault must not stop this run
+            warnings.warn(f"the methods of {point.value} did not load: {error!r}", stacklevel=2)
+
+
+def export_methods() -> dict[str, bytes]:
+    """Every method that a user added to this process, for `import_methods` in a worker."""
+    found: dict[str, Any] = {f"feature {n}": it for n, it in FEATURES.items() if it.fingerprint}
+    found |= {f"algorithm {n}": it for n, it in ALGORITHMS.items() if it.fingerprint}
+    keys = "Segmenter", "config", "is_boundary_type", "is_label_type"
+    for name, module in vars(sys.modules.get("msaf.algorithms", ModuleType(""))).items():
+        # A folder inside MSAF is there for workers too.
+        inside = getattr(getattr(module, "Segmenter", None), "__module__", "msaf.").startswith(
+            "msaf."
+        )
+        if not inside:
+            found[f"module {name}"] = {key: getattr(module, key, None) for key in keys}
+    exported = {}
+    for title, method in found.items():
+        try:
+            exported[title] = by_value(method)
+        except Exception as error:  # pickling can raise anything
+            warnings.warn(
+                f"the {title} cannot go to workers ({error}); run it with one job", stacklevel=2
+            )
+    return exported
+
+
+def import_methods(exported: Mapping[str, bytes]) -> None:
+    for title, data in exported.items():
+        import msaf
+
+        kind, name = title.split()
+        # MSAF's metaclass asks a subclass for its name before unpickling has given it one.
+        with mock.patch.object(msaf.base.Features, "get_id", return_value=""):
+            method = pickle.loads(data)
+        msaf.features_registry.pop("", None)
+        if kind == "module":
+            _add_module(name, method)
+        else:
+            (FEATURES if kind == "feature" else ALGORITHMS)[name] = method
