@@ -102,7 +102,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         paper={"summary": "Peeters 2023's kernels and peak picking", "networks": ("ssmnet_paper",)},
     ),
     "cbm": _CBM,
-    "deep_cbm": replace(_CBM, summary="the same, even where MSAF has a cbm of its own"),
+    "deep_cbm": replace(_CBM, summary=f"{_CBM.summary} (cbm's other name)"),
     "sslm_cnn": Algorithm(
         "Hernandez-Olivan 2021's inputs and loss on our CNN; takes no feature",
         "msaf_deep.algorithms.sslm_cnn:segment",

@@ -1,5 +1,6 @@
 """What a system really is, in words, for the notes under a table."""
 
+from ..algorithms.table import Algorithm
 from ..features.table import FEATURES, configured_feature
 from .stock_table import StockAlgorithm
 from .system import System, find_algorithm, full_config
@@ -11,7 +12,14 @@ def describe_system(system: System) -> str:
         return ""
     config, parts = full_config(system), []
     algorithms = {name: find_algorithm(name, system.preset) for name in system.algorithms}
-    if system.feature_id in FEATURES and not all(it.own_inputs for it in algorithms.values()):
+
+    def reads_feature(it: Algorithm) -> bool:
+        return not it.own_inputs and (config.get("deep_inputs"), it.feature) != (
+            "auto",
+            system.feature_id,
+        )
+
+    if system.feature_id in FEATURES and any(map(reads_feature, algorithms.values())):
         parts.append(configured_feature(system.feature_id, config).summary)
     for name, algorithm in algorithms.items():
         if not isinstance(algorithm, StockAlgorithm):
