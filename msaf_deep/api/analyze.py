@@ -1,7 +1,10 @@
 """`analyze`: one call from audio to sections."""
 
-from collections.abc import Mapping
+import os
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from ..algorithms.structure import letters, with_voice
 from ..audio.recording import AudioSource
 from ..audio.timeline import Array, Embedding, regrid, unit_rows
-from ..errors import SettingsError
+from ..errors import AnnotationError, SettingsError
 from ..features.cache import as_json
 from ..features.song import Song
 from ..host.runner import SongRunner
@@ -25,6 +28,8 @@ from ..output.analysis import SIMILARITY_SIZE, SIMILARITY_STEPS
 from .analysis import Analysis
 
 _TYPICAL_SECTION_SECONDS = 20
+# Given times this close to an end of the song mean that end: people round, and decoders differ.
+_START_SECONDS, _END_SECONDS = 0.01, 0.5
 
 
 def analyze(
@@ -32,6 +37,9 @@ def analyze(
     *,
     sr: float | None = None,
     granularity: float = 0.0,
+    n_sections: int | None = None,
+    n_labels: int | None = None,
+    boundaries: Sequence[float] | Array | PathName | None = None,
     feature: str | None = None,
     boundaries_id: str = "deep",
     labels_id: str | None = None,
@@ -45,12 +53,18 @@ def analyze(
 
     Parameters
     ----------
-    audio : path or np.ndarray [shape=(samples,), or two axes with time on the longer]
-        The song.
+    audio : path, bytes, binary file or np.ndarray
+        The song. An array has shape (samples,), or two axes with time on the longer.
     sr : float, optional
         The sample rate of an array, in Hz.
     granularity : float
         From -1 (fewer, longer sections) to 1 (more, shorter ones); for ``deep`` only.
+    n_sections, n_labels : int, optional
+        How many sections, and how many different letters, the song has; for ``deep`` only.
+        A warning says so if the song has no room for them.
+    boundaries : array-like or path, optional
+        Your own boundaries in seconds, or an annotation file with them. They are only labelled,
+        and give one level. 0 and the end of the song may be left out.
     feature, boundaries_id, labels_id : str, optional
         Another pipeline, named as for ``msaf.process``; see ``msaf-deep list``. `feature`
         defaults to the algorithm's own, and `labels_id` to `boundaries_id` if that can label.
@@ -87,22 +101,38 @@ def analyze(
     >>> [round(s.start) for s in analysis.sections if s.function == "chorus"]
     [22, 51]
     >>> page = analysis.save("demo.html")
+
+    Say what you know:
+
+    >>> msaf_deep.analyze("demo.mp3", boundaries=[7.3, 21.8, 36.4, 50.9, 65.5]).labels
+    ('A', 'B', 'C', 'B', 'C', 'D')
     """
     finder, changes = find_algorithm(boundaries_id), dict(config or {})
-    if granularity != 0:
-        if "deep_granularity" not in finder.options:
-            raise SettingsError(
-                f"only deep has a granularity; tune {boundaries_id} through its config"
-            )
-        finder.options["deep_granularity"].check("granularity", granularity)
-        changes.setdefault("deep_granularity", granularity)
     labels_id = labels_id or (boundaries_id if finder.labels else None)
+    ways = {"granularity": granularity or None, "n_sections": n_sections, "boundaries": boundaries}
+    if len(chosen := [name for name, value in ways.items() if value is not None]) > 1:
+        raise SettingsError(f"{' and '.join(chosen)} exclude each other")
+    if boundaries is not None and boundaries_id != "deep":
+        raise SettingsError("with your own boundaries, name only a label algorithm")
+    for name, value, owner in (
+        ("granularity", granularity or None, boundaries_id),
+        ("n_sections", n_sections, boundaries_id),
+        ("n_labels", n_labels, labels_id or boundaries_id),
+    ):
+        if value is not None:
+            if (option := find_algorithm(owner).options.get(f"deep_{name}")) is None:
+                raise SettingsError(f"{name} is for deep alone; tune {owner} through its config")
+            option.check(name, value)
+            changes.setdefault(f"deep_{name}", value)
     system = System(feature, boundaries_id, labels_id, changes, hier=hier)
     config = full_config(system)
     runner = SongRunner(
         Song(audio, sr, resolve_settings(beats=beats, weights=weights, cache=cache))
     )
-    structure, song = runner.run(system), runner.song_for(config)
+    song = runner.song_for(config)
+    if boundaries is not None:
+        boundaries, boundaries_id = _fitted(boundaries, song), "gt"  # MSAF's name for given ones
+    structure = runner.run(system, boundaries=boundaries)
     levels, main = structure.levels, structure.main_level
     if not main:  # the algorithm prefers no level
         typical = song.duration / _TYPICAL_SECTION_SECONDS
@@ -116,7 +146,7 @@ def analyze(
     curve_times = np.round(structure.curve_times, 3)
     voice = np.round(np.asarray(structure.voice, float), 3)
     found = runner.beats(config)
-    return Analysis(
+    analysis = Analysis(
         file=str(path) if path else None,
         duration=song.duration,
         levels=tuple(with_voice(level.sections, curve_times, voice) for level in lettered),
@@ -129,8 +159,35 @@ def analyze(
         similarity=_similarity(compared, song.duration),
         # As JSON has it, so that a saved analysis loads back equal.
         pipeline=as_json({"boundaries_id": boundaries_id, "labels_id": labels_id, **config}),
-        _audio=(path.absolute(), None) if path else (np.asarray(audio), sr),
+        _audio=(path.absolute(), None) if path else (song.recording.source, sr),
     )
+    counts = {"sections": len(analysis.labels), "labels": len(set(analysis.labels))}
+    for name, wanted in (("sections", n_sections), ("labels", n_labels)):
+        if wanted not in (None, counts[name]):
+            message = f"{song.recording.name}: it has room for {counts[name]} {name}, not {wanted}"
+            warnings.warn(message, stacklevel=2)
+    return analysis
+
+
+def _fitted(boundaries: Sequence[float] | Array | PathName, song: Song) -> Array:
+    """A user's boundaries, checked, from 0 to the song's duration."""
+    if isinstance(boundaries, str | os.PathLike):
+        from ..datasets.references import read_segmentation
+
+        boundaries = read_segmentation(Path(boundaries), song.duration).boundaries
+    try:
+        times = np.array(boundaries, float)
+    except (TypeError, ValueError) as error:
+        raise SettingsError(f"boundaries must be times in seconds ({error})") from error
+    if times.ndim != 1 or not (times >= 0).all() or (np.diff(times) <= 0).any():
+        raise SettingsError("boundaries must be a list of seconds that rise from 0 or later")
+    if (times > song.duration + _END_SECONDS).any():
+        raise AnnotationError(
+            f"{song.recording.name}: it lasts {song.duration:.1f} s, "
+            f"but the boundaries run to {times[-1]:g} s"
+        )
+    inner = times[(times > _START_SECONDS) & (times < song.duration - _END_SECONDS)]
+    return np.concatenate([[0.0], inner, [song.duration]])
 
 
 def _similarity(embedding: Embedding | None, duration: float) -> Array:

@@ -1,28 +1,33 @@
 """`msaf-deep analyze`."""
 
 import argparse
+import json
+import sys
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..errors import AnnotationError, SettingsError
 from ..output.formats import FORMATS, format_of
-from .batch import add_batch_options, find_songs, output_names, run_batch
-from .options import add_changes, add_song_settings
+from . import report
+from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
+from .options import add_changes, add_song_settings, positive_int
 
 
 @dataclass(frozen=True)
 class _Task:
-    song: Path
+    audio: Path | bytes
     options: dict[str, Any]
     targets: dict[str, Path]
-    reference: Path | None
+    references: list[Path]
     overwrite: bool
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="*", type=Path, metavar="FILE_OR_FOLDER")
+    add("inputs", nargs="*", type=Path, metavar="FILE_OR_FOLDER", help="- is standard input")
     add("--demo", action="store_true", help="analyse the song that comes with the package")
     add(
         "-f",
@@ -39,7 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--output",
         type=Path,
         metavar="PATH",
-        help="the folder to write to (JSON, without --format), or one file such as song.html",
+        help="a folder (JSON, without --format), one file such as song.html, "
+        "or - for standard output, with a line of JSON for each song",
     )
     add(
         "--reference",
@@ -48,8 +54,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="an annotation file, or a folder of them, to show in plots and pages",
     )
     add("--granularity", type=float, default=0.0, metavar="G", help="-1 (coarser) to 1 (finer)")
+    add("--n-sections", type=positive_int, metavar="N", help="how many sections the song has")
+    add("--n-labels", type=positive_int, metavar="N", help="how many different letters it has")
     add("--feature", help="another feature; see msaf-deep list")
-    add("--boundaries", default="deep", metavar="ID", help="another boundary algorithm")
+    add(
+        "--boundaries",
+        default="deep",
+        metavar="ID|TIMES|FILE",
+        help="another boundary algorithm, or your own boundaries to label: 7.3,21.8,1:05 or a file",
+    )
     add("--labels", metavar="ID", help="another label algorithm")
     add("--hier", action="store_true", help="ask another algorithm for levels")
     add_changes(parser, "a setting of the algorithms")
@@ -65,58 +78,98 @@ def run(arguments: argparse.Namespace) -> int:
     if not inputs:
         raise SettingsError("name an audio file or a folder, or use --demo")
     songs, complete = find_songs(inputs)
+    names = "granularity", "n_sections", "n_labels", "feature", "hier", "beats", "cache"
     options = {
-        "boundaries_id": arguments.boundaries,
+        **_boundaries(arguments.boundaries, len(songs)),
         "labels_id": arguments.labels,
         "config": dict(arguments.changes),
         "weights": dict(arguments.weights),
-        **{k: vars(arguments)[k] for k in ("granularity", "feature", "hier", "beats", "cache")},
+        **{name: vars(arguments)[name] for name in names},
     }
-    references = {DEMO_SONG: DEMO_SECTIONS} | _references(arguments.reference, songs)
+    references = {DEMO_SONG: [DEMO_SECTIONS]} | _references(arguments.reference, songs)
     tasks = {}
     for song, name in zip(songs, output_names(songs), strict=True):
         targets = _targets(arguments.output, arguments.formats, name, len(songs))
         if arguments.reference and not any(FORMATS[kind].shows_reference for kind in targets):
-            raise SettingsError("--reference is shown in png, svg and html; add one with --format")
-        tasks[song] = _Task(song, options, targets, references.get(song), arguments.overwrite)
+            raise SettingsError("--reference is shown in plots and pages; add one with --format")
+        audio = _standard_input() if song == STREAM else song
+        tasks[song] = _Task(audio, options, targets, references.get(song, []), arguments.overwrite)
     return int(not (run_batch(_analyse, tasks, arguments.jobs) and complete))
 
 
-def _analyse(task: _Task) -> str:
+def _analyse(task: _Task) -> str | bytes:
     from ..api.analyze import analyze
     from ..datasets.collection import own_reference
     from ..features.song import open_recording
-    from ..output.saving import check_target
+    from ..output.saving import prepare, write
+    from ..output.targets import check_target
 
     # Whatever can be refused is refused before the slow part, and before any file is written.
-    open_recording(task.song)
-    inputs = [task.song, task.reference, own_reference(task.song)]
-    for path in task.targets.values():
-        check_target(path, task.overwrite, inputs)
-    if task.reference:
+    song, reference = open_recording(task.audio).path, next(iter(task.references), None)
+    given = [task.options.get(name) for name in ("boundaries", "beats")]
+    inputs = [song, song and own_reference(song), *task.references]
+    inputs += [Path(path) for path in given if isinstance(path, str)]
+    for kind, path in task.targets.items():
+        if path != STREAM:
+            check_target(path, task.overwrite, inputs, FORMATS[kind].is_folder)
+    if reference:
         from ..datasets.references import read_segmentation
 
-        read_segmentation(task.reference)
-    analysis = analyze(task.song, **task.options)
+        read_segmentation(reference)
+    analysis = analyze(task.audio, **task.options)
     lines = [str(analysis)]
     for kind, path in task.targets.items():
-        analysis.save(path, kind, overwrite=task.overwrite, reference=task.reference)
-        lines.append(f"  wrote {path}")
+        job = prepare(analysis, kind, (task.audio, None), reference)
+        if path != STREAM:
+            lines.append(f"  wrote {write(job, path)}")
+        elif kind == "json":
+            return json.dumps(analysis.to_dict())
+        else:
+            with TemporaryDirectory() as folder:
+                return write(job, Path(folder, "song" + FORMATS[kind].suffixes[0])).read_bytes()
     return "\n".join(lines) + "\n"
 
 
+def _standard_input() -> bytes:
+    if sys.stdin.isatty():
+        raise SettingsError("- reads audio from standard input, and nothing is piped into it")
+    return sys.stdin.buffer.read()
+
+
+def _boundaries(text: str, songs: int) -> dict[str, Any]:
+    """What `--boundaries` names, as an argument of `analyze`."""
+    from ..datasets.text import parse_time
+
+    times = [parse_time(part.strip()) for part in text.split(",")]
+    if None in times and not Path(text).suffix:
+        return {"boundaries_id": text}
+    if songs > 1:
+        raise SettingsError("one list of boundaries cannot serve several songs")
+    return {"boundaries": text if None in times else times}
+
+
 def _targets(output: Path | None, formats: list[str], name: str, songs: int) -> dict[str, Path]:
-    if output and not output.is_dir() and (kind := format_of(output)):
+    if output == STREAM:
+        kind, *more = dict.fromkeys(formats or ["json"])
+        if more or FORMATS[kind].is_folder or (songs > 1 and kind != "json"):
+            raise SettingsError("standard output takes one file, or a line of JSON for each song")
+        return {kind: STREAM}
+    if (
+        output
+        and (named := format_of(output))
+        and (FORMATS[named].is_folder or not output.is_dir())
+    ):
         if songs > 1 or len(set(formats)) > 1:
             raise SettingsError(f"{output}: one file cannot hold several outputs; name a folder")
-        return {formats[0] if formats else kind: output}
+        return {formats[0] if formats else named: output}
     if output and output.is_file():
         raise SettingsError(f"{output}: it is a file, and its suffix names no format")
     kinds = formats or (["json"] if output else [])
     return {kind: (output or Path()) / (name + FORMATS[kind].suffixes[0]) for kind in kinds}
 
 
-def _references(path: Path | None, songs: list[Path]) -> dict[Path, Path]:
+def _references(path: Path | None, songs: list[Path]) -> dict[Path, list[Path]]:
+    """The annotation files with each song's name. The first is shown."""
     if path is None:
         return {}
     if not path.exists():
@@ -124,12 +177,17 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, Path]:
     if not path.is_dir():
         if len(songs) > 1:
             raise SettingsError(f"{path}: one reference cannot serve several songs; name a folder")
-        return dict.fromkeys(songs, path)
+        return {song: [path] for song in songs}
     from ..datasets.pairing import fold
     from ..datasets.references import ANNOTATION_SUFFIXES
 
-    files = sorted(path.iterdir(), reverse=True)
-    found = {fold(file.stem): file for file in files if file.suffix.lower() in ANNOTATION_SUFFIXES}
+    found = defaultdict(list)
+    for file in sorted(path.iterdir()):
+        if file.suffix.lower() in ANNOTATION_SUFFIXES:
+            found[fold(file.stem)].append(file)
+    for song in songs:
+        if fold(song.stem) not in found:
+            report(f"{song}: {path} has no reference of its name", "warning")
     return {song: found[fold(song.stem)] for song in songs if fold(song.stem) in found}
 
 

@@ -12,16 +12,19 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..errors import MsafDeepError, SettingsError, WeightsError
-from ..output.formats import CLICKS_MARK
+from ..output.formats import CLICKS_MARK, PIECES_MARK
 from . import report
 from .options import positive_int
 
 Task = TypeVar("Task")
+# Standard input or output.
+STREAM = Path("-")
 
 
 @dataclass
 class Outcome:
-    text: str = ""
+    # A line for people, or the content of a file.
+    text: str | bytes = ""
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
 
@@ -40,8 +43,8 @@ def find_songs(inputs: Iterable[Path]) -> tuple[list[Path], bool]:
     complete = True
     for path in inputs:
         found = [path]
-        if path.is_dir():
-            found = [song for song in find_audio(path) if not song.stem.endswith(CLICKS_MARK)]
+        if path.is_dir() and path != STREAM:
+            found = [song for song in find_audio(path) if not _is_output(song.relative_to(path))]
         if not found:
             report(f"{path}: the folder holds no audio files")
             complete = False
@@ -50,11 +53,15 @@ def find_songs(inputs: Iterable[Path]) -> tuple[list[Path], bool]:
     return list(songs.values()), complete
 
 
+def _is_output(song: Path) -> bool:
+    return song.stem.endswith(CLICKS_MARK) or song.parent.suffix == PIECES_MARK
+
+
 def output_names(songs: Sequence[Path]) -> list[str]:
     """Each song's stem, with its folders and then its suffix where two would be the same."""
     from ..datasets.pairing import fold, unique_names
 
-    names = unique_names([(song.stem, Path(os.path.abspath(song))) for song in songs])
+    names = unique_names([(_shown(song).stem, Path(os.path.abspath(song))) for song in songs])
     uses, taken = Counter(map(fold, names)), set()
     for index, (song, name) in enumerate(zip(songs, names, strict=True)):
         names[index] = name = name + song.suffix * (uses[fold(name)] > 1)
@@ -66,7 +73,7 @@ def output_names(songs: Sequence[Path]) -> list[str]:
     return names
 
 
-def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -> bool:
+def run_batch(work: Callable[[Task], str | bytes], tasks: dict[Path, Task], jobs: int) -> bool:
     """Print what `work` returns for each song, in order. False if any song failed."""
     attempt, items = partial(_attempt, work), list(tasks.items())
     if len(items) < 2:
@@ -85,8 +92,8 @@ def run_batch(work: Callable[[Task], str], tasks: dict[Path, Task], jobs: int) -
     return not failures
 
 
-def _attempt(work: Callable[[Task], str], item: tuple[Path, Task]) -> Outcome:
-    song, task = item
+def _attempt(work: Callable[[Task], str | bytes], item: tuple[Path, Task]) -> Outcome:
+    song, task = _shown(item[0]), item[1]
     outcome = Outcome()
     with warnings.catch_warnings(record=True) as caught:
         try:
@@ -101,6 +108,10 @@ def _attempt(work: Callable[[Task], str], item: tuple[Path, Task]) -> Outcome:
     return outcome
 
 
+def _shown(song: Path) -> Path:
+    return Path("stdin") if song == STREAM else song
+
+
 def _naming(song: Path, message: object) -> str:
     return str(message) if str(song) in str(message) else f"{song}: {message}"
 
@@ -110,6 +121,9 @@ def _show(outcome: Outcome) -> bool:
         report(warning, "warning")
     if outcome.error:
         report(outcome.error)
+    elif isinstance(outcome.text, bytes):
+        sys.stdout.buffer.write(outcome.text)
+        sys.stdout.buffer.flush()
     else:
         encoding = sys.stdout.encoding or "utf-8"
         print(outcome.text.encode(encoding, "backslashreplace").decode(encoding), flush=True)

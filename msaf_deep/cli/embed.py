@@ -8,7 +8,7 @@ from typing import Any
 from ..errors import SettingsError
 from ..features.table import FEATURES, configured_feature
 from ..host.user_methods import discover
-from .batch import add_batch_options, find_songs, output_names, run_batch
+from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
 
 _SUFFIXES = (".npz", ".csv")
@@ -35,6 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
     output, feature = arguments.output, arguments.feature
     discover([feature])
     configured_feature(feature, {})
+    if STREAM in (output, *arguments.inputs):
+        raise SettingsError("embed reads and writes files; only analyze takes - for a stream")
     songs, complete = find_songs(arguments.inputs)
     is_file = output.suffix.lower() in _SUFFIXES and not output.is_dir()
     if is_file and len(songs) > 1:
@@ -51,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _embed(feature: str, options: dict[str, Any], overwrite: bool, task: tuple[Path, Path]) -> str:
     from ..api.embed import embed
     from ..output.embeddings import write_embedding
-    from ..output.saving import check_target
+    from ..output.targets import check_target
 
     song, target = task
     check_target(target, overwrite, [song])

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +26,9 @@ def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
             raise OSError(error.errno, error.strerror, str(target)) from error
         raise
     finally:
-        if scratch.exists():
+        if scratch.is_dir():
+            shutil.rmtree(scratch)
+        elif scratch.exists():
             scratch.unlink()
 
 

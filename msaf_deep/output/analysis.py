@@ -30,8 +30,8 @@ class SongAnalysis:
     pipeline: Mapping[str, Any]
     voice: Array = field(default_factory=lambda: np.zeros(0))
     corrected: bool = False
-    # The path or samples, and the samples' rate, for the outputs that show or play the audio.
-    _audio: tuple[Path | Array, float | None] | None = field(default=None)
+    # The path, bytes or samples, and the samples' rate, for outputs that show or play the audio.
+    _audio: tuple[Path | bytes | Array, float | None] | None = field(default=None)
 
     @property
     def sections(self) -> tuple[Section, ...]:

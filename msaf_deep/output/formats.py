@@ -14,19 +14,25 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...]
     module: str
     shows_reference: bool = False
+    is_folder: bool = False
 
 
-CLICKS_MARK = ".clicks"
+CLICKS_MARK, PIECES_MARK = ".clicks", ".sections"
 FORMATS = {
     "json": Format((".json",), "stored"),
     "jams": Format((".jams",), "jams"),
     "lab": Format((".lab",), "text"),
     "audacity": Format((".txt",), "text"),
     "csv": Format((".csv",), "text"),
+    "midi": Format((".mid", ".midi"), "midi"),
+    "cue": Format((".cue",), "chapters"),
+    "chapters": Format((".ffmetadata", ".ffmeta"), "chapters"),
     "png": Format((".png",), "plot", shows_reference=True),
     "svg": Format((".svg",), "plot", shows_reference=True),
+    "pdf": Format((".pdf",), "plot", shows_reference=True),
     "html": Format((".html", ".htm"), "page", shows_reference=True),
     "clicks": Format((f"{CLICKS_MARK}.wav", ".wav", ".flac"), "clicks"),
+    "sections": Format((PIECES_MARK,), "pieces", is_folder=True),
 }
 
 

@@ -1,5 +1,6 @@
 """What every writer is given: the analysis, its reference and its audio."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,9 +24,15 @@ class Job:
     # The reference's levels by name, for the formats that show them.
     reference: Levels
 
+    @property
+    def inputs(self) -> list[Path | None]:
+        """The files that it reads."""
+        song = self.audio[0] if self.audio else None
+        return [Path(song) if isinstance(song, str | os.PathLike) else None, self.reference_path]
+
     def recording(self) -> Recording:
         if self.audio is None:
-            name = self.analysis.file or "audio array"
+            name = self.analysis.file or "analysis"
             raise AudioError(f"{name}: {self.format} needs the audio; pass it as audio=")
         return open_recording(*self.audio)
 
@@ -40,8 +47,12 @@ def stream(job: Job, rate: int) -> Iterator[tuple[int, Array]]:
         if len(block):
             yield start, block
             start += len(block)
-    if abs(start / rate - job.analysis.duration) > _SLACK_SECONDS:
+    check_length(job, recording, start / rate)
+
+
+def check_length(job: Job, recording: Recording, seconds: float) -> None:
+    if abs(seconds - job.analysis.duration) > _SLACK_SECONDS:
         raise AudioError(
-            f"{recording.name}: it lasts {start / rate:.1f} s, "
+            f"{recording.name}: it lasts {seconds:.1f} s, "
             f"but the analysis is of {job.analysis.duration:.1f} s of audio"
         )

@@ -1,41 +1,74 @@
-"""The rows of sections, and the curve, as both the plot and the player show them."""
+"""The rows of sections, and the similarity, as both the plot and the player show them."""
 
+from collections import defaultdict
+from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.structure import Section
+from ..algorithms.structure import Section, section_around
 from ..audio.timeline import Array
 from .analysis import SongAnalysis
-from .colours import Paint, paint_level
+from .colours import Paint, paint_level, shade
 from .job import Job
+
+Level = tuple[Section, ...]
 
 
 class Lane(NamedTuple):
     name: str
-    sections: tuple[Section, ...]
+    sections: Level
     paints: list[Paint]
 
 
 def lanes(job: Job) -> list[Lane]:
-    """The analysis's levels, and then the reference's."""
-    levels = job.analysis.levels
-    names = [f"Level {depth}" for depth in range(1, len(levels) + 1)]
-    if len(levels) == 1:
-        names = ["Sections"]
-    found = zip(names, levels, strict=True)
-    return [
-        *(Lane(name, level, paint_level(level, job.analysis.sections)) for name, level in found),
-        *(Lane(name, level, paint_level(level)) for name, level in job.reference.items()),
-    ]
+    """The analysis's levels, and then the reference's.
+
+    A level that nests with the main one is shown in its letters, so that a letter and its
+    colour mean the same music in every row.
+    """
+    levels, main = job.analysis.levels, job.analysis.sections
+    rows = []
+    for depth, level in enumerate(levels):
+        name = f"Level {depth + 1}" if len(levels) > 1 else "Sections"
+        if depth > job.analysis.main_level and _nests(level, main):
+            rows.append(_as_parts(name, level, main))
+        else:
+            shown = _as_wholes(level, main) if _nests(main, level) else level
+            rows.append(Lane(name, shown, paint_level(shown, main)))
+    return rows + [Lane(name, level, paint_level(level)) for name, level in job.reference.items()]
 
 
-def thin_curve(analysis: SongAnalysis, points: int) -> tuple[Array, Array]:
-    """Times and values at no more than `points` places, with every peak's height kept."""
-    if len(analysis.curve) <= points:
-        return analysis.curve_times, analysis.curve
-    cuts = np.linspace(0, len(analysis.curve), points, endpoint=False).astype(int)
-    return analysis.curve_times[cuts], np.maximum.reduceat(analysis.curve, cuts)
+def _nests(finer: Level, coarser: Level) -> bool:
+    return {section.start for section in coarser} <= {section.start for section in finer}
+
+
+def _as_parts(name: str, level: Level, main: Level) -> Lane:
+    """B1 and B2, in shades of B. A section that is never divided stays B."""
+    parents = [section_around(main, section) for section in level]
+    kinds: dict[str, dict[str, int]] = defaultdict(dict)
+    for parent, section in zip(parents, level, strict=True):
+        kinds[parent.label].setdefault(section.label, len(kinds[parent.label]))
+    paint_of, sections, paints = dict(zip(main, paint_level(main), strict=True)), [], []
+    for parent, section in zip(parents, level, strict=True):
+        part = kinds[parent.label][section.label]
+        number = f"{'.' * parent.label[-1:].isdigit()}{part + 1}" * (len(kinds[parent.label]) > 1)
+        sections.append(replace(section, label=parent.label + number))
+        paints.append(shade(paint_of[parent], part))
+    return Lane(name, tuple(sections), paints)
+
+
+def _as_wholes(level: Level, main: Level) -> Level:
+    """Each section takes the letter of its longest part, unless that changes what repeats."""
+    runs = groupby(main, lambda section: section_around(level, section))
+    renamed = tuple(
+        replace(whole, label=max(parts, key=lambda part: part.end - part.start).label)
+        for whole, parts in runs
+    )
+    pairs = {(old.label, new.label) for old, new in zip(level, renamed, strict=False)}
+    one_to_one = len(pairs) == len(dict(pairs)) == len({new for _, new in pairs})
+    return renamed if one_to_one and len(renamed) == len(level) else level
 
 
 def similarity_shades(analysis: SongAnalysis) -> Array:

@@ -1,6 +1,7 @@
-"""The player: one HTML file that holds its audio, style and script."""
+"""The player: one HTML file that holds its audio, style and scripts."""
 
 import base64
+import hashlib
 import io
 from collections.abc import Iterable
 from importlib.resources import files
@@ -12,77 +13,78 @@ import jinja2
 import numpy as np
 from PIL import Image
 
+from ..algorithms.structure import FUNCTIONS
 from ..audio.timeline import Array
 from .cells import printable
+from .colours import NO_MUSIC, NO_MUSIC_LABELS, PALETTE, coloured_labels
 from .job import Job, stream
-from .lanes import Lane, lanes, similarity_shades, thin_curve
-from .text import caption, clock, facts, title
+from .lanes import Lane, lanes, similarity_shades
+from .stored import as_dict
+from .text import clock, facts, title
 from .waveform import Waveform
 
 # (minutes, sample rate, kbit/s): longer songs sound plainer, so that the page stays small.
 _QUALITIES = ((10, 44100, 96), (25, 32000, 56), (60, 22050, 32), (180, 16000, 16))
 _LOWEST_QUALITY = (8000, 8)
-_FEWEST_COLUMNS, _MOST_COLUMNS = 1000, 16000
+# The waveform is fine enough to show a drum hit when zoomed in.
+_COLUMNS_PER_SECOND, _FEWEST_COLUMNS, _MOST_COLUMNS = 50, 1000, 150_000
 
 
 def write(job: Job, path: Path, suffix: str) -> None:
     analysis = job.analysis
     fitting = (quality[1:] for quality in _QUALITIES if analysis.duration <= quality[0] * 60)
     rate, kilobits = next(fitting, _LOWEST_QUALITY)
-    columns = int(np.clip(2 * analysis.duration, _FEWEST_COLUMNS, _MOST_COLUMNS))
+    columns = int(np.clip(_COLUMNS_PER_SECOND * analysis.duration, _FEWEST_COLUMNS, _MOST_COLUMNS))
     waveform = Waveform(columns, analysis.duration * rate)
     audio = _encode(waveform.watch(stream(job, rate)), rate, kilobits)
-    peaks, loudness = waveform.levels()
-    times, curve = thin_curve(analysis, columns)
+    peaks, loudness = (np.rint(255 * it).astype(np.uint8).tobytes() for it in waveform.levels())
     song = {
-        "duration": analysis.duration,
-        "mainLevel": analysis.main_level,
+        "analysis": as_dict(analysis),
+        "title": title(analysis),
+        "stem": Path(title(analysis)).stem,
+        # The browser keeps edits under it, so that they return to this song and analysis alone.
+        "key": hashlib.sha256(peaks + ascii(analysis.sections).encode()).hexdigest(),
         "lanes": [_lane(lane) for lane in lanes(job)],
-        "peaks": _percent(peaks),
-        "loudness": _percent(loudness),
-        "curve": _percent(curve),
-        "curveTimes": np.round(times, 2).tolist(),
+        "labels": list(coloured_labels(analysis.sections)),
+        "palette": PALETTE,
+        "grey": NO_MUSIC,
+        "noMusic": NO_MUSIC_LABELS,
+        "peaks": _base64(peaks),
+        "loudness": _base64(loudness),
     }
-    shades = similarity_shades(analysis) if analysis.similarity.size else None
     folder = files(__package__) / "player"
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
+    environment.policies["json.dumps_kwargs"] = {}  # saved JSON keeps the order of its fields
     page = environment.get_template("page.html").stream(
         title=title(analysis),
-        facts=facts(analysis).split(", "),
-        length=clock(analysis.duration),
+        facts=facts(analysis).split(", ")[1:],
+        length=clock(analysis.duration, 1),
+        functions=FUNCTIONS,
         song=song,
-        audio=base64.b64encode(audio).decode(),
-        similarity=None if shades is None else base64.b64encode(_png(shades)).decode(),
+        audio=_base64(audio),
+        similarity=analysis.similarity.size and _base64(_png(similarity_shades(analysis))),
     )
     page.dump(str(path), "utf-8")
 
 
 def _lane(lane: Lane) -> dict[str, Any]:
-    sections = [
-        {
-            **vars(section),
-            **paint._asdict(),
-            "label": printable(section.label),
-            "caption": printable(caption(section)),
-        }
-        for section, paint in zip(lane.sections, lane.paints, strict=True)
-    ]
-    return {"name": lane.name, "sections": sections}
+    sections = [{**vars(section), "label": printable(section.label)} for section in lane.sections]
+    return {"name": lane.name, "sections": sections, "paints": lane.paints}
 
 
-def _percent(values: Array) -> Any:
-    return np.rint(100 * values).astype(int).tolist()
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
 
 
 def _encode(blocks: Iterable[Array], rate: int, kilobits: int) -> bytes:
     """MP3, which every browser plays; at a constant bit rate, in which they seek exactly."""
     buffer = io.BytesIO()
     with av.open(buffer, "w", format="mp3") as container:
-        track: Any = container.add_stream("libmp3lame", rate, {"compression_level": "7"})
+        track: Any = container.add_stream("libmp3lame", rate, options={"compression_level": "7"})
         track.layout, track.format, track.bit_rate = "mono", "fltp", 1000 * kilobits
         start = 0
         for block in blocks:

@@ -1,6 +1,7 @@
-"""What every writer is given, and the checks before anything is written."""
+"""Gathering what a writer needs, and calling it."""
 
 import os
+import shutil
 import warnings
 from importlib import import_module
 from pathlib import Path
@@ -36,28 +37,17 @@ def prepare(
     return Job(analysis, format, audio, path, levels)
 
 
-def save(job: Job, path: Path, overwrite: bool) -> Path:
-    song = job.audio[0] if job.audio else None
-    inputs = [Path(song) if isinstance(song, str | os.PathLike) else None, job.reference_path]
-    check_target(path, overwrite, inputs)
+def write(job: Job, path: Path) -> Path:
+    """Whole or not at all, to a path that `check_target` has passed."""
     writer = import_module(f".{FORMATS[job.format].module}", __package__)
     try:
         with atomic_path(path) as scratch:
             writer.write(job, scratch, path.suffix.lower())
+            if FORMATS[job.format].is_folder and path.exists():
+                shutil.rmtree(path)
     except OSError as error:
         raise MsafDeepError(f"{path}: cannot be written ({error.strerror or error})") from error
     return path
-
-
-def check_target(path: Path, overwrite: bool, inputs: list[Path | None]) -> None:
-    if not path.exists():
-        return
-    if path.is_dir():
-        raise MsafDeepError(f"{path}: is a folder")
-    if any(source and source.exists() and path.samefile(source) for source in inputs):
-        raise MsafDeepError(f"{path}: it is this song's audio or reference, and is never replaced")
-    if not overwrite:
-        raise MsafDeepError(f"{path}: it exists; use --overwrite (overwrite=True) to replace it")
 
 
 def _reference_levels(path: Path, duration: float) -> Levels:

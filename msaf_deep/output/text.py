@@ -1,10 +1,11 @@
 """Sections as text: MIREX .lab, Audacity labels, CSV, and the table for a terminal."""
 
 import csv
+import re
 from pathlib import Path
 from textwrap import indent
 
-from ..algorithms.structure import Section
+from ..algorithms.structure import FUNCTIONS, Section
 from .analysis import SongAnalysis
 from .cells import aligned, printable, spreadsheet_cell
 from .job import Job
@@ -22,8 +23,8 @@ def write(job: Job, path: Path, suffix: str) -> None:
                 names = map(spreadsheet_cell, (section.label, section.function or ""))
                 rows.writerow([*times, *names, confidence])
             else:
-                label = caption(section) if job.format == "audacity" else section.label
-                file.write("\t".join([*times, printable(label)]) + "\n")
+                label = marker(section) if job.format == "audacity" else printable(section.label)
+                file.write("\t".join([*times, label]) + "\n")
 
 
 def table(analysis: SongAnalysis) -> str:
@@ -36,7 +37,7 @@ def table(analysis: SongAnalysis) -> str:
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     sides = ["left" if column[0] in ("label", "function") else "right" for column in columns]
     lines = aligned(list(zip(*columns, strict=True)), colalign=sides)
-    return f"{printable(analysis.file or 'audio array')}: {facts(analysis)}\n{indent(lines, '  ')}"
+    return f"{printable(analysis.file or 'audio')}: {facts(analysis)}\n{indent(lines, '  ')}"
 
 
 def title(analysis: SongAnalysis) -> str:
@@ -51,6 +52,13 @@ def facts(analysis: SongAnalysis) -> str:
 
 def caption(section: Section) -> str:
     return f"{section.label} {section.function}" if section.function else section.label
+
+
+def marker(section: Section) -> str:
+    """Label and function in one text, from which a reader can part them again."""
+    usual = re.fullmatch("[A-Z]{1,2}", section.label) and section.function in FUNCTIONS
+    plain = usual or not section.function
+    return printable(caption(section) if plain else f"{section.label} | {section.function}")
 
 
 def clock(seconds: float, decimals: int = 0) -> str:

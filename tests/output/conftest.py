@@ -44,3 +44,25 @@ def make_analysis(song):
         return Analysis(**fields | changes)
 
     return make
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Opens an analysis offline; any script error or outside request fails the test."""
+    contexts, errors, requests = [], [], []
+
+    def show(analysis, phone=False, **options):
+        device = {"viewport": {"width": 360, "height": 700}, "has_touch": True, "is_mobile": True}
+        contexts.append(browser.new_context(offline=True, **device if phone else {}))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url[:200]))
+        page.goto(analysis.save(tmp_path / "page.html", **options).as_uri())
+        page.wait_for_function("audio.readyState >= 2")
+        return page
+
+    yield show
+    for context in contexts:
+        context.close()
+    assert not errors
+    assert len({url for url in requests if not url.startswith(("blob:", "data:"))}) == 1

@@ -66,6 +66,28 @@ def test_an_array_gives_the_files_result_and_nothing_is_written(
     assert list(cache_folder.iterdir())
 
 
+def test_bytes_and_open_files_give_the_files_result(song, tmp_path):
+    with song.open("rb") as file:
+        results = [msaf_deep.analyze(audio) for audio in (song, song.read_bytes(), file)]
+    assert results[0].levels == results[1].levels == results[2].levels
+    assert soundfile.info(results[2].save(tmp_path / "clicks.wav")).duration == 12
+
+
+def test_own_boundaries_are_kept_and_labelled(demo):
+    given = msaf_deep.analyze(DEMO_SONG, boundaries=demo.boundaries[1:-1])
+    assert given.boundaries.tolist() == demo.boundaries.tolist()
+    assert [(s.label, s.function) for s in given.sections] == [
+        (s.label, s.function) for s in demo.sections
+    ]
+    assert msaf_deep.analyze(DEMO_SONG, boundaries=[]).labels == ("A",)
+
+
+def test_another_algorithm_labels_own_boundaries(song):
+    analysis = msaf_deep.analyze(song, boundaries=[0, 3, 6, 9, 12.2], labels_id="scluster")
+    assert analysis.boundaries.tolist() == [0, 3, 6, 9, 12]
+    assert {section.function for section in analysis.sections} == {None}
+
+
 def test_given_beats_are_used(song):
     rows = np.column_stack([np.arange(18) * 2 / 3, np.arange(18) % 3 + 1])
     analysis = msaf_deep.analyze(song, beats=rows)
@@ -109,7 +131,13 @@ def test_msaf_scores_the_jams_export(write_collection, tmp_path):
     [
         ({"granularity": 2}, "from -1 to 1"),
         ({"granularity": "fine"}, "from -1 to 1"),
-        ({"granularity": 1, "boundaries_id": "sf"}, "only deep has a granularity"),
+        ({"granularity": 1, "boundaries_id": "sf"}, "granularity is for deep alone"),
+        ({"n_labels": 2, "boundaries_id": "sf"}, "n_labels is for deep alone"),
+        ({"n_sections": 2, "boundaries": [3]}, "n_sections and boundaries exclude each other"),
+        ({"boundaries": [6, 3]}, "seconds that rise"),
+        ({"boundaries": [3, float("nan")]}, "seconds that rise"),
+        ({"boundaries": [3000, 6000]}, "lasts 12.0 s, but the boundaries run to 6000 s"),
+        ({"boundaries": [3], "boundaries_id": "sf"}, "name only a label algorithm"),
         ({"boundaries_id": "nope"}, "no algorithm is called 'nope'"),
         ({"feature": "nope"}, "no feature is called 'nope'"),
         ({"config": {"nope": 1}}, "no setting 'nope'"),

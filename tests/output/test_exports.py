@@ -14,7 +14,7 @@ import pytest
 import soundfile
 from PIL import Image
 
-from msaf_deep import Analysis, MsafDeepError
+from msaf_deep import Analysis, MsafDeepError, Section
 from msaf_deep.datasets.references import read_segmentation
 
 SUFFIXES = ["json", "jams", "lab", "txt", "csv", "png", "svg", "html", "wav", "flac"]
@@ -60,6 +60,40 @@ def test_a_newer_or_damaged_json_is_refused(make_analysis, tmp_path, change, mes
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(MsafDeepError, match=f"song.json.*{message}"):
         Analysis.load(path)
+
+
+def edited(analysis, path, edit):
+    fields = analysis.to_dict()
+    edit(fields["sections"])
+    path.write_text(json.dumps(fields))
+    return Analysis.load(path)
+
+
+def test_edits_to_the_sections_count_and_the_other_levels_follow(make_analysis, tmp_path):
+    def edit(sections):
+        sections[2]["start"] = 5  # and not the end before it
+        sections[2:] = [{"start": 5, "end": 12, "label": "Z", "function": "outro"}]
+
+    loaded = edited(make_analysis(voice=np.array([0.1, 0.9, 0.2])), tmp_path / "song.json", edit)
+    coarse, main, fine = ([section.start for section in level] for level in loaded.levels)
+    assert (coarse, main, fine) == ([0, 5], [0, 3, 5], [0, 1.5, 3, 4.5, 5, 7.5, 10.5])
+    assert loaded.sections[2] == Section(5, 12, "Z", "outro", None, 0)
+    assert (loaded.levels[2][-1].function, loaded.corrected) == ("outro", True)
+    assert Analysis.load(loaded.save(tmp_path / "again.json")) == loaded
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda sections: sections.pop(1), "ends at 3 s, the next is at 6"),
+        (lambda sections: sections.pop(), "from 0 to 9 s, not 0 to 12"),
+        (lambda sections: sections[0].update(end=7), "out of order"),
+        (lambda sections: sections[0].pop("label"), "lacks 'label'"),
+    ],
+)
+def test_an_edit_that_leaves_doubt_is_refused(make_analysis, tmp_path, edit, message):
+    with pytest.raises(MsafDeepError, match=f"song.json.*{message}"):
+        edited(make_analysis(), tmp_path / "song.json", edit)
 
 
 def test_jams_is_valid_and_msaf_reads_it_flat_and_hierarchical(make_analysis, tmp_path):

@@ -1,5 +1,7 @@
 """`msaf-deep analyze`, `embed` and `list`."""
 
+import io
+import json
 import re
 import shutil
 
@@ -39,20 +41,61 @@ def test_the_demo_prints_a_table_and_writes_nothing(run, tmp_path, cache_folder)
 
 
 def test_every_format_is_written(run, tmp_path):
-    run(
-        "analyze",
-        "song.wav",
-        "-o",
-        "out",
-        "-f",
-        "json,jams,lab,audacity,csv",
-        "-f",
-        "png,svg,html,clicks",
-    )
-    suffixes = ["clicks.wav", "csv", "html", "jams", "json", "lab", "png", "svg", "txt"]
-    assert names(tmp_path / "out") == [f"song.{suffix}" for suffix in suffixes]
+    formats = "json,jams,lab,audacity,csv,midi,cue,chapters -f png,svg,pdf,html,clicks,sections"
+    run(*f"analyze song.wav -o out -f {formats}".split())
+    suffixes = "clicks.wav csv cue ffmetadata html jams json lab mid pdf png sections svg txt"
+    assert names(tmp_path / "out") == [f"song.{suffix}" for suffix in suffixes.split()]
     assert Analysis.load("out/song.json") == msaf_deep.analyze("song.wav")
-    assert "clicks" not in run("analyze", ".").out
+    said = run("analyze", ".")
+    assert said.out.count("BPM") == 1
+    assert "passed over" in said.err
+
+
+def test_standard_output_gets_a_line_of_json_for_each_song(run, tmp_path, monkeypatch):
+    piped = io.BytesIO((tmp_path / "song.wav").read_bytes())
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(piped))
+    said = run("analyze", "song.wav", "gone.wav", "-", "-o", "-", status=1)
+    from_file, from_pipe = map(json.loads, said.out.splitlines())
+    assert from_file == msaf_deep.analyze("song.wav").to_dict() == from_pipe | {"file": "song.wav"}
+    assert run("analyze", "song.wav", "-f", "lab", "-o", "-").out.startswith("0.000000\t")
+    assert names(tmp_path) == ["song.wav"]
+    piped.seek(0)
+    run("analyze", "-", "-f", "clicks")
+    assert names(tmp_path) == ["song.wav", "stdin.clicks.wav"]
+    assert re.search("stdin.*empty", run("analyze", "-", status=1).err)
+
+
+@pytest.mark.parametrize(
+    ("mine", "output"),
+    [
+        ("references/song.lab", "-f lab -o references"),
+        ("references/SONG.CSV", "-f jams -o references"),  # which would hide it
+        ("references/other.txt", "-o references/other.txt"),
+        ("references/live/song.json", "-o references/live"),
+        ("truth/song.lab", "-f lab,png -o truth --reference truth"),
+        ("truth/song.lab", "-f lab -o truth --boundaries truth/song.lab"),
+    ],
+)
+def test_no_reference_is_replaced_or_hidden(run, tmp_path, mine, output):
+    for path in (tmp_path / mine, tmp_path / "truth" / "song.csv", tmp_path / "audio" / "x"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("0 12 mine")
+    before = sorted(tmp_path.rglob("*"))
+    assert "never replaced" in run(*f"analyze song.wav {output} --overwrite".split(), status=1).err
+    assert ((tmp_path / mine).read_text(), sorted(tmp_path.rglob("*"))) == ("0 12 mine", before)
+
+
+def test_a_song_without_its_reference_gets_a_warning(run, tmp_path):
+    (tmp_path / "truth").mkdir()
+    said = run("analyze", "song.wav", "-o", "page.html", "--reference", "truth")
+    assert "warning: song.wav: truth has no reference" in said.err
+
+
+@pytest.mark.parametrize("given", ["4.5, 0:09", "mine.lab"])
+def test_own_boundaries_are_times_or_a_file(run, tmp_path, given):
+    (tmp_path / "mine.lab").write_text("0 4.5 x\n4.5 9 y\n9 11.9 z\n")
+    fields = json.loads(run("analyze", "song.wav", "--boundaries", given, "-o", "-").out)
+    assert [section["end"] for section in fields["sections"]] == [4.5, 9, 12]
 
 
 def test_an_existing_output_stops_the_song_unless_overwriting(run, tmp_path):
@@ -119,6 +162,9 @@ def test_another_pipeline_takes_its_settings(run):
         ("analyze song.wav --demo --granularity 3", "from -1 to 1"),
         ("analyze song.wav --reference song.wav", "add one with --format"),
         ("analyze song.wav -f png --reference gone.lab", "gone.lab: no such file"),
+        ("analyze song.wav --demo --boundaries 3,6", "cannot serve several songs"),
+        ("analyze song.wav -f lab,csv -o -", "standard output takes one file"),
+        ("embed song.wav -o -", "only analyze takes -"),
         ("embed song.wav --feature pcp", "no deep feature is called 'pcp'"),
         ("embed song.wav --set a=1", "no setting 'a'"),
     ],

@@ -1,127 +1,113 @@
-// Playback, and what the mouse and the keys do.
-const audio = $("audio");
-// A browser may land a moment before the time that it was sent to.
-const SLACK_SECONDS = 0.03;
-const RESTART_SECONDS = 2;
-const state = { row: song.mainLevel, index: 0, looping: false };
-const sections = () => song.lanes[state.row].sections;
-const current = () => sections()[state.index];
+// What the buttons and the keys do, and the start of the page.
+const onEditedLane = (edit) => () =>
+  state.lane === edited ? edit() : notify(`Only ${edited.name} is edited. “Edit these sections” copies these there.`);
+const moveStart = (direction) => onEditedLane(() => {
+  const { index } = state;
+  seek(nudge(index, direction), index);
+});
+const changeLane = (step) => showLane(song.lanes[song.lanes.indexOf(state.lane) + step]);
 
-function indexAt(time) {
-  return Math.max(0, sections().findLastIndex((section) => section.start <= time + SLACK_SECONDS));
-}
-
-function nextRepeat() {
-  const all = sections();
-  for (let step = 1; step < all.length; step++) {
-    const index = (state.index + step) % all.length;
-    if (all[index].label === current().label) return index;
-  }
-  return null;
-}
-
-function select(index) {
-  state.index = index;
-  drawSection(current());
-  drawTime(audio.currentTime, true);
-  $("repeat").setAttribute("aria-disabled", nextRepeat() === null);
-}
-
-function play() {
-  // A pause before playback has begun rejects the promise, and is no error.
-  audio.play().catch((error) => {
-    if (error.name !== "AbortError") $("now").textContent = `Cannot play: ${error.message}`;
-  });
-}
-
-function go(index) {
-  if (index === null || index >= sections().length) return;
-  audio.currentTime = sections()[index].start;
-  select(index);
-}
-
-function showLane(row) {
-  state.row = Math.min(Math.max(row, 0), song.lanes.length - 1);
-  drawLane(state.row, playSection);
-  select(indexAt(audio.currentTime));
-}
-
-function playSection(row, index) {
-  if (row !== state.row) showLane(row);
-  go(index);
-  play();
-}
-
-function playFromPointer(event) {
-  const box = event.currentTarget.getBoundingClientRect();
-  audio.currentTime = (song.duration * (event.clientX - box.left)) / box.width;
-  select(indexAt(audio.currentTime));
-  play();
-}
-
-function follow() {
-  if (state.looping && (audio.ended || audio.currentTime >= current().end)) {
-    const wasPlaying = audio.ended || !audio.paused;
-    go(state.index);
-    if (wasPlaying) play();
-  } else if (!state.looping && indexAt(audio.currentTime) !== state.index) {
-    select(indexAt(audio.currentTime));
-  }
-  drawTime(audio.currentTime, false);
-}
-
+// By the ids of their buttons.
 const actions = {
   play: () => (audio.paused ? play() : audio.pause()),
-  next: () => go(state.index + 1),
-  previous() {
-    const justBegun = audio.currentTime - current().start < RESTART_SECONDS;
-    go(justBegun ? Math.max(state.index - 1, 0) : state.index);
-  },
+  next: () => go((current() ? state.index : lastBegun(audio.currentTime)) + 1),
+  previous: goBack,
   repeat: () => go(nextRepeat()),
-  loop() {
-    state.looping = !state.looping;
-    $("loop").setAttribute("aria-pressed", state.looping);
+  loop: () => ($("loop").ariaPressed = state.looping = !state.looping),
+  split: onEditedLane(() => {
+    const time = snapped(audio.currentTime);
+    const sections = edits.split(trail.now, time);
+    commit(sections, `There is a boundary at ${clock(time)} already.`);
+    if (sections && audio.paused) seek(time);
+  }),
+  merge: onEditedLane(() => commit(edits.merge(trail.now, state.index), "No section comes before this one.")),
+  adopt() {
+    const { sections } = state.lane;
+    state.lane = edited;
+    commit(edits.adopt(sections));
   },
+  undo: () => (travel(trail.past, trail.future), settle()),
+  redo: () => (travel(trail.future, trail.past), settle()),
+  reset: () => commit(original),
+  save() {
+    download($("format").value, trail.now);
+    trail.saved = trail.now;
+    settle();
+  },
+  "zoom-in": () => zoomAround(state.time, 2),
+  "zoom-out": () => zoomAround(state.time, 0.5),
+  fit: () => zoomTo(1, 0),
 };
 const keys = {
   " ": actions.play,
   arrowright: actions.next,
   arrowleft: actions.previous,
-  arrowup: () => showLane(state.row - 1),
-  arrowdown: () => showLane(state.row + 1),
+  arrowup: () => changeLane(-1),
+  arrowdown: () => changeLane(1),
+  ".": () => seek(stepped(audio.currentTime, 1)),
+  ",": () => seek(stepped(audio.currentTime, -1)),
   r: actions.repeat,
   l: actions.loop,
-  home: () => go(0),
+  home: () => seek(0),
+  "shift+arrowright": moveStart(1),
+  "shift+arrowleft": moveStart(-1),
+  s: actions.split,
+  m: actions.merge,
+  e: onEditedLane(() => $("label").focus()),
+  f: onEditedLane(() => $("function").focus()),
+  g() {
+    $("snap").selectedIndex = ($("snap").selectedIndex + 1) % $("snap").length;
+    redrawGraphs();
+  },
+  "+": actions["zoom-in"],
+  "=": actions["zoom-in"],
+  "-": actions["zoom-out"],
+  0: actions.fit,
+  "ctrl+z": actions.undo,
+  "ctrl+shift+z": actions.redo,
+  "ctrl+y": actions.redo,
+  "ctrl+s": () => (document.activeElement.blur(), actions.save()),
 };
 
-// Browsers seek better in a blob than in a long data address.
-const encoded = atob(audio.getAttribute("src").split(",")[1]);
-const bytes = new Uint8Array(encoded.length);
-for (let i = 0; i < bytes.length; i++) bytes[i] = encoded.charCodeAt(i);
-audio.preload = "auto";
-audio.src = URL.createObjectURL(new Blob([bytes], { type: "audio/mpeg" }));
-
-drawTimeline(playSection, showLane);
-showLane(song.mainLevel);
-for (const [id, action] of Object.entries(actions)) $(id).onclick = action;
-for (const node of document.querySelectorAll("#tracks svg, #matrix")) node.onclick = playFromPointer;
-
-let timer;
-audio.ontimeupdate = audio.onended = follow;
-audio.onplay = audio.onpause = () => {
-  clearInterval(timer);
-  // timeupdate comes four times a second, which would end a loop audibly late.
-  if (!audio.paused) timer = setInterval(follow, 15);
-  document.body.classList.toggle("playing", !audio.paused);
-  $("play").setAttribute("aria-label", audio.paused ? "Play" : "Pause");
-};
 document.onkeydown = (event) => {
-  const action = keys[event.key.toLowerCase()];
-  if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+  const [key, control] = [event.key?.toLowerCase(), event.ctrlKey || event.metaKey ? "ctrl+" : ""];
+  const action = (event.shiftKey && keys[`${control}shift+${key}`]) || keys[control + key];
+  const { tagName } = event.target;
+  const isItsOwn =
+    (tagName === "INPUT" && action !== keys["ctrl+s"]) ||
+    (tagName === "SELECT" && !control) ||
+    (tagName === "BUTTON" && key === " ");
+  if (!action || isItsOwn || event.altKey) return;
   event.preventDefault();
   action();
 };
-// Space would also press the button that has the focus; Enter still does.
-document.onkeyup = (event) => {
-  if (event.key === " ") event.preventDefault();
+// Only the keyboard leaves the focus on a button, so that Space pauses what a click has played.
+document.onclick = ({ detail }) => {
+  if (detail && document.activeElement.tagName === "BUTTON") document.activeElement.blur();
 };
+window.onbeforeunload = (event) => {
+  document.activeElement.blur();
+  if (isUnsaved()) event.preventDefault();
+};
+
+restore();
+startAudio();
+addLanes(showLane);
+addCurves();
+state.onSelect = drawFields;
+for (const lane of song.lanes) drawBlocks(lane, playSection);
+draw(trail.now);
+zoomTo(roomyZoom(), 0);
+listenForPinches();
+["label", "function"].forEach(listenToField);
+for (const [id, action] of Object.entries(actions)) $(id).onclick = () => void action();
+for (const graph of document.querySelectorAll("#tracks svg")) {
+  // The ruler moves the playhead in silence, to where a section is to be split.
+  graph.onclick = (event) => (seek(timeOf(pointerX(event))), graph === $("ruler") || play());
+}
+$("matrix")?.addEventListener("click", ({ offsetX, currentTarget }) => {
+  seek((duration * offsetX) / currentTarget.clientWidth);
+  play();
+});
+scroller.onscroll = $("snap").onchange = redrawGraphs;
+new ResizeObserver(redrawGraphs).observe($("tracks"));

@@ -1,0 +1,120 @@
+"""Correcting sections in the player, in a real browser."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from msaf_deep import Analysis, Section
+
+
+def rows(sections):
+    return [(round(s.start, 3), s.label, s.function) for s in sections]
+
+
+def saved(page, folder, format="json"):
+    page.get_by_label("Format").select_option(format)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save").click()
+    download.value.save_as(path := folder / download.value.suggested_filename)
+    return path
+
+
+def starts(page):
+    grips = page.get_by_role("slider")
+    return grips.evaluate_all("all => all.map(grip => Number(grip.ariaValueNow))")
+
+
+def point(page, seconds, duration=12):
+    box = page.get_by_role("group", name="Level 2").bounding_box()
+    return {"x": box["x"] + box["width"] * seconds / duration, "y": box["y"] + box["height"] / 2}
+
+
+def drag(page, start, end):
+    page.mouse.move(**point(page, start))
+    page.mouse.down()
+    page.mouse.move(**point(page, end), steps=2)
+    page.mouse.up()
+
+
+def press(page, keys):
+    for key in keys.split():
+        page.keyboard.press(key)
+
+
+@pytest.mark.parametrize(("snap", "time"), [("bars", 4), ("beats", 4.5), ("nothing", 4.4)])
+def test_a_drag_snaps_and_stops_at_its_neighbours(show, make_analysis, snap, time):
+    page = show(make_analysis())
+    page.get_by_label("Snap to").select_option(snap)
+    drag(page, 3, 4.4)
+    drag(page, 9, 1)
+    first, second, third = starts(page)
+    assert first == pytest.approx(time, abs=0.02)
+    assert second == 6 < third <= 8
+
+
+def test_the_keyboard_alone_edits_and_saves(show, make_analysis, tmp_path):
+    page = show(make_analysis(voice=np.array([0.1, 0.9, 0.2])))
+    press(page, "ArrowRight Shift+ArrowRight . . s e Z Enter f Backspace Enter e Q Escape")
+    assert starts(page) == [3.5, 4.5, 6, 9]
+    press(page, "ArrowRight m Control+z Control+z Control+Shift+z")
+    page.get_by_role("slider").nth(3).press("Delete")
+    page.get_by_role("slider").nth(2).press("ArrowLeft")
+    page.get_by_label("Format").press("ArrowDown")
+    with page.expect_download() as download:
+        press(page, "Control+s")
+    download.value.save_as(tmp_path / "song.json")
+    loaded = Analysis.load(tmp_path / "song.json")
+    assert rows(loaded.sections) == [
+        (0, "A", "verse"),
+        (3.5, "B", "chorus"),
+        (4.5, "Z", None),
+        (5.5, "A", "verse"),
+    ]
+    assert (loaded.sections[0].sung, loaded.tempo, len(loaded.similarity)) == (0.5, 120, 3)
+
+
+def test_a_finger_drags_a_boundary(show, make_analysis):
+    page = show(make_analysis(), phone=True)
+    touch = page.context.new_cdp_session(page)
+    for kind, times in (("Start", [6]), ("Move", [7]), ("Move", [8]), ("End", [])):
+        points = [point(page, time) for time in times]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    expect(page.locator("#unsaved")).to_have_text("Unsaved edits")
+    assert starts(page) == [3, 8, 9]
+    page.get_by_role("button", name="Reset").tap()
+    expect(page.get_by_role("slider").nth(1)).to_have_attribute("aria-valuenow", "6")
+
+
+def test_a_name_goes_to_the_section_that_it_was_begun_on(show, make_analysis, tmp_path):
+    page = show(make_analysis())
+    press(page, "e Z")
+    page.evaluate("audio.currentTime = 4")
+    expect(page.locator("#now")).to_have_text("B chorus")
+    assert Analysis.load(saved(page, tmp_path)).labels == tuple("ZBAB")
+
+
+def test_a_reference_can_be_taken_over_and_other_rows_are_not_edited(show, make_analysis, tmp_path):
+    (tmp_path / "truth.lab").write_text("2\t6\tfirst\n6\t12\tsecond\n")
+    page = show(make_analysis(), reference=tmp_path / "truth.lab")
+    press(page, "ArrowDown ArrowDown . s")
+    expect(page.get_by_role("alert")).to_contain_text("Only Level 2 is edited")
+    page.get_by_role("button", name="Edit these sections").click()
+    sections = Analysis.load(saved(page, tmp_path)).sections
+    assert rows(sections) == [(0, "unlabelled", None), (2, "first", None), (6, "second", None)]
+
+
+def test_forty_minutes_zoom_to_a_beat(show, make_analysis, monkeypatch):
+    monkeypatch.setattr("msaf_deep.output.page._QUALITIES", ())  # the quickest to encode
+    level = tuple(Section(20.0 * n, 20.0 * n + 20, "ABC"[n % 3]) for n in range(120))
+    beats = {"beats": np.arange(4800) / 2, "beat_positions": np.arange(4800) % 4 + 1}
+    silence = np.zeros(2400 * 8000, np.int16), 8000
+    page = show(make_analysis(*silence, duration=2400.0, levels=(level,) * 2, **beats))
+    page.evaluate("audio.currentTime = 1999")
+    expect(page.locator("#time")).to_have_text("33:19.0")
+    press(page, "ArrowRight + + + + + +")
+    page.mouse.move(**point(page, 2000, 2400))
+    page.mouse.down()
+    page.mouse.move(**point(page, 2000.6, 2400))
+    page.mouse.up()
+    assert starts(page)[98:101] == [1980, 2000.5, 2020]
+    assert page.locator("#waveform *, #ruler *").count() < 50
