@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from ..api.collection import check_table_target
+from ..datasets.rows import read_names
 from ..errors import SettingsError
 from ..evaluation.tables import TABLE_FORMATS
 from . import report
@@ -62,10 +63,6 @@ def run(arguments: argparse.Namespace) -> int:
             targets.append((path, {kind: True}))
     for path, options in targets:
         check_table_target(path, overwrite=arguments.overwrite, **options)
-    songs = None
-    if arguments.songs:
-        lines = arguments.songs.read_text("utf-8-sig", "surrogateescape").splitlines()
-        songs = [line.strip() for line in lines if line.strip()]
     result = run_collection(
         arguments.collection,
         arguments.systems,
@@ -77,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         protocol=arguments.protocol,
         metrics=arguments.metrics and arguments.metrics.replace(",", " ").split(),
         function_names=_function_names(arguments.function_names),
-        songs=songs,
+        songs=arguments.songs and read_names(arguments.songs),
         output=arguments.output,
         n_jobs=arguments.jobs,
         scheduler=arguments.scheduler,

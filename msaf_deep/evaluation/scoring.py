@@ -65,14 +65,6 @@ def judges(reference: Reference, protocol: Protocol, besides: str | None = None)
     return [name for name in names if name == protocol.annotator]
 
 
-def annotated_levels(reference: Reference, annotator: str) -> list[Segmentation]:
-    """Coarse to fine; functions only for an annotator who gave nothing else."""
-    own = [each for each in reference.annotations if each.annotator == annotator]
-    levels = [each for each in own if each.level != "function"] or own
-    levels.sort(key=lambda each: (each.level != "upper", each.level != "lower"))
-    return [each.segmentation for each in levels]
-
-
 def score_song(
     reference: Reference, annotators: Sequence[str], estimate: Estimate | None, protocol: Protocol
 ) -> dict[str, Comparison]:
@@ -105,7 +97,7 @@ def _compare(
         return Comparison(confusion.scores(), confusion, _sections(truth, protocol), ())
     candidates = estimate.levels if chooses_level(estimate, protocol) else [estimate.flat]
     scores = _best([_flat(truth, level, protocol, estimate.by_annotator) for level in candidates])
-    levels, guess = annotated_levels(reference, annotator), estimate.levels
+    levels, guess = reference.structure(annotator).levels, estimate.levels
     if protocol.wants(T_METRICS):
         scores |= t_scores(levels, guess)
     if protocol.wants(L_METRICS) and all(level.labels for level in (*levels, *guess)):

@@ -20,7 +20,7 @@ from ..host.estimations import system_parameters, write_estimation
 from ..host.runner import SongRunner, system_key
 from ..host.system import System, find_algorithm, full_config
 from .protocols import FEATURE_METRICS
-from .scoring import Estimate, annotated_levels, chooses_level, judges, score_song, scored_level
+from .scoring import Estimate, chooses_level, judges, score_song, scored_level
 from .song_task import Annotator, Outcome, SongTask, Source, Stored
 from .systems import uses_reference
 
@@ -97,17 +97,22 @@ class SongWork:
             return replace(self._annotated(self._reference, source.name), by_annotator=True)
         if source.path is None:
             raise AnnotationError(f"{source.folder}: no estimation for {self._entry.name}")
-        stored = read_annotations(source.path, [], self._reference.duration or None)
+        notes: list[str] = []
+        stored = read_annotations(source.path, notes, self._reference.duration or None)
         if len(stored.annotators) > 1:
-            warnings.warn(f"{source.path}: only its first estimation is scored", stacklevel=1)
+            notes.append(f"{source.path}: only its first estimation is scored")
+        for note in notes:
+            warnings.warn(note, stacklevel=1)
         estimate = self._annotated(stored, stored.annotators[0])
-        people = (annotated_levels(self._reference, name) for name in self._reference.annotators)
+        people = (self._reference.structure(name).levels for name in self._reference.annotators)
         return replace(estimate, by_annotator=any(_same(estimate.levels, own) for own in people))
 
     def _annotated(self, reference: Reference, annotator: str) -> Estimate:
-        levels = annotated_levels(reference, annotator)
-        flat = scored_level(reference, annotator, self._protocol) or levels[0]
-        return Estimate(flat, levels, named=named_sections(reference, annotator))
+        structure = reference.structure(annotator)
+        flat = scored_level(reference, annotator, self._protocol)
+        if flat is None or self._protocol.level == "upper":
+            flat = structure.flat  # which carries the functions, for the report
+        return Estimate(flat, structure.levels, named=named_sections(reference, annotator))
 
     def _analysed(self, system: System) -> Estimate:
         structure = self._structure(system)

@@ -88,6 +88,10 @@ def _parse(spec: Any) -> tuple[str, System]:
         name = ":".join([feature or "", boundaries, labels or ""]).rstrip(":")
         name = name if feature or labels else boundaries
         name += "".join(f",{flag}" for flag in FLAGS if flags[flag]) + _spell(fields)
+    if isinstance(weights := fields.get("weights"), Mapping):  # a cluster works in other folders
+        fields["weights"] = {
+            key: str(Path(p).expanduser().absolute()) for key, p in weights.items()
+        }
     return str(name), System(feature, boundaries, labels, fields, **flags)
 
 

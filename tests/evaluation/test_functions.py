@@ -93,6 +93,14 @@ def test_the_mapping_can_be_changed(score, tmp_path, capsys):
         score(function_names={"verse": 1})
 
 
+def test_all_in_ones_json_is_scored(score, tmp_path):
+    rows = [(0, 0.1, "start"), (0.1, 20, "verse"), (20, 30, "chorus"), (30, 40, "inst")]
+    segments = [dict(zip(("start", "end", "label"), row, strict=True)) for row in rows]
+    (tmp_path / "tool" / "a.lab").unlink()
+    (tmp_path / "tool" / "a.json").write_text(json.dumps({"bpm": 100, "segments": segments}))
+    assert score(protocol="mirex2025").songs[0].scores["ACC"] == pytest.approx(29.9 / 40)
+
+
 def test_names_as_datasets_spell_them():
     expected = {
         "verse": ["Verse (Guitar Solo)", "verse_one", "PRE CHORUS", "pre-verse"],

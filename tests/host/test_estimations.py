@@ -13,6 +13,7 @@ from msaf.exceptions import NoEstimationsError
 
 from msaf_deep import MsafDeepError
 from msaf_deep.algorithms.structure import Segmentation, Structure
+from msaf_deep.datasets.references import Annotation, Reference, write_reference
 from msaf_deep.host.estimations import system_parameters, write_estimation
 from msaf_deep.host.system import System, full_config
 
@@ -110,3 +111,13 @@ def test_msafs_scores_survive_empty_sections_and_ragged_ends(tmp_path, hier, est
     clean = score("clean", [0, 10, 30], [0, 5, 10, 30])
     assert 0 < clean["t_measure10" if hier else "PWF"] < 1
     assert score("ragged", [0, 0, 10, 30], [0, 5, 5, 10, 29.96]) == clean
+
+
+def test_importing_adds_no_boundary_to_msafs_scores(tmp_path):
+    upper = Segmentation(np.array([4.0, 10, 30]), ("A", "B"))
+    levels = Annotation(upper), Annotation(Segmentation(np.array([0.0, 36]), ("a",)), "lower")
+    write_reference(tmp_path / "references" / "song.jams", Reference(36, levels))
+    write(tmp_path / "estimations" / "song.jams", System("pcp", "sf"), 10)
+    (tmp_path / "audio").mkdir()
+    (tmp_path / "audio" / "song.wav").touch()
+    assert msaf.eval.process(str(tmp_path), "sf", n_jobs=1)["HitRate_t3F"][0] == 1

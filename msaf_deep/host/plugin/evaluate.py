@@ -8,6 +8,7 @@ from typing import Any
 
 import msaf
 
+from ...datasets.references import read_reference
 from ...features.atomic import write_text
 from ...features.cache import cache_key
 from ..estimations import filed_config
@@ -38,6 +39,25 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     if table and arguments["save"]:
         write_text(table, results.to_csv())
     return results
+
+
+def track_results(
+    stock: Callable[..., Any],
+    est_file: str,
+    ref_file: str,
+    boundaries_id: str,
+    labels_id: str | None,
+    config: dict[str, Any],
+    bins: int = 251,
+    annotator_id: int = 0,
+) -> Any:
+    """Flat scores leave out the sections that `import` adds for MSAF's hierarchical ones."""
+    if config["hier"] or b'"msaf_deep_reference_version"' not in Path(ref_file).read_bytes():
+        return stock(est_file, ref_file, boundaries_id, labels_id, config, bins, annotator_id)
+    truth = read_reference(ref_file).annotations[annotator_id].segmentation
+    intervals, labels = msaf.io.read_estimations(est_file, boundaries_id, labels_id, **config)
+    names = [section.label for section in truth.sections]
+    return msaf.eval.compute_results(truth.intervals, intervals, names, labels, bins, est_file)
 
 
 def _table_path(system: System, arguments: dict[str, Any]) -> Path | None:

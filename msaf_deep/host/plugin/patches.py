@@ -81,6 +81,7 @@ PATCHES = [
     Patch("run.run_algorithms", around(process.run_algorithms), "likewise; and cnmf is unseeded"),
     Patch("run.process_track", around(process.process_track), "songs share one config"),
     Patch("eval.process", around(evaluate.process), "deep systems, and stale tables"),
+    Patch("eval.compute_gt_results", around(evaluate.track_results), "import pads references"),
     Patch("eval.process_track", lambda _: evaluate.process_track, "workers may lack the hook"),
     Patch(
         "algorithms.interface.SegmenterInterface._preprocess",
