@@ -68,6 +68,15 @@ def test_editing_either_method_changes_the_table(capsys, jobs):
     assert (edited[0] != feature, edited[1] < 0.5) == (True, True)
 
 
+def test_a_dask_cluster_gets_the_methods(capsys, tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        assert table(capsys, "mine:even", *plugin(), "--scheduler", cluster.scheduler_address) == [
+            1
+        ]
+
+
 def test_an_unchanged_method_is_not_run_again():
     def noted(samples, sr):
         with open("calls", "a") as file:
@@ -177,6 +186,12 @@ def test_wrong_sections_are_named(result, cause):
     register_algorithm("wrong", lambda *_: result)
     with pytest.raises(MsafDeepError, match=f"song0.wav: algorithm wrong: .*{cause}"):
         analyze(SONG, boundaries_id="wrong")
+
+
+def test_tune_takes_an_own_feature(capsys):
+    words = "tune c mine:foote --grid M_gaussian=4,16 --folds 2 -q"
+    assert main([*words.split(), *plugin()]) == 0
+    assert "Best of 3 settings" in capsys.readouterr().out
 
 
 def test_built_in_names_are_kept():
