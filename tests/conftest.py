@@ -13,7 +13,8 @@ from hypothesis import HealthCheck, settings
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.audio.timeline import Beats
-from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import write_reference
 from msaf_deep.features.table import FEATURES
 
 os.environ["MPLBACKEND"] = "Agg"

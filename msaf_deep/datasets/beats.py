@@ -12,7 +12,7 @@ from .text import parse_time
 
 _LAST_POSITION = 64
 _LONGEST_BAR_SECONDS, _LONGEST_BAR_BEATS = 12, 12
-_AIST_BEAT, _AIST_DOWNBEAT = 48, 384
+_AIST_DOWNBEAT = 384
 _HINT = "name the columns in a header row, such as time_ms,position"
 
 
@@ -50,7 +50,9 @@ def _positions(table: Table, later: list[int], earlier: list[int]) -> list[float
     for column in later + earlier:
         values = np.array([parse_time(row.cell(column)) for row in table.rows], float)
         if table.path.name.lower().endswith(".beat.txt") and _AIST_DOWNBEAT in values:
-            values = np.where(values < 0, np.nan, values % _AIST_DOWNBEAT / _AIST_BEAT + 1)
+            rows = np.arange(len(values))
+            downbeat = np.fmax.accumulate(np.where(values == _AIST_DOWNBEAT, rows, np.nan))
+            values = np.where(values < 0, np.nan, rows - downbeat + 1)
         known = values[np.isfinite(values)]
         if not len(known) or (known % 1).any() or np.median(known) > _LAST_POSITION:
             continue

@@ -12,8 +12,9 @@ from ..audio.chroma_file import CHROMA_SUFFIX
 from ..audio.search import AUDIO_SUFFIXES, find_audio
 from ..errors import AnnotationError, AudioError, MsafDeepError
 from ..features.song import Settings, open_recording
+from .annotations import Reference
 from .beats import file_beats
-from .references import ANNOTATION_SUFFIXES, Reference, is_annotation, read_song_reference
+from .references import ANNOTATION_SUFFIXES, is_annotation, read_song_reference
 
 _REFERENCE_SUFFIXES = sorted(ANNOTATION_SUFFIXES, key=lambda s: (s != ".jams", s == ".json", s))
 

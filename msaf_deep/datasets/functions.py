@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..errors import SettingsError
-from .references import Reference
+from .annotations import Reference
 
 # From a name to its function, or to None for a name that says nothing about it.
 FunctionNames = Mapping[str, str | None]

@@ -4,6 +4,7 @@ The jams package takes seconds to import, and refuses many published files.
 """
 
 import json
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Beats
 from ..errors import AnnotationError
+from .annotations import level_name
 from .beats import make_beats
 from .rows import MAX_ROWS
 from .spans import UNLABELLED, Span, join_spans
@@ -55,11 +57,6 @@ def seconds(value: object, place: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 1e300:
         raise AnnotationError(f"{place}: expected a number of seconds, found {value!r:.40}")
     return checked_time(float(value), place)
-
-
-def level_name(depth: int) -> str:
-    """0 is the upper level. Finer ones go on with `level3`, coarser ones with `level0`."""
-    return {0: "upper", 1: "lower"}.get(depth, f"level{depth + 1}")
 
 
 def levels_of(
@@ -121,7 +118,8 @@ def beats_of(entry: Entry, place: str) -> Beats | None:
 
 def text(value: object) -> str:
     # JSON can spell half of a surrogate pair, which no file or terminal takes.
-    return "" if value is None else str(value).encode(errors="replace").decode()
+    whole = "" if value is None else str(value).encode(errors="replace").decode()
+    return unicodedata.normalize("NFC", whole).strip()
 
 
 def _observations(entry: Entry, place: str) -> list[Entry]:

@@ -4,19 +4,18 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.structure import FUNCTIONS, Segmentation, Structure, letter
-from ..audio.timeline import Beats
+from ..algorithms.structure import Segmentation, Structure, letter
 from ..errors import AnnotationError
 from ..features.atomic import write_text
 from . import jams, json_files
-from .sections import read_sections
+from .annotations import Annotation, Reference, annotations_of, level_name
+from .sections import read_sections, split_captions
 from .spans import pad
 from .text import MAX_JAMS_MEGABYTES, read_text
 
@@ -26,69 +25,7 @@ _LEVELS = ("upper", "lower", "function")
 _SALAMI_LOWER = re.compile(r"[a-z][a-z]?'*|[Ss]ilence")
 _SHORT_NAMES = 26 * 27
 ANNOTATION_SUFFIXES = frozenset({".lab", ".txt", ".csv", ".tsv", ".jams", ".json"})
-# How our Audacity labels hold a label and a function.
-_CAPTION = re.compile(rf"([A-Z]{{1,2}}['\d]*) ({'|'.join(FUNCTIONS)})|(.+) \| (.+)")
 _OVERRUN_SECONDS, _SHORTFALL_SECONDS, _SHORTFALL_SHARE = 1.0, 5.0, 0.2
-
-
-@dataclass(frozen=True)
-class Annotation:
-    """One annotator's segmentation at one level: `upper`, `lower` or `function`.
-
-    A hierarchy with more than two levels goes on with `level3`, `level4` and so on. Levels
-    that are coarser than the upper one are `level0`, `level-1` and so on.
-    """
-
-    segmentation: Segmentation
-    level: str = "upper"
-    annotator: str = "1"
-
-
-@dataclass(frozen=True)
-class Reference:
-    duration: float
-    annotations: tuple[Annotation, ...]
-    # A position of 0 means that the beat's place in its bar is unknown.
-    beats: Beats | None = None
-    # Lower-case names, such as title, split, class and source.
-    metadata: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def annotators(self) -> list[str]:
-        return list(dict.fromkeys(annotation.annotator for annotation in self.annotations))
-
-    def find(self, level: str = "upper", annotator: str | None = None) -> Segmentation | None:
-        """The first segmentation at `level`, by `annotator` if one is named."""
-        for annotation in self.annotations:
-            if annotation.level == level and annotator in (None, annotation.annotator):
-                return annotation.segmentation
-        return None
-
-    def structure(self, annotator: str | None = None) -> Structure:
-        """An annotator's levels, coarse to fine. The upper one is main, and has the functions."""
-        name = self.annotators[0] if annotator is None else annotator
-        own = {a.level: a.segmentation for a in self.annotations if a.annotator == name}
-        named = own.pop("function", None) if len(own) > 1 else None
-        names = sorted(own, key=_depth)
-        levels, main = [own[name] for name in names], names.index("upper") if "upper" in own else 0
-        if named and named.labels:
-            rows = named.section_at(levels[main].intervals.mean(axis=1))
-            levels[main] = replace(levels[main], functions=tuple(named.labels[i] for i in rows))
-        return Structure(levels, main)
-
-
-def _depth(level: str) -> int:
-    number = re.search(r"-?\d{1,9}", level)
-    return int(number[0]) - 1 if number else int(level != "upper")
-
-
-def _annotations(structure: Structure) -> tuple[Annotation, ...]:
-    """The reverse of `Reference.structure`."""
-    levels, flat = enumerate(structure.levels, -structure.main_level), structure.flat
-    found = [Annotation(level, jams.level_name(depth)) for depth, level in levels]
-    if flat.functions:
-        found.append(Annotation(replace(flat, labels=flat.functions, functions=None), "function"))
-    return tuple(sorted(found, key=lambda annotation: annotation.level != "upper"))
 
 
 def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None) -> Reference:
@@ -104,13 +41,15 @@ def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Refer
         raise AnnotationError(f"{path}: reference format {version} needs a newer msaf-deep")
     stated = jams.seconds(about.get("duration") or 0, f"{path}, duration")
     found: dict[tuple[str, str], Segmentation] = {}
-    beats = None
+    beats, annotator = None, "1"
     for number, entry in enumerate(document["annotations"], 1):
         place = f"{path}, annotation {number}"
         beats = beats or jams.beats_of(entry, place)
         name = jams.part(entry, "annotation_metadata", "annotator").get("name")
         levels = dict(jams.levels_of(entry, place, notes, imported=_VERSION_KEY in sandbox))
-        annotator, count = jams.text(name) or "1", 1
+        # A file of estimations names nobody, and has each one's functions right after it.
+        follows = list(levels) == ["function"] and "boundaries_id" in jams.part(entry, "sandbox")
+        annotator, count = jams.text(name) or (annotator if follows else "1"), 1
         if entry.get("namespace") == "multi_segment":
             levels = _around(found.get(("upper", annotator)), levels)
         while any((level, annotator) in found for level in levels):
@@ -133,13 +72,14 @@ def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Refer
 def _around(upper: Segmentation | None, levels: dict[str, Segmentation]) -> dict[str, Segmentation]:
     """A hierarchy that repeats the annotator's upper level gives their other levels."""
     found = list(levels.values())
-    for main, level in enumerate(found):
+    # Of equal levels, the middle one is the likeliest to have been the main one.
+    for main, level in sorted(enumerate(found), key=lambda it: abs(2 * it[0] + 1 - len(found))):
         if (
             upper
             and level.labels == upper.labels
             and np.array_equal(level.boundaries.round(6), upper.boundaries.round(6))
         ):
-            return {jams.level_name(d): it for d, it in enumerate(found, -main) if d}
+            return {level_name(d): it for d, it in enumerate(found, -main) if d}
     return levels
 
 
@@ -215,7 +155,7 @@ def read_annotations(
     if path.suffix.lower() not in (".jams", ".json"):
         sections = read_sections(path, notes, duration, columns)
         is_audacity = path.suffix.lower() == ".txt"
-        structure = Structure([_split_captions(sections) if is_audacity else sections])
+        structure = Structure([split_captions(sections) if is_audacity else sections])
         beats, corrected = None, read_text(path).lower().startswith("# corrected")
     elif "annotations" in (document := jams.read_json(path)) or path.suffix.lower() == ".jams":
         reference = _jams_reference(jams.checked_document(document, path), path, notes)
@@ -226,20 +166,7 @@ def read_annotations(
         structure = json_files.structure_of(document, path, notes)
         beats, corrected = json_files.beats_of(document, path), json_files.is_corrected(document)
     end, facts = float(structure.flat.boundaries[-1]), {"corrected": "true"} if corrected else {}
-    return Reference(end, _annotations(structure), beats, facts)
-
-
-def _split_captions(sections: Segmentation) -> Segmentation:
-    """`A verse` and `Riff | verse` are a label and a function."""
-    matches = [_CAPTION.fullmatch(label) for label in sections.labels or ()]
-    if not sections.labels or sections.functions or not any(matches):
-        return sections
-    pairs = [
-        (match[1] or match[3], match[2] or match[4]) if match else (label, "")
-        for label, match in zip(sections.labels, matches, strict=True)
-    ]
-    labels, functions = zip(*pairs, strict=True)
-    return replace(sections, labels=labels, functions=functions)
+    return Reference(end, annotations_of(structure), beats, facts)
 
 
 def read_song_reference(

@@ -86,11 +86,11 @@ def _choose_separator(path: Path, lines: list[str]) -> str:
 
 def _are_decimal_commas(path: Path, lines: list[str]) -> bool:
     """Whether lines such as `12,5` are one time each, rather than two cells."""
-    pairs = [re.fullmatch(r"(\d+),(\d+)\s*", line) for line in lines if re.search(r",\S", line)]
+    pairs = [re.fullmatch(r"([\d:]+),(\d+)\s*", line) for line in lines if re.search(r",\S", line)]
     cells = [cell for pair in pairs if pair for cell in pair.groups()]
     if len(pairs) < 2 or not all(pairs):
         return False
-    is_padded = any(re.match(r"0\d", cell) for cell in cells)
+    is_padded = any(re.match(r"0\d|.*:", cell) for cell in cells)
     meeting = sum(end == start for end, start in zip(cells[1::2], cells[2::2], strict=False))
     if is_padded or 2 * meeting >= len(pairs) - 1:
         return is_padded
@@ -105,9 +105,13 @@ def read_index(path: Path, key: str) -> dict[str, dict[str, str]]:
     for first, line in enumerate(lines[:SAMPLE_ROWS]):
         for separator in ",;\t|":
             if key in (names := split(line.lower().lstrip("#"), separator)):
-                rows = (split(line, separator) for line in lines[first + 1 :] if line[0] != "#")
+                rows = (
+                    split(line, separator) for line in lines[first + 1 :] if line[0] not in "#`"
+                )
                 table = [dict(zip(names, row, strict=False)) for row in rows]
-                return {row[key]: row for row in table if row.get(key, "").lower() not in ("", key)}
+                # A spreadsheet may repeat the header, or end with a sum.
+                others = ("", key, "total")
+                return {row[key]: row for row in table if row.get(key, "").lower() not in others}
     raise AnnotationError(f"{path}: it has no column called {key!r}")
 
 

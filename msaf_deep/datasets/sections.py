@@ -6,11 +6,12 @@ layout only if it is the only one whose times are consistent.
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
-from ..algorithms.structure import Segmentation
+from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..errors import AnnotationError
 from .rows import SPACES, Row
 from .spans import Span, join_spans
@@ -19,6 +20,8 @@ from .text import checked_time, parse_time
 
 _HINT = "name the columns in a header row, or with import's --columns, such as start,end,label"
 _MOST_TIME_COLUMNS = 6
+# How our Audacity labels hold a label and a function.
+_CAPTION = re.compile(rf"([A-Z]{{1,2}}['\d]*) ({'|'.join(FUNCTIONS)})|(.+) \| (.+)")
 
 
 class Layout(NamedTuple):
@@ -41,6 +44,19 @@ def read_sections(
         layouts = _consistent_layouts(table)
         layout, label = layouts[0], _label_column(table, layouts)
     return _sections(table, layout, label, notes, duration)
+
+
+def split_captions(sections: Segmentation) -> Segmentation:
+    """`A verse` and `Riff | verse` are a label and a function."""
+    matches = [_CAPTION.fullmatch(label) for label in sections.labels or ()]
+    if not sections.labels or sections.functions or not any(matches):
+        return sections
+    pairs = [
+        (match[1] or match[3], match[2] or match[4]) if match else (label, "")
+        for label, match in zip(sections.labels, matches, strict=True)
+    ]
+    labels, functions = zip(*pairs, strict=True)
+    return replace(sections, labels=labels, functions=functions)
 
 
 def _sections(
@@ -80,7 +96,7 @@ def _glue(table: Table, label: int | None) -> str:
     rows, after = table.rows, [row.cell(label + 1) for row in table.rows]
     numbers = all(parse_time(cell) is not None for cell in after if cell)
     if table.separator == SPACES:
-        return " " * (parse_time(rows[0].cell(0)) is not None)
+        return " " * any(parse_time(cell) is not None for cell in rows[0].cells[:label])
     # In `0,10,solo, quiet` only the label's own comma has a space after it.
     spaced = all(", " in row.text and ", " not in row.text[: len(row.cells[0]) + 2] for row in rows)
     ragged = any(len(row.cells) <= label + 1 for row in rows[:-1])
@@ -97,7 +113,11 @@ def _consistent_layouts(table: Table) -> list[Layout]:
             )
     fits: dict[int, dict[Layout, tuple[float, ...]]] = {}
     errors = []
+    # One row of three numbers and a label is too little to go by.
+    is_telling = len(table.rows) > 1 or not {0, 1, 2} <= table.numbers().keys()
+    is_telling |= not table.rows[0].cell(3)
     for rank, layout in enumerate(_candidates(table)):
+        is_usual = not rank and is_telling
         notes: list[str] = []
         try:
             times = tuple(_sections(table, layout, None, notes).boundaries.round(2))
@@ -106,7 +126,6 @@ def _consistent_layouts(table: Table) -> list[Layout]:
             continue
         # The usual layout may need any repair; the others no more than the closing of a slip.
         has_ends = layout != Layout(layout.start)
-        is_usual = not rank and (len(table.rows) > 1 or len(table.numbers()) < 3)
         if is_usual or not has_ends or len(times) == len(table.rows) + 1:
             fits.setdefault(bool(notes) + (not is_usual), {})[layout] = times
     best = fits[min(fits)] if fits else {}
@@ -146,7 +165,7 @@ def _is_no_time(table: Table, values: list[float | None], column: int, start: in
 
 
 def _label_column(table: Table, layouts: list[Layout]) -> int | None:
-    """Words after the times; else words before them; else whole numbers after them."""
+    """Words after the times; else words before them; else whole numbers."""
     numbers, used = table.numbers(), {c for layout in layouts for c in layout if c is not None}
     used |= {c for c in numbers if c > min(used) and any(numbers[c] == numbers[u] for u in used)}
     if table.separator == SPACES and 0 in numbers:
@@ -155,7 +174,11 @@ def _label_column(table: Table, layouts: list[Layout]) -> int | None:
     for column in set(range(max(len(row.cells) for row in table.rows))) - used:
         cells = {row.cell(column) for row in table.rows} - {"", "-", "\u2013", "\u2014", "-->"}
         is_before, is_number = column < layouts[0].start, column in numbers
-        if cells and not (is_number and (is_before or any(x and x % 1 for x in numbers[column]))):
-            rank = 2 if is_number else is_before * (1 if len(cells) > 1 else 3)
+        if is_number and any(value and value % 1 for value in numbers[column]):
+            continue  # confidences
+        if cells and not (
+            is_number and is_before and (counts_rows(numbers[column]) or len(cells) < 2)
+        ):
+            rank = 2 + is_before if is_number else is_before * (1 if len(cells) > 1 else 4)
             ranks.append((rank, -column if is_before else column))
     return abs(min(ranks)[1]) if ranks else None

@@ -31,6 +31,7 @@ _OTHER_UNITS = {"sample", "samples", "frame", "frames", "bar", "bars", "beats", 
 _NEARLY_A_TIME = re.compile(r"[-+]?[\dOo.,:]*\d[\dOo.,:]*\w?|nan|-?inf|#.*", re.IGNORECASE)
 # `#N/A` and `#REF!` are a spreadsheet's broken cells. Audacity's frequencies follow a backslash.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%|```|\\")
+_NUMBER = re.compile(r"0*[1-9]\d*")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
@@ -121,10 +122,12 @@ def _is_title(row: Row, table: Table) -> bool:
     """Tells a title, even `01 My Song`, from a first row with a mistyped or missing time."""
     last = table.rows[max(0, len(table.rows) - 2)]
     timed = [column for column, cell in enumerate(last.cells) if parse_time(cell) is not None]
-    timed = [table.named[r] for r in ("start", "end") if r in table.named] or timed[:2] or [0]
-    cells = [cell for column in timed if _NEARLY_A_TIME.fullmatch(cell := row.cell(column))]
-    is_numbered = re.fullmatch(r"0*[1-9]\d*", row.cell(0)) and cells == row.cells[:1]
-    return not cells or bool(is_numbered and len(timed) > 1)
+    timed = (timed[:2] if table.separator == SPACES else timed) or [0]
+    cells = [row.cell(column) for column in timed]
+    cells = [c for c in cells if parse_time(c) is not None or _NEARLY_A_TIME.fullmatch(c)]
+    start, end = (parse_time(last.cell(column)) for column in (0, 1))
+    has_ends = not table.named and start is not None and end is not None and start <= end
+    return not cells or bool(has_ends and cells == row.cells[:1] and _NUMBER.fullmatch(cells[0]))
 
 
 def _take_header(table: Table, cells: Sequence[str], place: str, given: bool = False) -> bool:

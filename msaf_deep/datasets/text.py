@@ -11,6 +11,8 @@ from ..errors import AnnotationError
 
 MAX_TABLE_MEGABYTES = 8
 MAX_JAMS_MEGABYTES = 64
+# No editor saves in these, and a few Western accents are easily taken for them.
+_UNUSED = ("iso8859-3", "iso8859-4", "iso8859-10", "iso8859-14", "iso8859-16", "mac-latin2")
 _DECIMAL = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.ASCII)
 _CLOCK = re.compile(r"(?:(\d+):(?=[0-5]?\d:))?(\d+):([0-5]\d(?:[.,]\d+)?)", re.ASCII)
 _GROUPED = re.compile(r"\d{1,3}(,\d{3}\.|\.\d{3},|[ '\u2019]\d{3}[.,])\d+", re.ASCII)
@@ -27,7 +29,8 @@ def read_text(path: Path, megabytes: int = MAX_TABLE_MEGABYTES) -> str:
                 f"{path}: {size:.1f} MB is too large for an annotation; the limit is {megabytes} MB"
             )
         data = path.read_bytes()
-        text = data.decode(chardet.detect(data, max_bytes=len(data) + 1)["encoding"] or "")
+        found = chardet.detect(data, max_bytes=len(data) + 1, exclude_encodings=_UNUSED)
+        text = data.decode(found["encoding"] or "")
     except OSError as error:
         raise AnnotationError(f"{path}: cannot be read ({error.strerror})") from error
     except (LookupError, UnicodeError) as error:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from ..algorithms.structure import Section, Segmentation
 from ..audio.timeline import Embedding
+from ..datasets.annotations import Reference
 from ..datasets.functions import named_sections
-from ..datasets.references import Reference
 from .confusion import Confusion, confuse, is_function_metric, section_functions
 from .hierarchy import expand, l_scores, t_scores
 from .metrics import (

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure
+from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles
 from ..datasets.functions import named_sections
-from ..datasets.references import Reference, read_annotations
+from ..datasets.references import read_annotations
 from ..errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from ..features.cache import Arrays, Cache, as_json, cache_key, file_digest
 from ..features.song import Song

@@ -12,8 +12,8 @@ import numpy as np
 
 from .. import __version__
 from ..audio.timeline import Array
+from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles, open_collection
-from ..datasets.references import Reference
 from ..datasets.workers import CRASH, open_pool
 from ..errors import AudioError, MsafDeepError, SettingsError, WeightsError
 from ..features.cache import file_digest

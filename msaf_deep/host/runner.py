@@ -33,7 +33,7 @@ from .system import (
 )
 
 if TYPE_CHECKING:
-    from ..datasets.references import Reference
+    from ..datasets.annotations import Reference
     from .plugin.stock_features import StockFeatures
 
 

@@ -1,7 +1,9 @@
 """Plain annotation files, as people really save them."""
 
+import csv
+import io
 import json
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import numpy as np
 import pytest
@@ -14,6 +16,16 @@ from msaf_deep.datasets.references import read_annotations, read_segmentation
 TIMES, LABELS = [0, 10.25, 72.5, 101], ("intro", "verse one", "refrão")
 CLEAN = "0.0\t10.25\tintro\n10.25\t72.5\tverse one\n72.5\t101.0\trefrão\n"
 COMMAS, SEMICOLONS = CLEAN.replace("\t", ","), CLEAN.replace("\t", ";")
+
+
+def each(pattern, text):
+    return "".join(pattern.format(line) + "\n" for line in text.splitlines())
+
+
+def numbered(text, separator):
+    return "".join(f"{n}{separator}{line}\n" for n, line in enumerate(text.splitlines(), 1))
+
+
 SAME_AS_CLEAN = {
     "spaces": CLEAN.replace("\t", "  "),
     "commas": COMMAS,
@@ -42,6 +54,21 @@ SAME_AS_CLEAN = {
     "starts with decimal commas": "0,0 intro\n10,25 verse one\n72,5 refrão\n101,0 end\n",
     "audacity points": "0\t0\tintro\n10.25\t10.25\tverse one\n72.5\t72.5\trefrão\n101\t101\t\n",
     "audacity frequencies": CLEAN.replace("\n", "\n\\\t100.0\t4000.0\n"),
+    "numbered rows": "segment_id,start,end,function\n" + numbered(COMMAS, ","),
+    "numbered rows, no header": numbered(COMMAS, ","),
+    "the song's name": "song_name,start,end,section\n" + each("Help,{}", COMMAS),
+    "confidences": each("{},0.9", COMMAS),
+    "remarks": each("{},checked", COMMAS),
+    "elan": "t\t\t0\t10.25\t10.25\tintro\nt\t\t10.25\t72.5\t62.25\tverse one\n"
+    "t\t\t72.5\t101\t28.5\trefrão\n",
+    "sonic visualiser": "0.0,1,10.25,intro\n10.25,2,62.25,verse one\n72.5,1,28.5,refrão\n",
+    "ranges": "0:00 - 0:10.25 intro\n0:10.25-1:12.5: verse one\n[1:12.5 \u2013 1:41] refrão\n",
+    "chapters": "0:00 - intro\n0:10.25 - verse one\n1:12.5 - refrão\n1:41 - End\n",
+    "reaper": "#,Name,Start,End,Length\nM1,intro,0:00.000,,\nM2,verse one,0:10.250,,\n"
+    "M3,refrão,1:12.500,,\nM4,End,1:41.000,,\n",
+    "a dragged point": "0\t0\tintro\n10.25\t10.3\tverse one\n72.5\t72.5\trefrão\n101\t101\t\n",
+    "a point among regions": CLEAN.replace("10.25\t72.5", "10.25\t10.25"),
+    "a backwards tail": CLEAN + "101.0\t100.98\tsilence\n",
     "decomposed accent": CLEAN.replace("ã", "a\u0303"),
 }
 BROKEN = {
@@ -60,6 +87,10 @@ BROKEN = {
     "0.0\t900.5\tA\n900.5\t1,200\tB\n": "line 2: 1,200 may mean",
     "start_sample,end_sample,label\n0,44100,A\n": "line 1: the times are in sample",
     "0\t10\tA\n10\t50000\tB\n": "line 2: 50000 s is too long; the limit is 12 hours",
+    "0 10 A\n10 20 B\n30 40 C\n": "line 1: the columns can be read in several ways.*--columns",
+    "0,1,10,A\n10,2,20,B\n": "line 1: the columns can be read in several ways",
+    "0 10 A\n15 5 B\n22 8 C\n": "line 2: the section ends at 5 s.*--columns",
+    "0,10\n15,20\n": "commas may be decimal points or separators",
     "Dear reader,\nhello\n": "line 1: expected rows that start with a time",
     " \n": "the file is empty",
     "\0\1\2\3\4\5\6\7" * 4: "not a text file",
@@ -84,6 +115,26 @@ def test_every_form_reads_like_the_clean_file(tmp_path, form):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
 def test_every_encoding_reads_like_the_clean_file(tmp_path, encoding):
     assert as_lists(read_segmentation(saved(tmp_path, CLEAN.encode(encoding)))) == (TIMES, LABELS)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [("cp1251", ("куплет", "припев")), ("shift_jis", ("イントロ", "サビ"))],
+)
+def test_other_scripts_are_not_garbled(tmp_path, encoding, labels):
+    text = "0\t10\t{}\n10\t20\t{}\n".format(*labels)
+    assert read_segmentation(saved(tmp_path, text.encode(encoding))).labels == labels
+
+
+def test_minutes_and_a_label_of_two_lines(tmp_path):
+    text = 'start (min),end (min),label\n0,0.25,"slow\nintro"\n0.25,1.5,"a ""b"", c"\n'
+    expected = [0, 15, 90], ("slow\nintro", 'a "b", c')
+    assert as_lists(read_segmentation(saved(tmp_path, text))) == expected
+
+
+def test_a_stray_quote_swallows_no_row(tmp_path):
+    text = '0,10,"intro\n10,20,verse\n20,30,12"\n'
+    assert read_segmentation(saved(tmp_path, text)).labels == ('"intro', "verse", '12"')
 
 
 @pytest.mark.parametrize(
@@ -138,22 +189,63 @@ def test_too_many_rows_are_refused(tmp_path):
         read_segmentation(saved(tmp_path, "0 1 A\n" * 200_001))
 
 
-@given(
-    lengths=st.lists(st.integers(1, 90_000), min_size=1, max_size=8),
-    names=st.lists(st.sampled_from(["A'", "verse 2", "été", "solo, quiet", "end"]), min_size=8),
-    separator=st.sampled_from(["\t", " ", ";", ","]),
-    point=st.sampled_from(".,"),
-    ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
-    header=st.booleans(),
-)
-def test_any_mix_of_conventions_reads_back(
-    tmp_path, lengths, names, separator, point, ending, header
-):
-    times = np.cumsum([0, *lengths]) / 1000
-    cells = [f"{time:.3f}".replace(".", "." if separator == "," else point) for time in times]
-    rows = [["Start", "End", "Label"]] * header + list(zip(cells, cells[1:], names, strict=False))
-    path = saved(tmp_path, ending.join(separator.join(row) for row in rows))
-    assert as_lists(read_segmentation(path)) == (times.tolist(), tuple(names[: len(lengths)]))
+LAYOUTS = [
+    "start end label",
+    "start label",
+    "start duration label",
+    "start end duration label",
+    "id start end label",
+    "id start label",
+    "song start end label",
+    "label start end",
+    "start end label confidence",
+    "start confidence duration label",
+]
+NAMES = ["A'", "verse 2", "2nd verse", "solo, quiet", "a;b", '12" mix', "1", "2", "7", "refrão"]
+
+
+@st.composite
+def written_tables(draw):
+    """A structure, and its bytes in some layout and encoding."""
+    step = draw(st.sampled_from([1, 250, 1000]))
+    lengths = draw(st.lists(st.integers(2000 // step, 90_000 // step), min_size=3, max_size=7))
+    times = np.cumsum([draw(st.sampled_from([0, 0, 500, 12_000])), *np.array(lengths) * step])
+    separator, header = draw(st.sampled_from("\t ;,|")), draw(st.booleans())
+    layouts = [it for it in LAYOUTS if separator != " " or it.endswith("label")]
+    layout = draw(st.sampled_from(layouts)).split()
+    # Only a header can tell labels in the first column from the rows' numbers.
+    names = [name for name in NAMES if header or layout[0] != "label" or not name.isdigit()]
+    labels = [draw(st.sampled_from(names)) for _ in lengths]
+    point, style = draw(st.sampled_from(".,")), draw(st.sampled_from(["{:g}", "{:.3f}", "clock"]))
+
+    def spelled(ms):
+        clock = f"{ms // 60_000}:{ms % 60_000 / 1000:06.3f}"
+        text = clock if style == "clock" else style.replace(":g", ":.9g").format(ms / 1000)
+        return text.replace(".", point)
+
+    has_ends = {"end", "duration"} & set(layout)
+    spans = list(zip(times, times[1:], labels, strict=False))
+    rows = [layout] * header
+    for index, (start, end, label) in enumerate(spans + [(times[-1], 0, "end")] * (not has_ends)):
+        cells = {"start": spelled(start), "end": spelled(end), "duration": spelled(end - start)}
+        cells |= {"id": str(index + 1), "song": "Help", "confidence": f"0{point}75", "label": label}
+        rows.append([cells[name] for name in layout])
+    ending, file = draw(st.sampled_from(["\n", "\r\n", "\r", "\n\n"])), io.StringIO()
+    csv.writer(file, delimiter=separator, lineterminator=ending).writerows(rows)
+    text = ending.join(map(" ".join, rows)) if separator == " " else file.getvalue()
+    encoding = draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"]))
+    encoding = "mac-roman" if (encoding, ending) == ("cp1252", "\r") else encoding
+    is_plain = header or layout in (["start", "end", "label"], ["start", "label"])
+    must_read = is_plain and (header or not any(map(str.isdigit, labels)))
+    return text.encode(encoding), ((times / 1000).tolist(), tuple(labels)), must_read
+
+
+@settings(max_examples=400)
+@given(written_tables())
+def test_any_layout_and_encoding_reads_back_or_is_refused(tmp_path, table):
+    content, structure, must_read = table
+    with nullcontext() if must_read else suppress(MsafDeepError):
+        assert as_lists(read_segmentation(saved(tmp_path, content))) == structure
 
 
 def assert_valid_or_refused(path):

@@ -1,14 +1,20 @@
 """`msaf-deep import`, on small datasets in each layout."""
 
 import io
+import json
+import os
 import shutil
+import sys
 import tarfile
+import zipfile
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 import soundfile
 
 from msaf_deep.cli.main import main
+from msaf_deep.datasets.pairing import unique_names
 from msaf_deep.datasets.references import read_reference
 
 AUDIO = None
@@ -155,6 +161,53 @@ def test_rwc(run, songs, tmp_path):
     assert links(tmp_path)["RM-P017.wav"] == "data/audio/rwc-p-m02/1.wav"
 
 
+def test_rwc_as_mirdata_keeps_it(run, songs, tmp_path):
+    said = run(
+        {
+            "annotations/AIST.RWC-MDB-J-2001.CHORUS/RM-J044.CHORUS.TXT": '0\t2000\t"theme"\n',
+            "annotations/AIST.RWC-MDB-J-2001.BEAT/RM-J044.BEAT.TXT": "5\t55\t384\n55\t99\t96\n",
+            "metadata-master/rwc-j.csv": "Piece No.,Cat. Suffix,Tr. No.\nNo. 44,M04,Tr. 09\n",
+            "audio/rwc-j-m04/9.wav": AUDIO,
+        }
+    )
+    assert "1 imported (rwc)" in said
+    assert songs()["RM-J044"].beats.downbeats.tolist() == [0.05]
+    assert links(tmp_path) == {"RM-J044.wav": "data/audio/rwc-j-m04/9.wav"}
+
+
+def test_billboard_as_mirdata_keeps_it(run, songs, tmp_path):
+    text = "# title: Tune\n\n0.0\tsilence\n5e-1\tA, intro, | C:maj |\n4\t| C:maj |, (voice\n"
+    text += "9\tB', pre-chorus, | F:maj |\n18\tZ\n20\tend\n"
+    files = {"McGill-Billboard/0003/salami_chords.txt": text, "McGill-Billboard/0003/full.lab": LAB}
+    run(files | {"audio/1960s/Band/Tune/audio.flac": AUDIO})
+    assert levels(songs()["0003"]) == {
+        ("upper", "1"): ([0, 0.5, 9, 18, 20], ("silence", "A", "B'", "Z")),
+        ("function", "1"): ([0, 0.5, 9, 18, 20], ("silence", "intro", "pre-chorus", "")),
+    }
+    assert list(links(tmp_path)) == ["0003.flac"]
+
+
+def test_all_in_one_results_among_other_json(run, songs):
+    segments = [{"start": 0, "end": 8, "label": "intro"}, {"start": 8, "end": 20, "label": "solo"}]
+    result = {"segments": segments, "beats": [0.5, 1], "beat_positions": [4, 1]}
+    run({"a.json": json.dumps(result), "settings.json": '{"model": "big"}'})
+    (song,) = songs().values()
+    assert song.find().labels == song.find("function").labels == ("intro", "solo")
+    assert song.beats.downbeats.tolist() == [1]
+
+
+def test_columns_settle_what_is_ambiguous(run, songs):
+    assert "--columns" in run({"a.csv": "0,1,10,A\n10,2,20,B\n"}, status=1)
+    run({}, "--columns", "start,_,duration,label")
+    assert levels(songs()["a"]) == {("upper", "1"): ([0, 10, 30], ("A", "B"))}
+    assert "one of them must be start" in run({}, "--columns", "a,b", status=1)
+
+
+def test_an_index_as_a_spreadsheet_saves_it(run, songs):
+    run(CORPUS | {"index.csv": 'My songs;;\nID;Split;Title\n007;train;"A; b"\n;;\n008;test;\n'})
+    assert songs()["007"].metadata == {"split": "train", "title": "A; b", "annotators": "1"}
+
+
 def test_jsd_merges_choruses_into_solos(run, songs):
     rows = "0;5;theme_01_01;cl,b\n5;10;solo_01_01;s_cl\n10;15;solo_01_02;s_cl\n15;20;solo_02_01;\n"
     table = "segment_start;segment_end;label;instrument\n" + rows
@@ -236,6 +289,45 @@ def test_a_folder_can_become_a_collection_in_place_twice(tmp_path):
     lay_out(tmp_path, {"labels/a.lab": LAB, "audio/a.wav": AUDIO, "b.lab": LAB, "b.wav": AUDIO})
     assert [main(["import", str(tmp_path), str(tmp_path)]) for _ in range(2)] == [0, 0]
     assert sorted(path.name for path in (tmp_path / "audio").iterdir()) == ["a.wav", "b.wav"]
+
+
+def test_zip_names_in_utf8_without_the_flag(run, songs, tmp_path):
+    with zipfile.ZipFile(tmp_path / "set.zip", "w") as archive:
+        archive.writestr("cafXX.lab", LAB)
+    content = (tmp_path / "set.zip").read_bytes()
+    (tmp_path / "set.zip").write_bytes(content.replace(b"cafXX", "café".encode()))
+    run({}, source="set.zip")
+    assert list(songs()) == ["café"]
+
+
+@pytest.mark.parametrize("refused", [["symlink"], ["symlink", "link"]], ids=["rights", "drives"])
+def test_where_links_cannot_be_made(tmp_path, monkeypatch, refused):
+    def refuse(*_, **__):
+        raise OSError("not allowed")
+
+    for name in refused:
+        monkeypatch.setattr(os, name, refuse)
+    lay_out(tmp_path, {"a.lab": LAB, "a.wav": AUDIO})
+    assert [main(["import", str(tmp_path), str(tmp_path)]) for _ in range(2)] == [0, 0]
+    (audio,) = (tmp_path / "audio").iterdir()
+    assert not audio.is_symlink()
+    assert audio.read_bytes() == (tmp_path / "a.wav").read_bytes()
+
+
+def test_songs_of_one_name_on_two_drives():
+    class OnWindows(PureWindowsPath):
+        def absolute(self):
+            return self
+
+    wanted = [("a", OnWindows("C:/live/a.wav")), ("a", OnWindows("D:/studio/a.wav"))]
+    assert unique_names(wanted) == ["live_a", "studio_a"]
+
+
+def test_a_console_that_is_not_utf8(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert main(["import", str(lay_out(tmp_path, {"é歌.lab": LAB})), str(tmp_path / "out")]) == 0
+    sys.stdout.seek(0)
+    assert "Without audio: é\\u6b4c" in sys.stdout.read()
 
 
 @pytest.mark.parametrize(

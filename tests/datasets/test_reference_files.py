@@ -12,13 +12,8 @@ from hypothesis import strategies as st
 from msaf_deep import MsafDeepError
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.timeline import Beats
-from msaf_deep.datasets.references import (
-    Annotation,
-    Reference,
-    read_reference,
-    read_segmentation,
-    write_reference,
-)
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import read_reference, read_segmentation, write_reference
 
 
 def level(name, annotator, times, labels):

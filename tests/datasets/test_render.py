@@ -71,3 +71,12 @@ def test_a_broken_midi_file_is_reported(corpus, capsys):
     for options in ([], ["--variants", "1"]):
         assert render(corpus, "out", *options)[:2] == (1, {})
         assert "error: one: " in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("content", [b"words" * 40, b"RIFF" + bytes(200)], ids=["text", "damaged"])
+def test_no_other_soundfont_stands_in_for_a_bad_one(corpus, tmp_path, capsys, content):
+    (tmp_path / "bad.sf2").write_bytes(content)
+    words = ["render", corpus, tmp_path / "out", "--soundfont", tmp_path / "bad.sf2"]
+    assert main(list(map(str, words))) == 1
+    assert "bad.sf2" in capsys.readouterr().err
+    assert not list(tmp_path.glob("out/audio/*"))

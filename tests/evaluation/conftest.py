@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from msaf_deep.algorithms.structure import Segmentation
-from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import write_reference
 
 FORMS = {"one.wav": "ABAB", "Two.v1.2.FLAC": "ABCA", "três.ogg": "BACB", "four.wav": "CABA"}
 

@@ -13,7 +13,8 @@ from msaf.exceptions import NoEstimationsError
 
 from msaf_deep import MsafDeepError
 from msaf_deep.algorithms.structure import Segmentation, Structure
-from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import write_reference
 from msaf_deep.host.estimations import system_parameters, write_estimation
 from msaf_deep.host.system import System, full_config
 

@@ -13,7 +13,8 @@ from mir_eval import onset
 from msaf_deep import MsafDeepError
 from msaf_deep.algorithms.sslm_cnn import boundary_curve, inner_peaks
 from msaf_deep.algorithms.structure import Segmentation
-from msaf_deep.datasets.references import Annotation, Reference, write_reference
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import write_reference
 from msaf_deep.features.song import Song
 from msaf_deep.features.sslm_inputs import compact_inputs, frame_times, sslm_inputs
 from msaf_deep.models.sslm_cnn import INPUTS, MATRICES

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import AnnotationError
-from ..references import Annotation, Reference
+from ..annotations import Annotation, Reference
 from ..rows import read_index
 from ..sections import read_sections
 from .song import SourceSong, gather, optional_beats

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..references import Annotation, Reference
+from ..annotations import Annotation, Reference
 from ..sections import read_sections
 from ..text import parse_time
 from .song import SourceSong, find_metadata, gather, optional_beats

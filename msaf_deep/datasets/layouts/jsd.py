@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...algorithms.structure import Segmentation
 from ...errors import AnnotationError
-from ..references import Annotation, Reference
+from ..annotations import Annotation, Reference
 from ..sections import read_sections
 from ..text import read_text
 from .song import SourceSong, gather

@@ -1,16 +1,20 @@
-"""RWC: AIST's `<id>.CHORUS.TXT` and INRIA's `<id>.BLOCKS.lab`, as two annotators."""
+"""RWC: AIST's `<id>.CHORUS.TXT` and INRIA's `<id>.BLOCKS.lab`, as two annotators; AIST's beats."""
 
 import re
+from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
-from ..references import Annotation, Reference
+from ...errors import AnnotationError
+from ..annotations import Annotation, Reference
+from ..rows import read_index
 from ..sections import read_sections
-from .song import SourceSong, gather
+from .song import SourceSong, gather, optional_beats
 
 _FILE = re.compile(r"(.+)\.(chorus\.txt|blocks(?:_v\d+)?\.lab)", re.IGNORECASE)
 _NAME = re.compile(r"RM-([A-Z])(\d{3})", re.IGNORECASE)
-_POPULAR_DISC_STARTS = (1, 17, 33, 49, 65, 81, 91)
+_POPULAR_DISC_STARTS = (1, 17, 33, 49, 65, 81, 91, 101)
 
 
 def recognises(files: list[Path]) -> bool:
@@ -25,25 +29,48 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
             known = found.setdefault(match[1], [])
             count = sum(name.startswith(annotator) for name, _ in known)
             known.append((f"{annotator} ({count + 1})" if count else annotator, path))
+    beats = {path.name.upper(): path for path in files}
+    tracks = _tracks(files)
     return [
-        SourceSong(name, partial(_read, sorted(paths)), _audio_names(name))
+        SourceSong(
+            name,
+            partial(_read, sorted(paths), beats.get(f"{name.upper()}.BEAT.TXT")),
+            _audio_names(name, tracks),
+        )
         for name, paths in found.items()
     ]
 
 
-def _audio_names(name: str) -> tuple[str, ...]:
+def _tracks(files: list[Path]) -> dict[tuple[str, int], tuple[int, int]]:
+    """Each piece's disc and track by its kind and number, from tables such as `rwc-j.csv`."""
+    tracks: dict[tuple[str, int], tuple[int, int]] = {}
+    for disc, (first, stop) in enumerate(pairwise(_POPULAR_DISC_STARTS), 1):
+        tracks |= {("p", piece): (disc, piece - first + 1) for piece in range(first, stop)}
+    for path in files:
+        if kind := re.fullmatch(r"rwc-([a-z])\.csv", path.name):
+            with suppress(AnnotationError):
+                for row in read_index(path, "piece no.").values():
+                    # The columns are the piece, its disc and its track.
+                    numbers = [re.search(r"\d+", cell) for cell in list(row.values())[:3]]
+                    if len(found := [int(it[0]) for it in numbers if it]) == 3:
+                        tracks[kind[1], found[0]] = found[1], found[2]
+    return tracks
+
+
+def _audio_names(name: str, tracks: dict[tuple[str, int], tuple[int, int]]) -> tuple[str, ...]:
     if not (match := _NAME.fullmatch(name)):
         return ()
-    names, number = [f"RWC_{match[1]}{match[2]}"], int(match[2])
-    if match[1].upper() == "P" and number:
-        disc = sum(start <= number for start in _POPULAR_DISC_STARTS)
-        track = number - _POPULAR_DISC_STARTS[disc - 1] + 1
-        names += [f"rwc-p-m{disc:02}/{track}", f"rwc-p-m{disc:02}/{track:02}"]
-        names += [match[2], str(number)]
-    return tuple(names)
+    names, kind, number = [f"RWC_{match[1]}{match[2]}"], match[1].lower(), int(match[2])
+    if (kind, number) in tracks:
+        disc, track = tracks[kind, number]
+        names += [f"rwc-{kind}-m{disc:02}/{track}", f"rwc-{kind}-m{disc:02}/{track:02}"]
+    return (*names, match[2], str(number)) if kind == "p" else tuple(names)
 
 
-def _read(paths: list[tuple[str, Path]], notes: list[str], duration: float | None) -> Reference:
-    return gather(
-        [Annotation(read_sections(path, notes, duration), "upper", name) for name, path in paths]
-    )
+def _read(
+    paths: list[tuple[str, Path]], beats: Path | None, notes: list[str], duration: float | None
+) -> Reference:
+    found = [
+        Annotation(read_sections(path, notes, duration), "upper", name) for name, path in paths
+    ]
+    return gather(found, optional_beats(beats, notes))

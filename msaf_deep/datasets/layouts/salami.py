@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import AnnotationError
-from ..references import Annotation, Reference
+from ..annotations import Annotation, Reference
 from ..sections import read_sections
 from .song import SourceSong, find_metadata, gather
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...audio.timeline import Beats
 from ...errors import AnnotationError
+from ..annotations import Annotation, Reference
 from ..beats import read_beats
-from ..references import Annotation, Reference
 from ..rows import read_index
 
 

@@ -13,8 +13,9 @@ import soundfile
 from ...audio.timeline import Array
 from ...errors import MsafDeepError
 from ...features.atomic import atomic_path
+from ..annotations import Reference
 from ..layouts.corpus import corpus_index, read_corpus_song
-from ..references import Reference, write_reference
+from ..references import write_reference
 from ..workers import CRASH, open_pool
 from .arrange import arrange
 from .score import read_score, write_score

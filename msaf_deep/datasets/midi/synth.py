@@ -14,6 +14,7 @@ from ...errors import MsafDeepError
 
 RATE = 22050
 _PEAK = 0.9
+_SILENCE = 1e-6  # the reverb hums even without notes
 
 
 def synthesise(
@@ -35,8 +36,8 @@ def synthesise(
             subprocess.run(command, capture_output=True, timeout=30 + duration / 4, check=False)
         stereo = np.fromfile(raw, np.float32, 2 * length) if raw.exists() else np.zeros(0)
     # FluidSynth exits with 0 even when it cannot parse its input.
-    if len(stereo) < length or not stereo.any():
-        heard = len(stereo) / 2 / RATE if stereo.any() else 0
+    heard = len(stereo) / 2 / RATE if (np.abs(stereo) > _SILENCE).any() else 0
+    if heard <= duration / 2:
         raise MsafDeepError(
             f"FluidSynth gave {heard:.0f} s of {duration:.0f} s; {midi.name} or {soundfont} "
             "may be damaged"

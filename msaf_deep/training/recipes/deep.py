@@ -11,7 +11,7 @@ from ...algorithms.deep_decoding import main_boundaries
 from ...algorithms.structure import Segmentation
 from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, frame_count
 from ...audio.timeline import Array
-from ...datasets.references import Reference
+from ...datasets.annotations import Reference
 from ...evaluation.metrics import flat_scores
 from ...features.mlevel import song_descriptors
 from ...models.deep import DeepNetwork
