@@ -10,7 +10,6 @@ from ..host.system import PathName
 from ..output.analysis import SongAnalysis
 from ..output.formats import FORMATS, checked_format
 from ..output.job import Job
-from ..output.loading import read_analysis
 from ..output.preview import best_excerpt
 from ..output.saving import prepare, write
 from ..output.stored import as_dict
@@ -127,7 +126,11 @@ class Analysis(SongAnalysis):
         >>> analysis = msaf_deep.analyze("demo.mp3")
         >>> msaf_deep.Analysis.load(analysis.save("demo.json")) == analysis
         True
+        >>> msaf_deep.Analysis.load(analysis.save("demo.csv")).sections[2].function
+        'chorus'
         """
+        from ..output.loading import read_analysis
+
         return cls(**read_analysis(Path(path)))
 
     def to_dict(self) -> dict[str, Any]:

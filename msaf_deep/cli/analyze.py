@@ -179,12 +179,12 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, list[Path]]:
             raise SettingsError(f"{path}: one reference cannot serve several songs; name a folder")
         return {song: [path] for song in songs}
     from ..datasets.pairing import fold
-    from ..datasets.references import ANNOTATION_SUFFIXES
+    from ..datasets.references import ANNOTATION_SUFFIXES, is_annotation
 
     found = defaultdict(list)
-    for file in sorted(path.iterdir()):
-        if file.suffix.lower() in ANNOTATION_SUFFIXES:
-            found[fold(file.stem)].append(file)
+    files = filter(is_annotation, sorted(path.iterdir()))
+    for file in sorted(files, key=lambda file: ANNOTATION_SUFFIXES.index(file.suffix.lower())):
+        found[fold(file.stem)].append(file)
     for song in songs:
         if fold(song.stem) not in found:
             report(f"{song}: {path} has no reference of its name", "warning")

@@ -16,8 +16,6 @@ from .annotations import Reference
 from .beats import file_beats
 from .references import ANNOTATION_SUFFIXES, is_annotation, read_song_reference
 
-_REFERENCE_SUFFIXES = sorted(ANNOTATION_SUFFIXES, key=lambda s: (s != ".jams", s == ".json", s))
-
 
 @dataclass(frozen=True)
 class SongFiles:
@@ -83,7 +81,7 @@ def open_collection(
 def own_reference(audio: Path) -> Path | None:
     """The reference of a song that lies in a collection's `audio/`."""
     folder = Path(os.path.abspath(audio)).parent
-    suffixes = (case for suffix in _REFERENCE_SUFFIXES for case in (suffix, suffix.upper()))
+    suffixes = (case for suffix in ANNOTATION_SUFFIXES for case in (suffix, suffix.upper()))
     paths = (as_stored(_references_folder(folder) / (audio.stem + s)) for s in suffixes)
     return (
         next((path for path in paths if path.is_file()), None) if folder.name == "audio" else None
@@ -106,7 +104,7 @@ def _references_folder(audio_folder: Path) -> Path:
 
 def find_annotations(folder: Path) -> dict[str, Path]:
     paths = [path for path in _files(folder) if is_annotation(path)]
-    paths.sort(key=lambda path: _REFERENCE_SUFFIXES.index(path.suffix.lower()))
+    paths.sort(key=lambda path: ANNOTATION_SUFFIXES.index(path.suffix.lower()))
     return _by_name(folder, paths)
 
 

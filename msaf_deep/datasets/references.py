@@ -15,6 +15,7 @@ from ..errors import AnnotationError
 from ..features.atomic import write_text
 from . import jams, json_files
 from .annotations import Annotation, Reference, annotations_of, level_name
+from .markers import MARKER_SUFFIXES, has_markers, read_markers
 from .sections import read_sections, split_captions
 from .spans import pad
 from .text import MAX_JAMS_MEGABYTES, read_text
@@ -24,7 +25,8 @@ _VERSION_KEY = "msaf_deep_reference_version"
 _LEVELS = ("upper", "lower", "function")
 _SALAMI_LOWER = re.compile(r"[a-z][a-z]?'*|[Ss]ilence")
 _SHORT_NAMES = 26 * 27
-ANNOTATION_SUFFIXES = frozenset({".lab", ".txt", ".csv", ".tsv", ".jams", ".json"})
+# Of several files with a song's name, the one whose suffix comes first counts.
+ANNOTATION_SUFFIXES = (".jams", ".csv", ".lab", ".tsv", ".txt", ".json", *MARKER_SUFFIXES)
 _OVERRUN_SECONDS, _SHORTFALL_SECONDS, _SHORTFALL_SHARE = 1.0, 5.0, 0.2
 
 
@@ -136,7 +138,7 @@ def _entry(annotation: Annotation, padded: Segmentation) -> dict[str, Any]:
 def is_annotation(path: Path) -> bool:
     """By its suffix; JSON, which holds all sorts of things, also by its keys."""
     if path.suffix.lower() != ".json":
-        return path.suffix.lower() in ANNOTATION_SUFFIXES
+        return path.suffix.lower() in ANNOTATION_SUFFIXES and has_markers(path)
     try:
         text = read_text(path, MAX_JAMS_MEGABYTES)
     except AnnotationError:
@@ -152,7 +154,10 @@ def read_annotations(
     beats_suffice: bool = False,
 ) -> Reference:
     """A file of any kind. `notes` receives the repairs, and `duration` is the audio's."""
-    if path.suffix.lower() not in (".jams", ".json"):
+    if path.suffix.lower() in MARKER_SUFFIXES:
+        sections, beats = read_markers(path, notes, duration)
+        structure, corrected = Structure([split_captions(sections)]), False
+    elif path.suffix.lower() not in (".jams", ".json"):
         sections = read_sections(path, notes, duration, columns)
         is_audacity = path.suffix.lower() == ".txt"
         structure = Structure([split_captions(sections) if is_audacity else sections])

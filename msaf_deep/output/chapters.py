@@ -5,11 +5,12 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..datasets.markers import CUE_FRAMES_PER_SECOND
 from .analysis import SongAnalysis
 from .job import Job
 from .text import marker, title
 
-_FRAMES_PER_SECOND, _MOST_TRACKS = 75, 99
+_MOST_TRACKS = 99
 
 
 def write(job: Job, path: Path, suffix: str) -> None:
@@ -26,7 +27,8 @@ def _cue(analysis: SongAnalysis) -> Iterator[str]:
     yield f"TITLE {_quoted(Path(name).stem)}"
     yield f"FILE {_quoted(name)} {'MP3' if name.lower().endswith('.mp3') else 'WAVE'}"
     for number, section in enumerate(analysis.sections, 1):
-        seconds, frames = divmod(round(section.start * _FRAMES_PER_SECOND), _FRAMES_PER_SECOND)
+        start = round(section.start * CUE_FRAMES_PER_SECOND)
+        seconds, frames = divmod(start, CUE_FRAMES_PER_SECOND)
         yield f"  TRACK {number:02} AUDIO"
         yield f"    TITLE {_quoted(marker(section))}"
         yield f"    INDEX 01 {seconds // 60:02}:{seconds % 60:02}:{frames:02}"

@@ -17,5 +17,6 @@ def write(job: Job, path: Path, suffix: str) -> None:
     flat, *functions = estimation_entries(structure, {**analysis.pipeline, "hier": False})
     levels = estimation_entries(structure, {**analysis.pipeline, "hier": True})[0]
     entries = [flat, levels, *functions, beat_entry(Beats(analysis.beats, analysis.beat_positions))]
-    content = document(entries, analysis.duration, {"title": title(analysis)}, {})
+    mark = {"corrected": True} if analysis.corrected else {}
+    content = document(entries, analysis.duration, {"title": title(analysis)}, mark)
     path.write_text(json.dumps(content), encoding="ascii")

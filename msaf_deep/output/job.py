@@ -37,7 +37,7 @@ class Job:
         return open_recording(*self.audio)
 
 
-_SLACK_SECONDS = 0.5
+SLACK_SECONDS = 0.5
 
 
 def stream(job: Job, rate: int) -> Iterator[tuple[int, Array]]:
@@ -51,7 +51,7 @@ def stream(job: Job, rate: int) -> Iterator[tuple[int, Array]]:
 
 
 def check_length(job: Job, recording: Recording, seconds: float) -> None:
-    if abs(seconds - job.analysis.duration) > _SLACK_SECONDS:
+    if abs(seconds - job.analysis.duration) > SLACK_SECONDS:
         raise AudioError(
             f"{recording.name}: it lasts {seconds:.1f} s, "
             f"but the analysis is of {job.analysis.duration:.1f} s of audio"

@@ -41,7 +41,7 @@ def lanes(job: Job) -> list[Lane]:
 
 
 def _nests(finer: Level, coarser: Level) -> bool:
-    return {section.start for section in coarser} <= {section.start for section in finer}
+    return {round(s.start, 6) for s in coarser} <= {round(s.start, 6) for s in finer}
 
 
 def _as_parts(name: str, level: Level, main: Level) -> Lane:

@@ -41,7 +41,8 @@ def write(job: Job, path: Path, suffix: str) -> None:
     song = {
         "analysis": as_dict(analysis),
         "title": title(analysis),
-        "stem": Path(title(analysis)).stem,
+        # Saved corrections pair with the song by this name.
+        "stem": (job.inputs[0] or Path(title(analysis))).stem,
         # The browser keeps edits under it, so that they return to this song and analysis alone.
         "key": hashlib.sha256(peaks + ascii(analysis.sections).encode()).hexdigest(),
         "lanes": [_lane(lane) for lane in lanes(job)],

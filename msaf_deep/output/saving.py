@@ -3,10 +3,12 @@
 import os
 import shutil
 import warnings
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from ..algorithms.structure import Section
+import numpy as np
+
 from ..audio.recording import AudioSource
 from ..datasets.collection import own_reference
 from ..errors import AnnotationError, MsafDeepError
@@ -51,18 +53,23 @@ def write(job: Job, path: Path) -> Path:
 
 
 def _reference_levels(path: Path, duration: float) -> Levels:
-    from ..datasets.references import read_annotations
+    """The first annotator's, cut to the song. Functions get a row if their boundaries differ."""
+    from ..datasets.references import read_song_reference
 
-    reference = read_annotations(path, [], duration)
+    reference = read_song_reference(path, duration)
+    upper = reference.structure().flat
+    found = {name: reference.find(name, reference.annotators[0]) for name in ("lower", "function")}
+    if (named := found["function"]) and np.array_equal(named.boundaries, upper.boundaries):
+        found["function"] = None
     levels: Levels = {}
-    for name in ("upper", "lower", "function"):
-        if level := reference.find(name, reference.annotators[0]):
-            rows = zip(level.intervals, level.labels or [""] * len(level.intervals), strict=True)
-            sections = tuple(
-                Section(float(start), min(float(end), duration), label)
-                for (start, end), label in rows
-                if start < duration
-            )
-            if sections and sections not in levels.values():
-                levels[f"Reference, {name}" if levels else "Reference"] = sections
+    for name, level in {"upper": upper, **found}.items():
+        if level is None:
+            continue
+        sections = tuple(
+            replace(s, end=min(s.end, duration), label=s.label if level.labels else "")
+            for s in level.sections
+            if s.start < duration
+        )
+        if sections and sections not in levels.values():
+            levels[f"Reference, {name}" if levels else "Reference"] = sections
     return levels

@@ -16,6 +16,8 @@ def write(job: Job, path: Path, suffix: str) -> None:
         rows = csv.writer(file, lineterminator="\n")
         if job.format == "csv":
             rows.writerow(["start", "end", "label", "function", "confidence"])
+        if job.format == "lab" and job.analysis.corrected:
+            file.write("# corrected\n")
         for section in job.analysis.sections:
             times = [f"{section.start:.6f}", f"{section.end:.6f}"]
             if job.format == "csv":

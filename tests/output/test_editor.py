@@ -1,10 +1,15 @@
 """Correcting sections in the player, in a real browser."""
 
+import shutil
+
+import jams
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from msaf_deep import Analysis, Section
+from msaf_deep import Analysis, Section, analyze, run_collection
+from msaf_deep.cli.main import main
+from msaf_deep.datasets.references import read_reference
 
 
 def rows(sections):
@@ -39,6 +44,51 @@ def drag(page, start, end):
 def press(page, keys):
     for key in keys.split():
         page.keyboard.press(key)
+
+
+def test_from_corrections_to_trained_weights(show, make_analysis, song, tmp_path):
+    page = show(make_analysis())
+    drag(page, 3, 3.6)
+    page.mouse.click(point(page, 7.4)["x"], page.locator("#ruler").bounding_box()["y"] + 5)
+    page.get_by_role("button", name="Split").click()
+    page.get_by_label("Letter").fill("Ü, 2")
+    page.get_by_label("Function").fill("bridge")
+    page.get_by_role("button", name="Next", exact=True).click()
+    page.get_by_role("button", name="Merge").click()
+    drag(page, 6, 1)
+    page.get_by_role("button", name="Undo").click()
+
+    asked = []
+    page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    page.reload()
+    assert (asked, starts(page)) == (["beforeunload"], [3.5, 6, 7.5])
+    expect(page.locator("#redo")).to_have_attribute("aria-disabled", "false")
+    files = {kind: saved(page, tmp_path / kind, kind) for kind in ("jams", "json", "lab")}
+    page.reload()
+    assert len(asked) == 1
+
+    wanted = [(0, "A", "verse"), (3.5, "B", "chorus"), (6, "A", "verse"), (7.5, "Ü, 2", "bridge")]
+    jams.load(str(files["jams"]), validate=True)
+    for kind, path in files.items():
+        assert path.name == f"song.{kind}"
+        exact = [(start, label, None if kind == "lab" else name) for start, label, name in wanted]
+        assert (rows(Analysis.load(path).sections), Analysis.load(path).corrected) == (exact, True)
+        shutil.copy(song, path.parent)
+        collection = tmp_path / f"from_{kind}"
+        assert main(["import", str(path.parent), str(collection)]) == 0
+        reference = read_reference(collection / "references" / "song.jams")
+        assert (len(reference.annotators), reference.metadata["corrected"]) == (1, "true")
+        assert rows(reference.structure().flat.sections) == exact
+
+        (collection / "references" / "song.jams").unlink()
+        shutil.copy(path, collection / "references")
+        (row,) = run_collection(collection, estimations=files["jams"].parent).rows
+        assert row.scores["HR.5F"].mean == row.scores["PWF"].mean == 1
+
+    weights, collection = tmp_path / "mine.safetensors", tmp_path / "from_jams"
+    words = f"train deep {collection} --valid {collection} --init shipped --steps 1 -o {weights}"
+    assert main(words.split()) == 0
+    assert analyze(song, weights={"deep": weights}).duration == 12
 
 
 @pytest.mark.parametrize(("snap", "time"), [("bars", 4), ("beats", 4.5), ("nothing", 4.4)])

@@ -15,7 +15,6 @@ import soundfile
 from PIL import Image
 
 from msaf_deep import Analysis, MsafDeepError, Section
-from msaf_deep.datasets.references import read_segmentation
 
 SUFFIXES = ["json", "jams", "lab", "txt", "csv", "png", "svg", "html", "wav", "flac"]
 INTERVALS = [[0, 3], [3, 6], [6, 9], [9, 12]]
@@ -48,7 +47,7 @@ def test_json_loads_back_whole(make_analysis, tmp_path):
     ("change", "message"),
     [
         ({"version": 2}, "needs a newer msaf-deep"),
-        ({"format": "other"}, "not an analysis"),
+        ({"format": "other"}, "expected JAMS, an analysis"),
         ({"levels": [[]]}, "damaged"),
         ({"main_level": 3}, "damaged"),
         ({"beats": [1]}, "damaged"),
@@ -114,12 +113,6 @@ def test_mir_eval_reads_lab_and_audacity_files(make_analysis, tmp_path, suffix, 
     assert (intervals.tolist(), labels[0]) == (INTERVALS, first)
 
 
-@pytest.mark.parametrize("suffix", ["jams", "lab", "txt", "csv"])
-def test_every_annotation_export_can_be_imported(make_analysis, tmp_path, suffix):
-    path = make_analysis().save(tmp_path / f"song.{suffix}")
-    assert read_segmentation(path).intervals.tolist() == INTERVALS
-
-
 def test_csv_keeps_a_formula_as_text(make_analysis, tmp_path):
     path = make_analysis(labels=["=1+1", 'a,"b"', "A", "B"]).save(tmp_path / "song.csv")
     rows = list(csv.reader(path.read_text().splitlines()))
@@ -140,7 +133,8 @@ def test_clicks_start_at_the_inner_boundaries(make_analysis, tmp_path, suffix, k
 def test_the_plot_has_every_panel_and_keeps_names_as_text(make_analysis, tmp_path):
     name = r"$\oops^$ <b> 歌.wav"
     (tmp_path / "truth.csv").write_text("0,6,$x^$\n6,40,rest\n")
-    path = make_analysis(file=name).save(tmp_path / "song.svg", reference=tmp_path / "truth.csv")
+    with pytest.warns(UserWarning, match="run to 40 s, past the audio's 12 s"):
+        path = make_analysis(file=name).save(tmp_path / "a.svg", reference=tmp_path / "truth.csv")
     panels = {"Waveform", "Level 1", "Level 3", "Reference", "Boundary", "Similarity"}
     assert {name, "$x^$", "B chorus", *panels} <= set(svg_texts(path))
 

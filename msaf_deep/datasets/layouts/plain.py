@@ -1,4 +1,4 @@
-"""One annotation file per song, named like its audio: JAMS, JSON, .lab, Audacity or CSV."""
+"""One annotation file per song, named like its audio: JAMS, JSON, a table or markers."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -16,20 +16,24 @@ def find_songs(
     files: list[Path], suffixes: Collection[str] = ANNOTATION_SUFFIXES, columns: Sequence[str] = ()
 ) -> list[SourceSong]:
     songs = []
-    # JSON is often saved beside another form of the same result.
-    others = {p.with_suffix("") for p in files if p.suffix.lower() in set(suffixes) - {".json"}}
-    for path in files:
+    paths = [path for path in files if path.suffix.lower() in suffixes]
+    best = {p.with_suffix(""): _rank(p) for p in sorted(paths, key=_rank, reverse=True)}
+    for path in paths:
         name = _song_name(path)
         if (
-            path.suffix.lower() in suffixes
-            and name.lower() not in _NO_SONGS
+            name.lower() not in _NO_SONGS
             and not _is_estimation(path)
-            and not (path.suffix.lower() == ".json" and path.with_suffix("") in others)
+            and _rank(path) == best[path.with_suffix("")]
             and is_annotation(path)
         ):
             read = partial(read_annotations, path, columns=columns)
             songs.append(SourceSong(name, read, (f"{path.parent.name}/{name}",), origin=path))
     return songs
+
+
+def _rank(path: Path) -> int:
+    """JSON and markers are often saved beside another form of the same result, which wins."""
+    return max(map(ANNOTATION_SUFFIXES.index, (path.suffix.lower(), ".txt")))
 
 
 def _song_name(path: Path) -> str:

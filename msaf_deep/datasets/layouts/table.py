@@ -9,4 +9,7 @@ FILE_KINDS = {
     "lab": {".lab"},
     "audacity": {".txt"},
     "csv": {".csv", ".tsv"},
+    "midi": {".mid", ".midi"},
+    "cue": {".cue"},
+    "chapters": {".ffmetadata", ".ffmeta"},
 }
