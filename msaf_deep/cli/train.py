@@ -1,10 +1,19 @@
 """`msaf-deep train`."""
 
 import argparse
+import shlex
+from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
+from typing import TYPE_CHECKING
 
 from ..pretrained import NETWORKS
 from .options import add_changes, positive_int
+
+if TYPE_CHECKING:
+    from ..training.loop import Progress
+
+_FEW_SONGS = 10
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="FOLDER",
-        help="songs to validate on (default: a tenth of the training songs); repeatable",
+        help="songs to validate on (default: some of the training songs); repeatable",
     )
     add("--preset", default="default", help="default, paper, or another from the method's page")
     add_changes(parser, "one of the preset's settings", presets=False)
@@ -30,6 +39,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="where spectrograms are kept between steps (default: OUTPUT.scratch)",
     )
+    add(
+        "--folds",
+        type=positive_int,
+        metavar="K",
+        help="train K times, and estimate each song's sections with the weights that left it out",
+    )
     add("--seed", type=int, default=0)
     add("--device", default="cpu", help="a torch device, such as cuda or mps")
     add("--resume", action="store_true", help="go on from OUTPUT.checkpoint")
@@ -37,6 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from ..training.folds import folds_folder, train_folds
     from ..training.run import Run, train
 
     method = arguments.method.replace("-", "_")
@@ -44,9 +60,46 @@ def run(arguments: argparse.Namespace) -> None:
     changes = dict(arguments.changes) | ({"steps": arguments.steps} if arguments.steps else {})
     names = "folders", "valid", "preset", "init", "scratch", "seed", "device", "resume", "overwrite"
     given = {name: getattr(arguments, name) for name in names}
-    progress = train(Run(method, output=output, changes=changes, **given))
-    print(
+    asked = Run(method, output=output, changes=changes, **given)
+    if not arguments.folds:
+        progress = train(asked)
+        print(*_summary(output, progress), sep="\n")
+        if progress.best_step and (progress.held_out or not progress.before):
+            print(f"Use it with MSAF_DEEP_WEIGHTS_{method.upper()}={output}")
+        return
+    for path, progress in train_folds(asked, arguments.folds):
+        print(*_summary(path, progress), sep="\n", flush=True)
+    print("Each song's estimation is by the fold that never saw it. For the held-out row:")
+    for folder in arguments.folders:
+        words = "run-collection", folder, "--estimations", folds_folder(asked) / "estimations"
+        print(shlex.join(["msaf-deep", *map(str, words)]))
+
+
+def _summary(output: Path, progress: "Progress") -> Iterator[str]:
+    yield (
         f"{output}: validation score {progress.best_score:.4f} at step {progress.best_step}, "
-        f"{progress.cpu_seconds / 60:.1f} CPU minutes.\n"
-        f"Use it with MSAF_DEEP_WEIGHTS_{method.upper()}={output}"
+        f"{progress.cpu_seconds / 60:.1f} CPU minutes."
     )
+    if not progress.before:
+        return
+    count = progress.held_out
+    songs = f"{count} held-out song{'s' * (count > 1)}" if count else "the training songs"
+    yield f"Before and after fine-tuning, on {songs}:"
+    for name, before in progress.before.items():
+        after = progress.after[name]
+        line = f"  {name:6} {fmean(before):.3f} -> {fmean(after):.3f}"
+        if len(before) > 1:
+            pairs = list(zip(before, after, strict=True))
+            line += (
+                f"  ({sum(a > b for b, a in pairs)} better, {sum(a < b for b, a in pairs)} worse)"
+            )
+        yield line
+    if not progress.best_step:
+        yield (
+            f"Fine-tuning did not gain the {progress.needed_gain:.3f} that chance can give, "
+            f"so {output} holds the starting weights. More songs may help."
+        )
+    elif not count:
+        yield "No song was held out, so other music may fare worse. Add songs to find out."
+    elif count < _FEW_SONGS:
+        yield "So few songs give a rough figure, and they chose the step; --folds gives a fair one."

@@ -30,19 +30,24 @@ def write_checkpoint(
         scratch.write_bytes(buffer.getbuffer())
 
 
+def load_checkpoint(path: Path) -> dict[str, Any]:
+    try:
+        content = dict(torch.load(path, map_location="cpu", weights_only=True))
+        version, _ = content["version"], content["identity"]
+    except Exception as error:  # a damaged pickle can raise anything
+        raise WeightsError(f"{path}: damaged, or not an msaf-deep checkpoint") from error
+    if version > FORMAT_VERSION:
+        raise WeightsError(f"{path}: checkpoint format {version} needs a newer msaf-deep")
+    return content
+
+
 def read_checkpoint(
     path: Path, identity: Mapping[str, Any], parts: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Restore `parts` and return the progress; nothing if no checkpoint was written yet."""
     if not path.exists():
         return {}
-    try:
-        content = torch.load(path, map_location="cpu", weights_only=True)
-        version, stored = content["version"], content["identity"]
-    except Exception as error:  # a damaged pickle can raise anything
-        raise WeightsError(f"{path}: damaged, or not an msaf-deep checkpoint") from error
-    if version > FORMAT_VERSION:
-        raise WeightsError(f"{path}: checkpoint format {version} needs a newer msaf-deep")
+    stored = (content := load_checkpoint(path))["identity"]
     # Settings that a later release adds are absent from older checkpoints.
     changed = [key for key, value in stored.items() if not _agrees(value, identity.get(key))]
     if changed:

@@ -2,7 +2,7 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -111,7 +111,7 @@ class Corpus:
     def having(self, what: str, test: Callable[[TrainingSong], bool]) -> "Corpus":
         train, valid = ([song for song in part if test(song)] for part in (self.train, self.valid))
         if not valid and len(train) > 1:
-            train, valid = _split(train)
+            train, valid = split_songs(train)
         if not train or not valid:
             raise MsafDeepError(
                 f"training needs at least two songs with {what}; "
@@ -124,28 +124,20 @@ def draw(songs: Sequence[TrainingSong], rng: np.random.Generator) -> TrainingSon
     return songs[int(rng.integers(len(songs)))]
 
 
-def open_corpus(
-    folders: Iterable[Path], valid_folders: Iterable[Path], settings: Settings
-) -> Corpus:
-    """Without `valid_folders`, a tenth of the songs validate, each with all its renderings."""
-    train, valid = (
-        [song for folder in part for song in _usable_songs(folder, settings)]
-        for part in (folders, valid_folders)
-    )
-    return Corpus(train, valid) if valid else Corpus(*_split(train))
-
-
-def _split(songs: Sequence[TrainingSong]) -> tuple[list[TrainingSong], list[TrainingSong]]:
+def split_songs(
+    songs: Sequence[TrainingSong], share: float = _VALID_SHARE
+) -> tuple[list[TrainingSong], list[TrainingSong]]:
+    """For training and for validation, each song with all its renderings."""
     works = sorted({song.files.work for song in songs}, key=lambda work: zlib.crc32(work.encode()))
     if len(works) < 2:
         raise MsafDeepError("training needs at least two songs: one is kept for validation")
-    held = set(works[: max(1, round(_VALID_SHARE * len(works)))])
+    held = set(works[: max(1, round(share * len(works)))])
     return [t for t in songs if t.files.work not in held], [
         t for t in songs if t.files.work in held
     ]
 
 
-def _usable_songs(folder: Path, settings: Settings) -> list[TrainingSong]:
+def read_songs(folder: Path, settings: Settings) -> list[TrainingSong]:
     songs, listed = [], [files for files in open_collection(folder) if files.audio]
     for files in tqdm(
         sorted(listed, key=lambda files: files.audio or ""), f"Reading {folder.name}"

@@ -13,11 +13,14 @@ from torch import Tensor
 from tqdm import tqdm
 
 from ..errors import MsafDeepError, WeightsError
+from ..features.cache import file_digest
 from ..features.options import Option
+from ..host.system import System
 from ..models.layers import Network
 from ..pretrained.loader import build_network, load_network, move_to
 from .checkpoint import read_checkpoint, save_network, write_checkpoint
 from .corpus import Corpus
+from .held_out import SongScores, mean_score, needed_gain, system_scores
 from .schedule import Schedule
 
 
@@ -28,6 +31,8 @@ class Preset:
     network: dict[str, Any]
     schedule: Schedule
     options: dict[str, Any] = field(default_factory=dict)
+    # Made for `--init`, which then keeps its schedule and its validation.
+    fine_tunes: bool = False
 
 
 class Recipe(ABC):
@@ -37,6 +42,8 @@ class Recipe(ABC):
     presets: ClassVar[dict[str, Preset]]
     # The ranges of the presets' settings, where a value of the right type can still be wrong.
     ranges: ClassVar[dict[str, Option]] = {}
+    # The system whose sections judge fine-tuned weights; without one, `validate` does.
+    system: ClassVar[System | None] = None
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
         self.preset, self.options, self.init = preset, preset.options, init
@@ -74,6 +81,27 @@ class Progress:
     cpu_seconds: float = 0.0
     # (step, mean training loss since the last entry, validation score)
     history: list[tuple[int, float, float]] = field(default_factory=list)
+    # In fine-tuning: the scores of the starting weights and of the best step after them, the
+    # gain which that step needs to win, and how many songs were scored but not trained on.
+    before: SongScores = field(default_factory=dict)
+    after: SongScores = field(default_factory=dict)
+    needed_gain: float = 0.0
+    held_out: int = 0
+
+
+@dataclass(frozen=True)
+class FineTuning:
+    """The starting weights compete as step 0, by `system`'s sections if every song has some."""
+
+    start: Path
+    system: System | None
+
+    def scores(self, recipe: Recipe, network: Network) -> SongScores:
+        songs, level = recipe.corpus.valid, recipe.options.get("level", "upper")
+        if self.system and all(song.reference.find(level) for song in songs):
+            return system_scores(recipe.method, network, self.system, songs, level)
+        with torch.no_grad():
+            return {"validation": [float(recipe.validate(network))]}
 
 
 def fit(
@@ -84,6 +112,7 @@ def fit(
     seed: int = 0,
     device: str = "cpu",
     resume: bool = False,
+    fine_tuning: FineTuning | None = None,
 ) -> Progress:
     """Train, keeping in `output` the weights that scored best on validation."""
     schedule, network = recipe.preset.schedule, recipe.network
@@ -94,7 +123,17 @@ def fit(
     parts = {"network": network, "averaged": averaged, "optimiser": optimiser}
     identity = {"method": recipe.method, "seed": seed, "network": dict(recipe.preset.network)}
     identity |= {"options": recipe.options, "songs": recipe.corpus.digest}
+    identity |= {"init": file_digest(fine_tuning.start)} if fine_tuning else {}
     progress = Progress(**read_checkpoint(checkpoint, identity, parts)) if resume else Progress()
+
+    def keep(best: Network, float16: bool) -> None:
+        summary = {**identity, "schedule": asdict(schedule), **asdict(progress)}
+        save_network(output, recipe.method, best, summary, float16)
+
+    if fine_tuning and not progress.before:
+        move_to(start := load_network(recipe.method, fine_tuning.start), device)
+        _record_start(progress, recipe.corpus, fine_tuning.scores(recipe, start))
+        keep(start, float16=False)
     write_checkpoint(checkpoint, identity, parts, asdict(progress))
     losses: list[float] = []
     clock = time.process_time()
@@ -111,13 +150,16 @@ def fit(
             bar.update()
             if progress.step % schedule.validate_every and progress.step < schedule.steps:
                 continue
-            with torch.no_grad():
-                score = float(recipe.validate(averaged.eval()))
+            if fine_tuning:
+                score = mean_score(scores := fine_tuning.scores(recipe, averaged.eval()))
+                progress.after = max(progress.after or scores, scores, key=mean_score)
+            else:
+                with torch.no_grad():
+                    score = float(recipe.validate(averaged.eval()))
             progress.cpu_seconds += time.process_time() - clock
             clock = time.process_time()
             if _record(progress, schedule, float(np.mean(losses)), score):
-                summary = {**identity, "schedule": asdict(schedule), **asdict(progress)}
-                save_network(output, recipe.method, averaged, summary, schedule.store_float16)
+                keep(averaged, schedule.store_float16)
             write_checkpoint(checkpoint, identity, parts, asdict(progress))
             bar.write(f"step {progress.step}: loss {np.mean(losses):.4f}, valid {score:.4f}")
             losses = []
@@ -166,10 +208,18 @@ def _update_average(averaged: Network, network: Network, decay: float) -> None:
         old.lerp_(new, 1 - decay) if old.is_floating_point() else old.copy_(new)
 
 
+def _record_start(progress: Progress, corpus: Corpus, scores: SongScores) -> None:
+    progress.before, progress.best_score = scores, mean_score(scores)
+    progress.needed_gain = needed_gain(corpus.valid)
+    learned = {song.path.resolve() for song in corpus.train}
+    progress.held_out = sum(song.path.resolve() not in learned for song in corpus.valid)
+
+
 def _record(progress: Progress, schedule: Schedule, loss: float, score: float) -> bool:
     """Note a validation, and say whether it is the best so far."""
     progress.history.append((progress.step, loss, score))
-    if progress.best_score is None or score > progress.best_score:
+    margin = 0 if progress.best_step else progress.needed_gain
+    if progress.best_score is None or score > progress.best_score + margin:
         progress.best_score, progress.best_step = score, progress.step
         progress.stale_validations = 0
         return True

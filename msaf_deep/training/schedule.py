@@ -9,6 +9,7 @@ import torch
 from ..features.options import COUNT, POSITIVE, Option
 
 _WARM_UP = 0.04
+_FINE_RATE, _FINE_STEPS_PER_SONG, _FINE_VALIDATIONS = 0.2, 10, 3
 SCHEDULE_RANGES = {
     **dict.fromkeys(["steps", "validate_every", "accumulate"], COUNT),
     "learning_rate": POSITIVE,
@@ -50,6 +51,19 @@ class Schedule:
         warm = min(1.0, (step + 1) / (_WARM_UP * self.steps))
         return warm * (1 + math.cos(math.pi * step / self.steps)) / 2
 
+    def for_fine_tuning(self, songs: int, steps: int | None = None) -> "Schedule":
+        """Shorter and gentler, so that a few songs do not undo what many have taught."""
+        steps = steps or min(self.steps, _FINE_STEPS_PER_SONG * songs)
+        return replace(
+            self,
+            steps=steps,
+            validate_every=math.ceil(steps / _FINE_VALIDATIONS),
+            learning_rate=_FINE_RATE * self.learning_rate,
+            cosine=True,
+            average=self.average or 0.99,
+            frozen_norm=1.0,
+        )
+
     def gives_up(self, stale_validations: int) -> bool:
         return 0 < self.patience <= stale_validations
 
@@ -57,4 +71,4 @@ class Schedule:
 def short_schedule(steps: int, validate_every: int, **changes: Any) -> Schedule:
     """For the papers' networks on a few hundred songs, in minutes on a GPU."""
     common = Schedule(steps, validate_every, 1e-3, "adamw", 0.05, cosine=True, clip=1.0)
-    return replace(common, **{"bfloat16": True, "store_float16": True} | changes)
+    return replace(replace(common, bfloat16=True, store_float16=True), **changes)

@@ -15,7 +15,7 @@ from msaf_deep.features.song import Settings, Song
 from msaf_deep.features.sslm_inputs import sslm_inputs
 from msaf_deep.features.ssmnet import ssmnet_encoder
 from msaf_deep.pretrained.loader import build_network, load_network
-from msaf_deep.training.corpus import open_corpus
+from msaf_deep.training.corpus import Corpus, read_songs
 from msaf_deep.training.excerpts import varied_excerpt
 from msaf_deep.training.recipes import mlevel, msim, sslm_cnn, ssmnet
 from msaf_deep.training.run import Run, train
@@ -43,7 +43,8 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def corpus(folder):
-    return open_corpus([folder], [folder], Settings(cache=str(folder / "scratch")))
+    songs = read_songs(folder, Settings(cache=str(folder / "scratch")))
+    return Corpus(songs, songs)
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 import safetensors
 import safetensors.numpy
+import torch
 
 from msaf_deep import analyze, embed
 from msaf_deep.cli.main import main
+from msaf_deep.features.song import Settings
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +33,6 @@ def train(*words, **changes):
 
 
 def losses(output):
-    import torch
-
     history = torch.load(f"{output}.checkpoint", weights_only=True)["progress"]["history"]
     return [loss for _, loss, _ in history]
 
@@ -81,7 +81,7 @@ def test_training_lowers_the_loss_and_the_weights_work(
 
 
 def test_fine_tuning_starts_from_the_shipped_weights(collection, tmp_path, capsys):
-    output, song = tmp_path / "tuned.safetensors", collection / "audio" / "song0.wav"
+    output = tmp_path / "tuned.safetensors"
     assert train("mlevel", collection, output, "--preset", "fine-tune") == 1
     assert "--init shipped" in capsys.readouterr().err
     assert (
@@ -90,8 +90,9 @@ def test_fine_tuning_starts_from_the_shipped_weights(collection, tmp_path, capsy
         )
         == 0
     )
-    cosines = (embed(song).vectors * embed(song, weights={"mlevel": output}).vectors).sum(1)
-    assert 0.9 < cosines.mean() < 1 - 1e-7
+    trained = torch.load(f"{output}.checkpoint", weights_only=True)["network"]
+    shipped = safetensors.numpy.load_file(Settings().weights_file("mlevel"))
+    assert 0 < max(np.abs(trained[name].numpy() - shipped[name]).max() for name in shipped) < 1e-3
 
 
 def test_a_killed_run_resumes_to_the_same_weights(collection, tmp_path):

@@ -14,6 +14,7 @@ from ...audio.timeline import Array
 from ...datasets.annotations import Reference
 from ...evaluation.metrics import flat_scores
 from ...features.mlevel import song_descriptors
+from ...host.system import System
 from ...models.deep import DeepNetwork
 from ...models.layers import Network
 from ..corpus import Corpus, TrainingSong
@@ -29,6 +30,7 @@ _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
 
 class DeepRecipe(Recipe):
     method = "deep"
+    system = System(None, "deep")
     presets: ClassVar = {
         "default": Preset(
             {

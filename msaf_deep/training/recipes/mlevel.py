@@ -47,6 +47,7 @@ _BODY_RATE = 0.1  # fine-tuning moves the last layer ten times as fast as the re
 
 class MultiLevelRecipe(Recipe):
     method = "mlevel"
+    system = System("deep_mlevel", "scluster")
     presets: ClassVar = {
         "default": Preset(
             _SONG,
@@ -64,6 +65,7 @@ class MultiLevelRecipe(Recipe):
             _SONG,
             Schedule(5000, 250, 1e-4, weight_decay=1e-4, plateau=10),
             {"loss": "similarity", "level": "upper", "seconds": 300.0, "augment": True},
+            fine_tunes=True,
         ),
     }
 

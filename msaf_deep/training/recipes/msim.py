@@ -39,6 +39,7 @@ _PAPER_SCHEDULE = Schedule(50000, 1000, 1e-3, plateau=2)
 
 class MetricRecipe(SupervisedRecipe):
     method = "msim"
+    system = System("deep_msim", "scluster")
     presets: ClassVar = {
         "default": Preset(
             REPEAT_ENCODER,

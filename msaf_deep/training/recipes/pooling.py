@@ -10,6 +10,7 @@ from ...algorithms.structure import Segmentation
 from ...audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select
 from ...audio.repeats import FRAMES_PER_NODE
 from ...features.mlevel import PoolingEncoder, song_descriptors
+from ...host.system import System
 from ...models.layers import Network
 from ...models.pooling import SectionPooling
 from ..corpus import TrainingSong
@@ -28,6 +29,7 @@ _FRAME_STEP = 2
 
 class PoolingRecipe(Recipe):
     method = "pooling"
+    system = System("deep_mlevel", "scluster")
     presets: ClassVar = {
         "default": Preset(
             {

@@ -14,6 +14,7 @@ from ...audio.timeline import Array
 from ...errors import SettingsError
 from ...features.options import COUNT, POSITIVE, Option
 from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
+from ...host.system import System
 from ...models.layers import Network
 from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ..augment import augment
@@ -64,6 +65,7 @@ def threshold_scores(times: Array, heights: Array, reference: Array, tolerance: 
 
 class SslmCnnRecipe(Recipe):
     method = "sslm_cnn"
+    system = System(None, "sslm_cnn")
     presets: ClassVar = {
         "default": Preset(
             _NETWORK

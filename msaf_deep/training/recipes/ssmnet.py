@@ -11,6 +11,7 @@ from ...algorithms.ssmnet import novelty_curve, pick_boundaries
 from ...evaluation.metrics import flat_scores
 from ...features.options import Option
 from ...features.ssmnet import ssmnet_encoder, step_times
+from ...host.system import System
 from ...models.layers import Network
 from ...models.novelty import KERNEL_STARTS
 from ...models.ssmnet import PAPER_PEAKS, SsmNet
@@ -35,6 +36,7 @@ _PEAK_GRID = {"threshold": (1.35, 2.0), "distance": (5.0, 7.0), "floor": (0.0, 0
 
 class SsmNetRecipe(SupervisedRecipe):
     method = "ssmnet"
+    system = System(None, "ssmnet")
     presets: ClassVar = {
         "default": Preset(
             REPEAT_ENCODER | {"kernels": "checkerboard"} | PAPER_PEAKS,
