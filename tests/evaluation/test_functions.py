@@ -2,11 +2,14 @@
 
 import json
 
+import numpy as np
 import pytest
 
 from msaf_deep import MsafDeepError, run_collection
+from msaf_deep.algorithms.structure import Segmentation, Structure
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.functions import changed_names, function_of
+from msaf_deep.host.estimations import write_estimation
 
 
 @pytest.fixture
@@ -99,6 +102,16 @@ def test_all_in_ones_json_is_scored(score, tmp_path):
     (tmp_path / "tool" / "a.lab").unlink()
     (tmp_path / "tool" / "a.json").write_text(json.dumps({"bpm": 100, "segments": segments}))
     assert score(protocol="mirex2025").songs[0].scores["ACC"] == pytest.approx(29.9 / 40)
+
+
+def test_a_stored_estimation_does_not_borrow_the_next_ones_functions(score, tmp_path):
+    for name, functions in (("sf", None), ("deep", ("verse", "chorus"))):
+        level = Segmentation(np.array([0.0, 20, 40]), ("A", "B"), functions)
+        parameters = {"boundaries_id": name, "hier": False}
+        for song in "ab":
+            write_estimation(tmp_path / "both" / f"{song}.jams", Structure([level]), parameters)
+    with pytest.warns(UserWarning, match="only its first estimation"):
+        assert score("both", metrics="ACC").rows[0].scores == {}
 
 
 def test_names_as_datasets_spell_them():
