@@ -107,23 +107,18 @@ def analyze(
     >>> msaf_deep.analyze("demo.mp3", boundaries=[7.3, 21.8, 36.4, 50.9, 65.5]).labels
     ('A', 'B', 'C', 'B', 'C', 'D')
     """
-    finder, changes = find_algorithm(boundaries_id), dict(config or {})
+    finder = find_algorithm(boundaries_id)
     labels_id = labels_id or (boundaries_id if finder.labels else None)
     ways = {"granularity": granularity or None, "n_sections": n_sections, "boundaries": boundaries}
     if len(chosen := [name for name, value in ways.items() if value is not None]) > 1:
         raise SettingsError(f"{' and '.join(chosen)} exclude each other")
     if boundaries is not None and boundaries_id != "deep":
         raise SettingsError("with your own boundaries, name only a label algorithm")
-    for name, value, owner in (
-        ("granularity", granularity or None, boundaries_id),
-        ("n_sections", n_sections, boundaries_id),
-        ("n_labels", n_labels, labels_id or boundaries_id),
-    ):
-        if value is not None:
-            if (option := find_algorithm(owner).options.get(f"deep_{name}")) is None:
-                raise SettingsError(f"{name} is for deep alone; tune {owner} through its config")
-            option.check(name, value)
-            changes.setdefault(f"deep_{name}", value)
+    changes = {
+        **_deep_settings(boundaries_id, granularity=granularity or None, n_sections=n_sections),
+        **_deep_settings(labels_id or boundaries_id, n_labels=n_labels),
+        **(config or {}),
+    }
     system = System(feature, boundaries_id, labels_id, changes, hier=hier)
     config = full_config(system)
     runner = SongRunner(
@@ -167,6 +162,16 @@ def analyze(
             message = f"{song.recording.name}: it has room for {counts[name]} {name}, not {wanted}"
             warnings.warn(message, stacklevel=2)
     return analysis
+
+
+def _deep_settings(algorithm: str, **arguments: float | None) -> dict[str, float]:
+    """The arguments that were given, checked, under their config keys."""
+    given = {name: value for name, value in arguments.items() if value is not None}
+    for name, value in given.items():
+        if (option := find_algorithm(algorithm).options.get(f"deep_{name}")) is None:
+            raise SettingsError(f"{name} is for deep alone; tune {algorithm} through its config")
+        option.check(name, value)
+    return {f"deep_{name}": value for name, value in given.items()}
 
 
 def _fitted(boundaries: Sequence[float] | Array | PathName, song: Song) -> Array:

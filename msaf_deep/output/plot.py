@@ -99,7 +99,8 @@ def _draw_lanes(analysis: SongAnalysis, rows: list[Lane], axes: Axes) -> None:
         for section, paint in zip(lane.sections, lane.paints, strict=True):
             room = (section.end - section.start) * characters_per_second
             names = (name for name in (caption(section), section.label) if len(name) + 0.3 < room)
-            name = next(names, "") or shorten(section.label, max(int(room), 1), placeholder="…")
+            cut = shorten(section.label, int(room), placeholder="…") if room >= 4 else ""
+            name = next(names, cut)
             if name.strip("…"):
                 style = {"ha": "center", "va": "center_baseline", "color": paint.ink, "size": 9}
                 axes.text((section.start + section.end) / 2, row, printable(name), style)

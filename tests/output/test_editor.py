@@ -135,12 +135,24 @@ def test_a_finger_drags_a_boundary(show, make_analysis):
     expect(page.get_by_role("slider").nth(1)).to_have_attribute("aria-valuenow", "6")
 
 
+def test_a_pinch_zooms(show, make_analysis):
+    page = show(make_analysis(), phone=True)
+    touch, width = page.context.new_cdp_session(page), page.evaluate("tracks.offsetWidth")
+    y = page.locator("#waveform").bounding_box()["y"] + 50
+    for kind, reach in (("Start", 30), ("Move", 60), ("Move", 90)):
+        points = [{"x": 200 + side * reach, "y": y, "id": side + 1} for side in (-1, 1)]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+    page.wait_for_function(f"tracks.offsetWidth > {2.9 * width}")
+    assert (starts(page), page.evaluate("visualViewport.scale")) == ([3, 6, 9], 1)
+
+
 def test_a_name_goes_to_the_section_that_it_was_begun_on(show, make_analysis, tmp_path):
     page = show(make_analysis())
-    press(page, "e Z")
+    press(page, "f Enter e Z")
     page.evaluate("audio.currentTime = 4")
     expect(page.locator("#now")).to_have_text("B chorus")
-    assert Analysis.load(saved(page, tmp_path)).labels == tuple("ZBAB")
+    sections = Analysis.load(saved(page, tmp_path)).sections
+    assert rows(sections[:2]) == [(0, "Z", "verse"), (3, "B", "chorus")]
 
 
 def test_a_reference_can_be_taken_over_and_other_rows_are_not_edited(show, make_analysis, tmp_path):

@@ -47,6 +47,11 @@ def test_a_level_that_does_not_nest_keeps_its_letters(make_analysis):
     assert lane_texts(figure)[:2] == lane_texts(figure)[-2:] == ["X", "Y"]
 
 
+def test_a_name_is_cut_between_words_or_left_out(make_analysis):
+    level = Section(0, 0.05, "A"), Section(0.05, 1.3, "first verse again"), Section(1.3, 12, "B")
+    assert lane_texts(make_analysis(levels=(level,), main_level=0).plot()) == ["first verse…", "B"]
+
+
 def test_threads_plot_without_touching_global_state(make_analysis, tmp_path, monkeypatch):
     from matplotlib import pyplot
 

@@ -81,10 +81,13 @@ document.onkeydown = (event) => {
   event.preventDefault();
   action();
 };
-// Only the keyboard leaves the focus on a button, so that Space pauses what a click has played.
+// Only the keyboard leaves the focus on a control, so that Space pauses what a click has played.
 document.onclick = ({ detail }) => {
   if (detail && document.activeElement.tagName === "BUTTON") document.activeElement.blur();
 };
+for (const menu of document.querySelectorAll("select")) {
+  menu.onpointerdown = () => menu.addEventListener("input", () => menu.blur(), { once: true });
+}
 window.onbeforeunload = (event) => {
   document.activeElement.blur();
   if (isUnsaved()) event.preventDefault();

@@ -26,19 +26,23 @@ function playSection(lane, index) {
   play();
 }
 
-function showLane(lane) {
+function showLane(lane, asked = true) {
   state.lane = lane ?? state.lane;
   drawList(state.lane, playSection);
   redrawGraphs();
-  select(true);
+  select(asked);
 }
 
-function draw(sections) {
+function drawTimeline(sections) {
   edited.sections = sections;
   drawBlocks(edited, playSection);
   drawHandles(listenToHandle);
-  drawList(state.lane, playSection);
   redrawGraphs();
+}
+
+function draw(sections) {
+  drawTimeline(sections);
+  drawList(state.lane, playSection);
   select(false);
   $("undo").ariaDisabled = !trail.past.length;
   $("redo").ariaDisabled = !trail.future.length;
@@ -47,8 +51,6 @@ function draw(sections) {
   document.body.classList.toggle("unsaved", isUnsaved());
   document.querySelector(".facts li:last-child").textContent =
     `${sections.length} section${sections.length === 1 ? "" : "s"}`;
-  const labels = new Set(sections.map(({ label }) => label));
-  $("labels").replaceChildren(...[...labels].map((value) => element("option", { value })));
 }
 
 function settle() {
@@ -75,7 +77,7 @@ function listenToHandle(handle, index) {
     document.activeElement.blur();
     handle.setPointerCapture(event.pointerId);
     grabbed = { x: pointerX(event), offset: xOf(trail.now[index].start) - pointerX(event) };
-    state.lane = edited;
+    if (state.lane !== edited) showLane(edited, false);
   };
   handle.onpointermove = (event) => {
     if (!grabbed || Math.abs(pointerX(event) - grabbed.x) < DRAG_PIXELS) return;
@@ -84,7 +86,7 @@ function listenToHandle(handle, index) {
     const room = 1.1 * SHORTEST_SECONDS;
     const time = clamp(timeOf(pointerX(event) + grabbed.offset), start + room, end - room);
     const to = event.altKey ? Number(time.toFixed(3)) : snapped(time, start, end);
-    draw(edits.move(trail.now, index, to) ?? edited.sections);
+    drawTimeline(edits.move(trail.now, index, to) ?? edited.sections);
     notify(clock(edited.sections[index].start));
   };
   handle.onpointerup = handle.onpointercancel = ({ type }) => {
@@ -105,18 +107,24 @@ function listenToHandle(handle, index) {
 // A field stays with the section that it was opened on, while playback moves on.
 function listenToField(name) {
   const field = $(name);
-  let index;
+  let index, changed;
   field.onfocus = () => {
-    index = state.index;
+    [index, changed] = [state.index, false];
+    // Browsers suggest only what matches the text, so it makes way.
+    if (field.list && field.value) [field.placeholder, field.value] = [field.value, ""];
     field.select();
   };
+  field.oninput = () => (changed = true);
+  field.onchange = () => field.blur();
   field.onblur = () => {
     const text = field.value.trim();
-    if (text || name === "function") commit(edits.rename(trail.now, index, { [name]: text || null }));
-    else drawFields();
+    field.placeholder = field.ariaLabel;
+    if (!changed || !(text || name === "function")) drawFields();
+    else commit(edits.rename(trail.now, index, { [name]: text || null }));
   };
   field.onkeydown = ({ key, isComposing }) => {
-    if (key === "Escape") field.value = trail.now[index][name] ?? "";
+    if (key === "Backspace" || key === "Delete") [changed, field.placeholder] = [true, field.ariaLabel];
+    if (key === "Escape") changed = false;
     if ((key === "Escape" || key === "Enter") && !isComposing) field.blur();
   };
 }

@@ -15,6 +15,7 @@ const roomyZoom = () => (edited.sections.length * PIXELS_PER_SECTION) / scroller
 
 // What is at `x` stays there.
 function zoomTo(factor, x) {
+  if (!scroller.clientWidth) return; // in a frame that is hidden
   const time = timeOf(x);
   const most = Math.max((MOST_PIXELS_PER_SECOND * duration) / scroller.clientWidth, 1);
   zoom = clamp(factor, 1, most);
