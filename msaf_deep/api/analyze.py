@@ -156,7 +156,8 @@ def analyze(
         pipeline=as_json({"boundaries_id": boundaries_id, "labels_id": labels_id, **config}),
         _audio=(path.absolute(), None) if path else (song.recording.source, sr),
     )
-    counts = {"sections": len(analysis.labels), "labels": len(set(analysis.labels))}
+    labels = [section.label for section in analysis.levels[main]]
+    counts = {"sections": len(labels), "labels": len(set(labels))}
     for name, wanted in (("sections", n_sections), ("labels", n_labels)):
         if wanted not in (None, counts[name]):
             message = f"{song.recording.name}: it has room for {counts[name]} {name}, not {wanted}"
