@@ -85,8 +85,12 @@ def _midi(path: Path) -> tuple[list[Span], Beats | None]:
     return _spans(path, markers, times[-1]), beats if is_mapped else None
 
 
+def _text(path: Path) -> str:
+    return "\n".join(read_text(path).replace("\xa0", " ").splitlines())
+
+
 def _cue(path: Path, duration: float | None) -> list[Span]:
-    text = read_text(path)
+    text = _text(path)
     head, *tracks = re.split(r"(?im)^\s*TRACK\b", text)
     if len(re.findall(r"(?im)^\s*FILE\b", text)) > 1:
         raise AnnotationError(f"{path}: its tracks lie in several audio files")
@@ -98,7 +102,7 @@ def _cue(path: Path, duration: float | None) -> list[Span]:
         if not (index := re.search(r"(?im)^\s*INDEX\s+0?1\s+(\d{1,4}):(\d\d):(\d\d)\s*$", track)):
             raise AnnotationError(f"{path}, track {number}: expected INDEX 01 mm:ss:ff")
         minutes, seconds, frames = map(int, index.groups())
-        title = re.search(r'(?im)^\s*TITLE[ \t]+"?(.*?)"?[ \t\r]*$', track)
+        title = re.search(r'(?im)^\s*TITLE[ \t]+"?(.*?)"?[ \t]*$', track)
         start = 60 * minutes + seconds + frames / CUE_FRAMES_PER_SECOND
         markers.append((start, title[1] if title else ""))
     return _spans(path, markers, end)
@@ -106,7 +110,7 @@ def _cue(path: Path, duration: float | None) -> list[Span]:
 
 def _chapters(path: Path) -> list[Span]:
     spans: list[Span] = []
-    for block in re.split(r"(?m)^\[CHAPTER\]", read_text(path).replace("\r", ""))[1:]:
+    for block in re.split(r"(?m)^\[CHAPTER\]", _text(path))[1:]:
         place = f"{path}, chapter {len(spans) + 1}"
         pairs = re.findall(r"(?ms)^(\w+)=((?:\\.|[^\\\n])*)", re.split(r"(?m)^\[STREAM", block)[0])
         fields = {key.lower(): re.sub(r"(?s)\\(.)", r"\1", text).strip() for key, text in pairs}

@@ -85,6 +85,14 @@ def test_midi_returns_with_its_beats_and_jams_with_its_pipeline(make_analysis, t
     assert pipeline.items() >= analysis.pipeline.items()
 
 
+@pytest.mark.parametrize("suffix", ["cue", "ffmetadata"])
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_markers_are_read_as_an_editor_saves_them(make_analysis, tmp_path, suffix, line_end):
+    path = make_analysis().save(tmp_path / f"song.{suffix}")
+    path.write_text(path.read_text().replace(" ", "\xa0"), "utf-16", newline=line_end)
+    assert described(Analysis.load(path).sections, "function")[1] == ("B", "chorus")
+
+
 def test_several_forms_of_one_result_import_as_one_song(make_analysis, tmp_path):
     for suffix in ("json", "mid", "cue", "ffmetadata"):
         make_analysis().save(tmp_path / "saved" / f"song.{suffix}")
