@@ -19,7 +19,7 @@ _HINT = "name the columns in a header row, such as time_ms,position"
 def read_beats(path: Path) -> Beats:
     """Rows of a time and perhaps a position in the bar; an unknown position is 0."""
     table = read_table(path)
-    numbers = table.numbers() if not table.named else {}
+    numbers = table.numbers if not table.named else {}
     rising = [column for column, values in numbers.items() if _rises(values)]
     rising.sort(key=lambda column: counts_rows(numbers[column]))
     start = table.named.get("start", next(iter(rising or numbers), 0))
@@ -31,7 +31,7 @@ def read_beats(path: Path) -> Beats:
         raise AnnotationError(f"{path}: the beats are too far apart to be in seconds; {_HINT}")
     if table.named:
         roles = [role for role in ("position", "label", "name") if role in table.named]
-        columns = [table.named[role] for role in roles[:1]] or range(len(table.headings))
+        columns = [table.named[role] for role in roles[:1]] or table.filled
     else:
         columns = list(numbers)
     later = [column for column in columns if column > start]
@@ -49,7 +49,7 @@ def _positions(table: Table, later: list[int], earlier: list[int]) -> list[float
     found: dict[int, set[tuple[float, ...]]] = {}
     for column in later + earlier:
         values = np.array([parse_time(row.cell(column)) for row in table.rows], float)
-        if table.path.name.lower().endswith(".beat.txt") and _AIST_DOWNBEAT in values:
+        if table.is_aist and _AIST_DOWNBEAT in values:
             rows = np.arange(len(values))
             downbeat = np.fmax.accumulate(np.where(values == _AIST_DOWNBEAT, rows, np.nan))
             values = np.where(values < 0, np.nan, rows - downbeat + 1)

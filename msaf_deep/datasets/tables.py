@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from ..errors import AnnotationError, SettingsError
@@ -42,9 +43,12 @@ class Table:
     separator: str
     # The column of each role in `_HEADINGS`, if a header names a start and something more.
     named: Mapping[str, int] = field(default_factory=dict)
-    headings: Sequence[str] = ()
     # Seconds per unit, for a column or else under None.
     units: dict[int | None, float] = field(default_factory=dict)
+
+    @property
+    def is_aist(self) -> bool:
+        return self.path.name.lower().endswith((".chorus.txt", ".beat.txt"))
 
     def place(self, row: Row) -> str:
         return f"{self.path}, line {row.line}"
@@ -54,7 +58,8 @@ class Table:
         if (value := parse_time(cell)) is None:
             found = repr(cell[:40]) if cell else "nothing"
             raise AnnotationError(f"{place}: expected a time such as 83.5 or 1:23.5, found {found}")
-        unit = 1 if ":" in cell else self.units.get(column, self.units.get(None, 1))
+        usual = 0.01 if self.is_aist else 1
+        unit = 1 if ":" in cell else self.units.get(column, self.units.get(None, usual))
         if _MAYBE_THOUSANDS.fullmatch(cell) and (unit < 1 or self._has_points(column)):
             readings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
             raise AnnotationError(f"{place}: {cell} may mean {readings}; write one of those")
@@ -64,17 +69,24 @@ class Table:
         cells = (row.cell(column) for row in self.rows[:SAMPLE_ROWS])
         return any(re.search(r"\.\d+$", cell) for cell in cells)
 
+    @cached_property
+    def filled(self) -> list[int]:
+        """The columns that hold more than blanks and dashes."""
+        cells = (it for row in self.rows for it in enumerate(row.cells))
+        return sorted({column for column, cell in cells if cell.strip("->\u2013\u2014")})
+
+    @cached_property
     def numbers(self) -> dict[int, list[float | None]]:
         """The columns in which at least half of the rows have a number."""
-        width, found = max(len(row.cells) for row in self.rows), {}
-        for column in range(width):
+        found = {}
+        for column in self.filled:
             values = [parse_time(row.cell(column)) for row in self.rows]
             if 2 * values.count(None) <= len(values):
                 found[column] = values
             elif self.separator == SPACES and found:
                 break  # further numbers are words of labels
         if self.separator == SPACES and 0 not in found:
-            found = found if all(len(row.cells) == width for row in self.rows) else {}
+            found = found if len({len(row.cells) for row in self.rows}) == 1 else {}
         if not found:
             place = self.place(self.rows[0])
             raise AnnotationError(f"{place}: expected rows that start with a time, and found none")
@@ -103,8 +115,6 @@ def read_table(path: Path, columns: Sequence[str] = ()) -> Table:
             break
     first = next((i for i, row in enumerate(table.rows) if not _is_title(row, table)), 0)
     table.rows = table.rows[first:]
-    if path.name.lower().endswith((".chorus.txt", ".beat.txt")):  # AIST counts in 10 ms
-        table.units.setdefault(None, 0.01)
     return table
 
 
@@ -157,6 +167,6 @@ def _take_header(table: Table, cells: Sequence[str], place: str, given: bool = F
             table.units[column] = _SECONDS_PER[word]
     table.units |= {None: table.units[start]} if start in table.units else {}
     if given or is_whole:
-        others = {role: column for role, column in named.items() if column != start}
-        table.named, table.headings = {**others, "start": start}, () if given else cells
+        others = {role: column for role, column in named.items() if role and column != start}
+        table.named = {**others, "start": start}
     return True

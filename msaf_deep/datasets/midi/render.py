@@ -61,7 +61,10 @@ def render_corpus(
 
 
 def _song_ids(corpus: Path, split: str | None) -> list[str]:
-    return [song for song, row in corpus_index(corpus).items() if split in (None, row.get("split"))]
+    rows = corpus_index(corpus).items()
+    return [
+        song for song, row in rows if not split or row.get("split", "").lower() == split.lower()
+    ]
 
 
 def _render_song(
