@@ -1,0 +1,63 @@
+"""Where a song is sung, and where its words come again."""
+
+import numpy as np
+import torch
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..audio.descriptors import PITCHES_PER_FRAME, group_frames
+from ..audio.spectra import Spectra
+from ..audio.timeline import Array, overlapping_windows, unit_rows
+from ..models.layers import Network
+from .song import Song
+
+# All in pitch frames of 93 ms.
+_WINDOW, _MARGIN = 640, 32  # a minute at a time stays in the processor's cache
+_SEARCH, _SEARCH_MARGIN = 5200, 600  # words are looked for within eight minutes
+_PASSAGE, _PASSAGE_HOP, _SHORTEST_LAG, _MEAN_FRAMES = 88, 16, 130, 61
+
+
+def song_voice(song: Song) -> Array:
+    """Frames x 2, at 186 ms: the chance of singing, and `word_repetition`."""
+
+    def compute() -> dict[str, Array]:
+        chance, envelope = detect_voice(song.network("voice"), song.spectra)
+        repeated = [
+            word_repetition(chance[start:stop], envelope[start:stop])[keep]
+            for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN)
+        ]
+        rows = np.stack([chance, np.concatenate(repeated)], axis=1, dtype=np.float32)
+        return {"voice": group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)}
+
+    return song.remember("voice", compute, networks=["voice"])["voice"]
+
+
+@torch.no_grad()
+def detect_voice(network: Network, spectra: Spectra) -> tuple[Array, Array]:
+    """Per pitch frame, the chance of singing (T), and the voice's spectral envelope (T x 16)."""
+    chances, envelopes = [], []
+    for start, stop, keep in overlapping_windows(len(spectra.pitch), _WINDOW, _MARGIN):
+        logits, envelope = network(network.tensor(spectra.excerpt(start, stop).mel)[None])
+        chances.append(logits[0, keep].sigmoid())
+        envelopes.append(envelope[0, keep])
+    return torch.cat(chances).cpu().numpy(), torch.cat(envelopes).cpu().numpy()
+
+
+def word_repetition(chance: Array, envelope: Array) -> Array:
+    """Per frame, from 0 to 1: how well the vowels of the 8 s around it match any other 8 s.
+
+    A verse repeats its melody to other words, and a chorus repeats both. Unsung frames give 0.
+    """
+    if len(chance) <= _PASSAGE + _SHORTEST_LAG:
+        return np.zeros(len(chance))
+    bands = envelope[:, ::2] + envelope[:, 1::2]
+    padded = np.pad(bands, ((_MEAN_FRAMES // 2,) * 2, (0, 0)), "edge")
+    vowels = bands - sliding_window_view(padded, _MEAN_FRAMES, axis=0).mean(axis=-1)
+    vowels = unit_rows(vowels / (vowels.std(axis=0) + 0.3 * vowels.std() + 1e-6)) * chance[:, None]
+    passages = sliding_window_view(vowels, _PASSAGE, axis=0)[..., ::2]
+    passages = passages.reshape(len(passages), -1)
+    # The constant keeps passages with hardly any voice from matching.
+    passages = passages / np.sqrt((passages**2).sum(axis=1, keepdims=True) + _PASSAGE / 20)
+    starts = np.arange(len(passages))
+    asked = starts[::_PASSAGE_HOP]
+    matches = (passages[asked] @ passages.T) * (np.abs(asked[:, None] - starts) >= _SHORTEST_LAG)
+    return np.asarray(np.interp(np.arange(len(chance)), asked + _PASSAGE / 2, matches.max(axis=1)))
