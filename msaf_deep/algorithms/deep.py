@@ -1,48 +1,90 @@
 """`deep`, the recommended pipeline: its network applied to a song of any length."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from ..audio.descriptors import FRAME_SECONDS, Descriptors, feature_descriptors, frame_count, select
-from ..audio.repeats import NODE_SECONDS, VIEWS, Similarities, section_inputs, view_rows
-from ..audio.timeline import Array, Embedding, overlapping_windows
+from ..audio.descriptors import (
+    FRAME_SECONDS,
+    Descriptors,
+    audio_descriptors,
+    feature_descriptors,
+    frame_count,
+    select,
+)
+from ..audio.repeats import (
+    NODE_SECONDS,
+    VIEWS,
+    Similarities,
+    section_inputs,
+    section_signatures,
+    view_rows,
+    voice_inputs,
+)
+from ..audio.timeline import Array, Beats, Embedding, overlapping_windows
 from ..errors import SettingsError
 from ..features.encoding import repeat_graph
 from ..features.mlevel import song_descriptors
-from ..models.deep import DeepNetwork
-from .deep_decoding import cluster, coarser, confidence, finer, main_boundaries
+from ..features.song import Song
+from ..features.voice import song_voice
+from ..models.deep import STYLES, DeepNetwork
+from .deep_decoding import coarser, confidence, finer, main_boundaries
+from .deep_form import SectionScores, cluster, decode_form
 from .structure import FUNCTIONS, Segmentation, Structure, letters
 from .table import Request
 
 _WINDOW, _MARGIN = 2600, 200  # frames: eight minutes, and 37 s
+_RUN = 1600  # frames of a longer song that are lettered at once, beside as many of its past
 _OWN_FEATURE = "deep_mlevel"
 
 
 def segment(request: Request) -> Structure:
-    song, beats = request.song, None
-    if request.config["deep_inputs"] == "auto" and request.feature == _OWN_FEATURE:
-        descriptors, beats = song_descriptors(song), song.beats
+    song, config, beats = request.song, request.config, None
+    network = cast(DeepNetwork, song.network("deep"))
+    n_sections, n_labels = config["deep_n_sections"], config["deep_n_labels"]
+    if n_sections and n_labels and n_labels > n_sections:
+        raise SettingsError(f"{n_sections} sections cannot have {n_labels} different labels")
+    if config["deep_inputs"] == "auto" and request.feature == _OWN_FEATURE:
+        # Weights of release 0.1 name no inputs, and read all that they were trained on.
+        inputs = network.config.get("inputs", network.config["groups"])
+        descriptors, beats = own_descriptors(song, inputs), song.beats
     else:
         descriptors = feature_descriptors(request.feature, request.embedding(), song.duration)
-    prediction = Prediction(cast(DeepNetwork, song.network("deep")), descriptors)
-    if request.boundaries is not None:
-        return Structure([prediction.label(request.boundaries)])
-    threshold = prediction.network.config["threshold"]
-    granularity = request.config["deep_granularity"]
-    found = main_boundaries(prediction.curves, song.duration, beats, threshold, granularity)
-    main = prediction.label(found)
+    prediction = Prediction(network, descriptors)
+    if request.boundaries is None:
+        granularity, fewest = config["deep_granularity"], n_labels or 1
+        found = prediction.boundaries(song.duration, beats, granularity, n_sections, fewest)
+        main = prediction.label(found, n_labels)
+        levels = [coarser(main), main, finer(main, prediction.curves, beats)]
+    else:
+        levels = [prediction.label(request.boundaries, n_labels)]
     rows = np.hstack(list(view_rows(descriptors).values()))
     return Structure(
-        [coarser(main), main, finer(main, prediction.curves, beats)],
-        main_level=1,
+        levels,
+        main_level=len(levels) // 2,
         curve_times=np.arange(len(prediction.curves)) * FRAME_SECONDS,
         curve=prediction.curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
+        voice=descriptors["voice"][:, 0] if "voice" in descriptors else np.zeros(0),
     )
+
+
+def own_descriptors(song: Song, inputs: Collection[str]) -> Descriptors:
+    """All that the song has, and the `mlevel` encoder's rows only if `inputs` asks for them."""
+    if song.is_chroma:
+        return song_descriptors(song)
+
+    def compute() -> Descriptors:
+        return audio_descriptors(song.spectra, song.beats)
+
+    if "learned" in inputs:
+        return song_descriptors(song) | {"voice": song_voice(song)}
+    return song.remember("plain descriptors", compute, uses_beats=True) | {
+        "voice": song_voice(song)
+    }
 
 
 class WindowOutputs:
@@ -50,7 +92,9 @@ class WindowOutputs:
 
     def __init__(self, network: DeepNetwork, descriptors: Descriptors) -> None:
         self._network, self._similarities = network, Similarities(descriptors)
-        states, _ = network.propagate(repeat_graph(network, descriptors, self._similarities))
+        self._voice = network.tensor(voice_inputs(descriptors))
+        graph = repeat_graph(network, descriptors, self._similarities)
+        states, self.style = network(graph, self._voice)
         self._states = states[-1]
         # Layers x frames x CURVES, as log odds.
         logits = network.boundary_logits(torch.stack(states))
@@ -65,49 +109,110 @@ class WindowOutputs:
         end = np.clip(round(boundaries[-1] / NODE_SECONDS), starts[-1] + 1, nodes)
         inputs = section_inputs(self._similarities, np.append(starts, end))
         pooling, sizes, pairs = map(self._network.tensor, inputs)
-        same, functions = self._network.sections(pooling @ self._states, sizes, pairs)
+        style = self.style.softmax(0).detach().expand(len(starts), -1)
+        context = self._network.context.sections(torch.cat([pooling @ self._voice, style], 1))
+        same, functions = self._network.sections(pooling @ self._states, sizes, pairs, context)
         return same[owner][:, owner], functions[owner]
 
 
 class Prediction:
-    """Boundary probabilities for a whole song (`curves`, frames x 3), and labels on request."""
+    """A whole song's `curves` (frames x 3) and chances of STYLES, and sections on request."""
 
     @torch.no_grad()
     def __init__(self, network: DeepNetwork, descriptors: Descriptors) -> None:
-        known = {n: rows for n, rows in descriptors.items() if n in network.config["groups"]}
+        trained = {*network.config["groups"], *network.config.get("inputs", ())}
+        known = {name: rows for name, rows in descriptors.items() if name in trained}
         if known.keys().isdisjoint(VIEWS):
             raise SettingsError(
                 f"these deep weights were not trained on {', '.join(descriptors)} input"
             )
         self.network, self._descriptors, self._frames = network, known, frame_count(known)
-        parts = []
+        curves, styles = [], []
         for start, stop, keep in overlapping_windows(self._frames, _WINDOW, _MARGIN):
             self._last = WindowOutputs(network, select(known, slice(start, stop)))
-            parts.append(self._last.curves[-1, keep].sigmoid())
-        self.curves: Array = torch.cat(parts).cpu().numpy()
+            curves.append(self._last.curves[-1, keep].sigmoid())
+            styles.append(self._last.style.softmax(0))
+        self.curves: Array = torch.cat(curves).cpu().numpy()
+        self.styles: Array = torch.stack(styles).mean(0).cpu().numpy()
+
+    def boundaries(
+        self,
+        duration: float,
+        beats: Beats | None,
+        granularity: float = 0.0,
+        count: int | None = None,
+        fewest: int = 1,
+    ) -> Array:
+        """`main_boundaries` at the threshold that training chose for the song's style."""
+        config = self.network.config
+        thresholds = [config.get(f"{style}_threshold", config["threshold"]) for style in STYLES]
+        threshold = float(self.styles @ thresholds)
+        return main_boundaries(self.curves, duration, beats, threshold, granularity, count, fewest)
 
     @torch.no_grad()
-    def label(self, boundaries: Array) -> Segmentation:
+    def label(self, boundaries: Array, n_labels: int | None = None) -> Segmentation:
         """The sections between `boundaries`, with letters, functions and confidences."""
-        groups: list[tuple[int, int]] = []
-        functions: list[str] = []
-        for window, (same, logits) in enumerate(self._section_outputs(boundaries)):
-            clusters = cluster(same.sigmoid().cpu().numpy(), self.network.config["same_threshold"])
-            groups += [(window, group) for group in clusters]
-            functions += [FUNCTIONS[index] for index in logits.argmax(1).tolist()]
-        confidences = 1.0, *confidence(self.curves, boundaries[1:-1])
-        return Segmentation(boundaries, letters(groups), tuple(functions), confidences)
-
-    def _section_outputs(self, boundaries: Array) -> Iterator[tuple[Tensor, Tensor]]:
-        """For each run of whole sections that fits a window."""
         if self._frames <= _WINDOW:
-            yield self._last.sections(boundaries)
-            return
-        frames = np.minimum(boundaries / FRAME_SECONDS, self._frames - 1).astype(int)
-        runs = frames[:-1] * -(-self._frames // _WINDOW) // self._frames
+            scores = self._scores(self._last, boundaries)
+            groups, functions = decode_form(scores, self.styles[0])
+            likeness = scores.same if n_labels else None
+        else:
+            signatures = section_signatures(self._descriptors, boundaries)
+            groups, scores = self._distant_letters(boundaries, signatures)
+            groups, functions = decode_form(scores, self.styles[0], groups)
+            likeness = signatures @ signatures.T if n_labels else None
+        if n_labels and likeness is not None:
+            # The letters that were found are joined or split, but not shuffled.
+            groups = cluster(likeness + 2 * (groups[:, None] == groups), n_labels)
+            groups, functions = decode_form(scores, self.styles[0], groups)
+        names = tuple(FUNCTIONS[function] for function in functions)
+        confidences = 1.0, *confidence(self.curves, boundaries[1:-1])
+        return Segmentation(boundaries, letters(groups), names, confidences)
+
+    def _scores(self, window: WindowOutputs, boundaries: Array) -> SectionScores:
+        same, functions = window.sections(boundaries)
+        margins = same.sigmoid().cpu().numpy() - self.network.config["same_threshold"]
+        seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
+        return SectionScores(margins, functions.log_softmax(1).cpu().numpy(), seconds)
+
+    def _distant_letters(self, boundaries: Array, signatures: Array) -> tuple[Array, SectionScores]:
+        """Letters for a song of several windows, and its scores without `same`.
+
+        The network hears a run of sections after a montage of the earlier ones that are most
+        like them, however far back. So memory does not grow with the square of the length.
+        """
+        starts = np.minimum(np.rint(boundaries[:-1] / FRAME_SECONDS), self._frames - 1).astype(int)
+        lengths = np.diff(starts, append=self._frames).clip(1, _RUN // 2)
+        runs = starts * -(-self._frames // _RUN) // self._frames
+        groups, functions = np.zeros(len(starts), int), np.zeros((len(starts), len(FUNCTIONS)))
         for run in np.unique(runs):
             members = np.flatnonzero(runs == run)
-            start = frames[members[0]]
-            stop = min(frames[members[-1] + 1] + 1, start + _WINDOW + _MARGIN)
-            window = WindowOutputs(self.network, select(self._descriptors, slice(start, stop)))
-            yield window.sections(boundaries[members[0] : members[-1] + 2] - start * FRAME_SECONDS)
+            earlier = _best_matches(signatures[members] @ signatures[: members[0]].T, lengths)
+            # The next section is there so that the run's last is not taken for an outro.
+            heard = np.concatenate([earlier, members, np.flatnonzero(runs > run)[:1]])
+            frames = np.concatenate([starts[s] + np.arange(lengths[s]) for s in heard])
+            window = WindowOutputs(self.network, select(self._descriptors, frames))
+            scores = self._scores(window, np.cumsum([0, *lengths[heard]]) * FRAME_SECONDS)
+            own = slice(len(earlier), len(earlier) + len(members))
+            functions[members] = scores.functions[own]
+            inner = SectionScores(scores.same[own, own], functions[members], scores.seconds[own])
+            found = decode_form(inner, self.styles[0])[0]
+            unused = groups.max() + bool(members[0])
+            for letter in np.unique(found):
+                margins = scores.same[own, : own.start][found == letter].mean(axis=0)
+                is_repeat = margins.max(initial=0) > 0
+                groups[members[found == letter]] = (
+                    groups[earlier[margins.argmax()]] if is_repeat else unused
+                )
+                unused += not is_repeat
+        seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
+        return groups, SectionScores(np.zeros((0, 0)), functions, seconds)
+
+
+def _best_matches(likeness: Array, lengths: Array) -> Array:
+    """The columns that are some row's best, in their order; the best first if not all fit."""
+    if not likeness.size:
+        return np.zeros(0, int)
+    matches = np.unique(likeness.argmax(axis=1))
+    matches = matches[np.argsort(-likeness[:, matches].max(axis=0), kind="stable")]
+    return np.sort(matches[np.cumsum(lengths[matches]) <= _RUN])

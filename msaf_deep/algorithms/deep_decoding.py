@@ -11,47 +11,48 @@ from ..audio.timeline import Array, Beats, find_peaks, snap
 from .structure import Section, Segmentation, letters
 
 _SECTION_FRAMES, _PHRASE_FRAMES = 19, 11  # the closest that two boundaries may be
+_CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
 _EDGE_SECONDS = 0.45
-_GRANULARITY_ODDS = 2.0
 _PHRASE_THRESHOLD = 0.2
 _BAR_SNAP_SECONDS, _BEAT_SNAP_SECONDS = 0.35, 0.15
 
 
 def boundary_chance(curves: Array) -> Array:
     """The `exact` curve knows where a boundary is, and `near` whether there is one."""
-    return np.asarray(np.sqrt(curves[:, 0] * curves[:, 1]))
+    return np.asarray(curves[:, 0] ** 0.25 * curves[:, 1] ** 0.75)
 
 
 def main_boundaries(
-    curves: Array, duration: float, beats: Beats | None, threshold: float, granularity: float = 0.0
+    curves: Array,
+    duration: float,
+    beats: Beats | None,
+    threshold: float,
+    granularity: float = 0.0,
+    count: int | None = None,
+    fewest: int = 1,
 ) -> Array:
-    """Seconds from 0 to `duration`: the curve's peaks above `threshold`, moved by `granularity`."""
+    """Seconds from 0 to `duration`, around `count` sections if the curve has that many peaks.
+
+    Without `count`, the peaks above `threshold` give the usual number of sections. `granularity`
+    from -1 to 1 asks for half to twice as many, but there are at least `fewest`.
+    """
     chance = boundary_chance(curves)
-    odds = threshold / (1 - threshold) * np.exp(-_GRANULARITY_ODDS * granularity)
-    frames = find_peaks(chance, _SECTION_FRAMES)
-    times = _place(curves[:, 0], frames[chance[frames] >= odds / (1 + odds)], duration, beats)
-    return np.concatenate([[0], times, [duration]])
-
-
-def cluster(same: Array, threshold: float) -> list[int]:
-    """Average linkage: join the two likeliest groups until none is likelier than `threshold`."""
-    groups, sizes, same = np.arange(len(same)), np.ones(len(same)), same.astype(float)
-    np.fill_diagonal(same, -np.inf)
-    while same.max() >= threshold:
-        kept, joined = np.unravel_index(same.argmax(), same.shape)
-        total = sizes[kept] + sizes[joined]
-        same[kept] = same[:, kept] = (
-            same[kept] * sizes[kept] + same[joined] * sizes[joined]
-        ) / total
-        same[joined] = same[:, joined] = -np.inf
-        groups[groups == joined], sizes[kept] = kept, total
-    return [int(group) for group in groups]
+    times, heights = _peaks(chance, curves[:, 0], _SECTION_FRAMES, duration, beats)
+    usual = 1 + np.sum(heights >= threshold)
+    wanted = count or max(fewest, round(usual * 2.0**granularity))
+    if count and len(times) < count - 1:
+        times, heights = _peaks(chance, curves[:, 0], _CROWDED_FRAMES, duration, beats)
+    highest = np.argsort(-heights, kind="stable")[: wanted - 1]
+    return np.concatenate([[0], np.sort(times[highest]), [duration]])
 
 
 def coarser(level: Segmentation) -> Segmentation:
-    """Neighbours with one function become one section, with the letter of the longest."""
-    merged = []
-    for _, run in groupby(level.sections, lambda section: section.function):
+    """Neighbours with one function become one section, with the letter of the longest.
+
+    In music without verse or chorus, functions tell little apart, so letters must agree too.
+    """
+    merged, is_song = [], not {"verse", "chorus"}.isdisjoint(level.functions or ())
+    for _, run in groupby(level.sections, lambda part: (part.function, is_song or part.label)):
         parts = list(run)
         label = max(parts, key=lambda part: part.end - part.start).label
         merged.append(replace(parts[0], end=parts[-1].end, label=label))
@@ -61,8 +62,8 @@ def coarser(level: Segmentation) -> Segmentation:
 def finer(level: Segmentation, curves: Array, beats: Beats | None) -> Segmentation:
     """Sections cut into phrases; the nth phrases of sections that repeat share a letter."""
     chance = np.maximum(curves[:, 2], boundary_chance(curves))
-    frames = find_peaks(chance, _PHRASE_FRAMES)
-    times = _place(chance, frames[chance[frames] >= _PHRASE_THRESHOLD], level.boundaries[-1], beats)
+    times, heights = _peaks(chance, chance, _PHRASE_FRAMES, level.boundaries[-1], beats)
+    times = times[heights >= _PHRASE_THRESHOLD]
     phrases, keys, room = [], [], _PHRASE_FRAMES * FRAME_SECONDS
     for section in level.sections:
         cuts = times[(times > section.start + room) & (times < section.end - room)]
@@ -74,8 +75,14 @@ def finer(level: Segmentation, curves: Array, beats: Beats | None) -> Segmentati
     return _relettered(phrases, keys)
 
 
-def _place(curve: Array, frames: Array, duration: float, beats: Beats | None) -> Array:
-    """Peak times between the frames, moved onto a close bar line, or else a very close beat."""
+def _peaks(
+    chance: Array, curve: Array, distance: int, duration: float, beats: Beats | None
+) -> tuple[Array, Array]:
+    """The rising times and the heights of the peaks of `chance`.
+
+    `curve` places each between the frames; it then moves to a close bar line or a very close beat.
+    """
+    frames = find_peaks(chance, distance)
     around = np.clip(frames[:, None] + np.arange(-2, 3), 0, len(curve) - 1)
     weights = curve[around].astype(float) ** 2 + 1e-12
     times = (around * weights).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS
@@ -83,7 +90,9 @@ def _place(curve: Array, frames: Array, duration: float, beats: Beats | None) ->
         times = snap(
             snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS
         )
-    return np.unique(times[(times > _EDGE_SECONDS) & (times < duration - _EDGE_SECONDS)])
+    times, first = np.unique(times, return_index=True)
+    inside = (times > _EDGE_SECONDS) & (times < duration - _EDGE_SECONDS)
+    return times[inside], chance[frames[first]][inside]
 
 
 def confidence(curves: Array, times: Array) -> list[float]:

@@ -81,9 +81,11 @@ ALGORITHMS: dict[str, Algorithm] = {
         "msaf_deep.algorithms.deep:segment",
         {
             "deep_granularity": Option(0.0, float, -1, 1, grid=(-1, -0.5, -0.25, 0, 0.25, 0.5, 1)),
+            "deep_n_sections": Option(None, int, 1, optional=True),
+            "deep_n_labels": Option(None, int, 1, optional=True),
             "deep_inputs": Option("auto", choices=("auto", "feature")),
         },
-        ("deep", "mlevel"),
+        ("deep", "voice", "mlevel"),
         labels=True,
         hierarchical=True,
         feature="deep_mlevel",

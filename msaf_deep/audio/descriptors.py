@@ -75,7 +75,7 @@ def pitch_chroma(pitch: Array, lowest: int) -> Array:
     return peak_normalised(fold_octaves(10 ** (pitch / 40), lowest))
 
 
-# harmony, bass (12 each), level (2), timbre (24), learned (any), sound (13) and pulse (2).
+# harmony, bass (12 each), level (2), timbre (24), learned (any), sound (13), pulse and voice (2).
 Descriptors = dict[str, Array]
 PITCHES_PER_FRAME = 2
 _NARROW_BANDS = 48  # up to 3.7 kHz, which every sample rate and codec keeps
@@ -97,12 +97,16 @@ def spectra_descriptors(spectra: Spectra) -> Descriptors:
     }
 
 
-def audio_descriptors(spectra: Spectra, beats: Beats, learned: Embedding) -> Descriptors:
-    """All of them: also an embedding, and the nearness of beats and downbeats."""
+def audio_descriptors(
+    spectra: Spectra, beats: Beats, learned: Embedding | None = None
+) -> Descriptors:
+    """Also the nearness of beats and downbeats, and perhaps an embedding."""
     descriptors = spectra_descriptors(spectra)
     edges = even_edges(frame_count(descriptors), FRAME_SECONDS)
     pulse = np.stack([_nearness(t, edges[:-1]) for t in (beats.times, beats.downbeats)], axis=1)
-    return descriptors | {"learned": regrid(learned, spectra.duration, edges), "pulse": pulse}
+    if learned is not None:
+        descriptors["learned"] = regrid(learned, spectra.duration, edges)
+    return descriptors | {"pulse": pulse}
 
 
 def chroma_descriptors(both: Array) -> Descriptors:

@@ -8,7 +8,7 @@ descriptor gives zeros, and a flag says so.
 import numpy as np
 
 from .descriptors import FRAME_SECONDS, GROUPS, Descriptors, change, frame_count, group_frames
-from .timeline import Array, unit_rows
+from .timeline import Array, even_edges, pool_intervals, subdivide, unit_rows
 
 VIEWS = ("harmony", "bass", "timbre", "learned")
 SCALES = (2, 5, 12, 28, 64)  # nodes over which pasts and futures are compared
@@ -107,6 +107,7 @@ _WIDTHS = {"level": 2, "sound": 13, "pulse": 2}
 _STEPS = np.array([*SCALES, *(-scale for scale in SCALES)])
 _MAJOR = np.array([3, -2, 1, -2, 2, 1, -2, 3, -2, 2, -2, 0], np.float32)
 _COVER_NODES = 10
+_SIGNATURE_PARTS = 8
 _POSITIONS = 5  # the place in the song, and two decays from either end
 _CHORD_INPUTS = 2 * (len(_CHORD_CHANGES) + 12)
 NODE_INPUTS = (
@@ -116,6 +117,7 @@ NODE_INPUTS = (
     + _POSITIONS
     + len(GROUPS)
 )
+VOICE_INPUTS = 4 * FRAMES_PER_NODE + 2
 SECTION_INPUTS = 2 + 2 * _POSITIONS
 # Three alignments in each view and their mean, two likenesses per view, cover, sizes and order.
 PAIR_INPUTS = 3 * (1 + len(VIEWS)) + 2 * len(VIEWS) + 7
@@ -138,6 +140,18 @@ def node_inputs(descriptors: Descriptors, similarities: Similarities) -> Array:
     columns.append(group_frames(np.hstack(frames), FRAMES_PER_NODE).reshape(len(nodes), -1))
     columns += [_position(nodes * NODE_SECONDS, len(nodes)), _flags(descriptors, len(nodes))]
     return np.hstack(columns, dtype=np.float32)
+
+
+def voice_inputs(descriptors: Descriptors) -> Array:
+    """Nodes x VOICE_INPUTS: singing and repeated words, as they are and relative to the song."""
+    voice = descriptors.get("voice", np.zeros((frame_count(descriptors), 2)))
+    # The root lifts the faint traces that a buried voice leaves.
+    chance, words = np.sqrt(voice[:, 0]), voice[:, 1]
+    clearest, usual = np.quantile(chance, 0.9), words @ chance**2 / (chance @ chance + 1e-6)
+    columns = [2 * chance, 2 * chance / (clearest + 0.2), 3 * words, 6 * (words - usual) * chance]
+    nodes = group_frames(np.stack(columns, axis=1), FRAMES_PER_NODE)
+    whole = np.tile([clearest, -3.0 * ("voice" in descriptors)], (len(nodes), 1))
+    return np.hstack([nodes.reshape(len(nodes), -1), whole], dtype=np.float32)
 
 
 def link_inputs(similarities: Similarities) -> tuple[Array, Array]:
@@ -184,6 +198,16 @@ def section_inputs(similarities: Similarities, cuts: Array) -> tuple[Array, Arra
     pairs += [cover, cover.T, shorter / np.maximum.outer(lengths, lengths)]
     pairs += [order == 0, order == 1, order == -1, np.sign(order) / 2]
     return pooling, sizes, np.stack(pairs, axis=-1, dtype=np.float32)
+
+
+def section_signatures(descriptors: Descriptors, boundaries: Array) -> Array:
+    """One unit vector per section, to find its likely repeats: its views' means, and by eighths."""
+    rows = np.hstack(list(view_rows(descriptors).values()))
+    edges = subdivide(boundaries, _SIGNATURE_PARTS)
+    parts = pool_intervals(rows, even_edges(len(rows), NODE_SECONDS), edges)
+    parts = parts.reshape(len(boundaries) - 1, _SIGNATURE_PARTS, -1)
+    both = unit_rows(parts.mean(axis=1)), unit_rows(parts.reshape(len(parts), -1))
+    return unit_rows(np.hstack(both))
 
 
 def _chords(descriptors: Descriptors) -> Array:

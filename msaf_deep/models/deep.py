@@ -6,12 +6,22 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from ..audio.repeats import FRAMES_PER_NODE, LINK_INPUTS, NODE_INPUTS, PAIR_INPUTS, SECTION_INPUTS
+from ..audio.repeats import (
+    FRAMES_PER_NODE,
+    LINK_INPUTS,
+    NODE_INPUTS,
+    PAIR_INPUTS,
+    SECTION_INPUTS,
+    VOICE_INPUTS,
+)
 from .layers import Network, dilated_stack, perceptron
 
 # A boundary within a quarter of a second, one within about a second, and a phrase's.
 CURVES = ("exact", "near", "phrase")
+# Kinds of music whose annotators cut and name sections differently.
+STYLES = ("song", "jazz", "classical")
 _FUNCTIONS = 7
+_LONGEST_SECTION, _SHORTEST_SECTION = 128, 10  # nodes, for `regularity`
 
 
 class RepeatGraph(NamedTuple):
@@ -88,9 +98,11 @@ class SectionGraph(nn.Module):
         self.same = nn.Linear(width, 1)
         self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, _FUNCTIONS))
 
-    def forward(self, means: Tensor, sizes: Tensor, pairs: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(
+        self, means: Tensor, sizes: Tensor, pairs: Tensor, context: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """Log odds that two sections are the same music (S x S), and function logits (S x 7)."""
-        nodes, edges = self.summarise(means) + self.sizes(sizes), self.pairs(pairs)
+        nodes, edges = self.summarise(means) + self.sizes(sizes) + context, self.pairs(pairs)
         for update_pairs, update in zip(self.pair_updates, self.updates, strict=True):
             # Weighing by likeness makes sameness transitive: a twin's twin is a twin.
             likeness = self.same(edges)[..., 0].softmax(-1)
@@ -105,11 +117,72 @@ class SectionGraph(nn.Module):
         return (same + same.T) / 2, self.function(nodes).float()
 
 
+class Context(nn.Module):
+    """The layers that add the voice, the style and the usual section length to the embeddings.
+
+    They start by adding zero, so weights from before they existed give what they always gave.
+    """
+
+    def __init__(self, width: int, section_width: int) -> None:
+        super().__init__()
+        self.voice = perceptron(VOICE_INPUTS, width, width)
+        self.style_cues = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, width), nn.ReLU())
+        self.style = nn.Linear(width, len(STYLES))
+        self.style_embedding = nn.Linear(len(STYLES), width)
+        self.regularity = perceptron(4 + len(STYLES), width, width)
+        self.sections = perceptron(VOICE_INPUTS + len(STYLES), width, section_width)
+        last = self.voice[-1], self.regularity[-1], self.sections[-1]
+        for layer in (*last, self.style, self.style_embedding):
+            for parameter in layer.parameters():
+                nn.init.zeros_(parameter)
+        nn.init.constant_(self.style.bias[:1], 3.0)
+
+
+def regularity(chance: Tensor) -> Tensor:
+    """From boundary chances (T) to T x 4: is there one a usual section's length before or after?
+
+    Lengths count by the squared autocorrelation of the chances. There are two pairs of columns,
+    because the best lengths alone, and all likely ones, say different things.
+    """
+    reach = _LONGEST_SECTION
+    around = nn.functional.pad(chance, (reach, reach)).unfold(0, 2 * reach + 1, 1)
+    before, after = around[:, : reach + 1].flip(1), around[:, reach:]
+    sides = torch.stack([before, after], 1)[..., _SHORTEST_SECTION:]
+    correlation = ((chance - chance.mean()) @ sides[:, 1]).relu()
+    weights = torch.stack([(correlation / (correlation.max() + 1e-6)) ** p for p in (2, 8)], 1)
+    support = (sides @ (weights / (weights.sum(0) + 1e-6))).flatten(1)
+    return support / (chance.square().mean().sqrt() + 0.02) / 2
+
+
 class DeepNetwork(RepeatGraphNetwork):
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config)
         dropout = 2 * config["dropout"]
         self.sections = SectionGraph(config["width"], config["section_width"], 2, dropout)
+        self.context = Context(config["width"], config["section_width"])
+
+    def forward(self, graph: RepeatGraph, voice: Tensor) -> tuple[list[Tensor], Tensor]:
+        """The node embeddings (T x width) after each layer, and the logits of STYLES.
+
+        The first layer's nodes tell the style, and the later layers are told it in turn.
+        """
+        links = self.links(graph.links)
+        nodes = (self.frames(graph.nodes) + self.context.voice(voice)).float()
+        states = [self.rounds[0](nodes, links, graph.partners)]
+        logits = self.context.style(self.context.style_cues(states[0]).mean(0)).float()
+        style = logits.softmax(0).detach()
+        for layer in self.rounds[1:]:
+            chance = self.curves(states[-1]).detach().float()[:, :: len(CURVES)].sigmoid().mean(1)
+            cues = torch.cat([regularity(chance), style.expand(len(chance), -1)], 1)
+            nodes = states[-1] + self.context.style_embedding(style) + self.context.regularity(cues)
+            states.append(layer(nodes, links, graph.partners))
+        return states, logits
+
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
+        """Files of release 0.1 have no `context`, and keep the one that adds zero."""
+        if not any(name.startswith("context.") for name in state_dict):
+            state_dict = {**state_dict, **self.context.state_dict(prefix="context.")}
+        return super().load_state_dict(state_dict, *args, **kwargs)
 
 
 def build(config: Mapping[str, Any]) -> DeepNetwork:

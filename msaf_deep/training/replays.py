@@ -76,6 +76,8 @@ def _disturb(name: str, rows: Array, rng: np.random.Generator) -> Array:
         # A tracker is surer of the songs that it was trained on than of a user's.
         slipped = np.roll(rows[:, 1], rng.integers(2, 8)) if rng.random() < 0.15 else rows[:, 1]
         return np.stack([rows[:, 0], slipped], axis=1)
+    if name == "voice":
+        return rows
     held = rng.standard_normal((len(rows) // 4 + 1, rows.shape[1]), np.float32)
     noise = np.repeat(held, 4, axis=0)[: len(rows)] * rng.uniform(0, 1) ** 2
     if name in ("harmony", "bass"):

@@ -1,28 +1,16 @@
 """What references say about each row."""
 
-import re
+from functools import cache
 
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..audio.timeline import Array, nearest
+from ..datasets.functions import function_of
 
 UNKNOWN = -1
 # Two sections with one of these labels need not be the same music.
 _UNRELATED = frozenset({"other", "X", "x", "no_function", "unlabelled", ""})
-_SYNONYMS = {
-    "intro": "preintro countin fadein opening",
-    "verse": "preverse prechorus",
-    "chorus": "refrain postchorus hook",
-    "instrumental": "inst solo interlude transition theme maintheme break",
-    "outro": "fadeout coda ending",
-    "silence": "nonmusic",
-}
-_FUNCTION_OF = {
-    word: index
-    for index, name in enumerate(FUNCTIONS)
-    for word in (name, *_SYNONYMS.get(name, "").split())
-}
 
 
 def label_ids(sections: Segmentation) -> Array:
@@ -33,8 +21,12 @@ def label_ids(sections: Segmentation) -> Array:
 
 def function_ids(sections: Segmentation) -> Array:
     """Each section's place in FUNCTIONS, or UNKNOWN."""
-    words = (re.sub("[^a-z]", "", name.lower()) for name in sections.labels or ())
-    return np.array([_FUNCTION_OF.get(word, UNKNOWN) for word in words])
+    return np.array([_function_id(label) for label in sections.labels or ()])
+
+
+@cache
+def _function_id(label: str) -> int:
+    return FUNCTIONS.index(name) if (name := function_of(label)) else UNKNOWN
 
 
 def affinity(sections: Segmentation, owners: Array) -> tuple[Array, Array]:

@@ -2,11 +2,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, analyze, run_collection
-from msaf_deep.algorithms.deep_decoding import cluster
+from msaf_deep.algorithms.deep_form import SectionScores, cluster, decode_form
 from msaf_deep.algorithms.structure import FUNCTIONS, Segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
 from msaf_deep.audio.descriptors import chroma
@@ -15,6 +16,10 @@ from msaf_deep.audio.repeats import Similarities
 from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
 from msaf_deep.datasets.references import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
+from msaf_deep.features.song import Settings
+from msaf_deep.models.deep import regularity
+from msaf_deep.pretrained.loader import load_network
+from msaf_deep.training.checkpoint import save_network
 
 
 @pytest.fixture(scope="module")
@@ -60,23 +65,85 @@ def test_levels_nest_and_cover_the_song(demo, start, seconds, granularity):
 
 def test_granularity(demo):
     coarse, usual, fine = (len(analyze(demo, sr=22050, granularity=g).sections) for g in (-1, 0, 1))
-    assert coarse <= usual <= fine
-    assert coarse < fine
+    assert (coarse, fine) == (round(usual / 2), 2 * usual)
     with pytest.raises(MsafDeepError, match="granularity must be a number from -1"):
         analyze(demo, sr=22050, granularity=3)
 
 
-def test_long_audio_keeps_sections_of_a_usual_length(demo):
-    lengths = [s.end - s.start for s in analyze(np.tile(demo, 15), sr=22050).sections]
+@pytest.mark.parametrize(("sections", "labels"), [(1, 1), (4, 4), (9, 2), (30, 7), (None, 8)])
+def test_the_numbers_of_sections_and_labels_can_be_given(demo, sections, labels):
+    config = {"deep_n_sections": sections, "deep_n_labels": labels}
+    result = analyze(demo, sr=22050, config=config)
+    assert (len(result.sections), len(set(result.labels))) == (sections or labels, labels)
+
+
+def test_more_labels_than_sections_are_refused(demo):
+    with pytest.raises(MsafDeepError, match="2 sections cannot have 3 different labels"):
+        analyze(demo, sr=22050, config={"deep_n_sections": 2, "deep_n_labels": 3})
+
+
+def test_long_audio_keeps_its_letters_and_sections_of_a_usual_length(demo):
+    looped = analyze(np.tile(demo, 15), sr=22050)
+    lengths = np.diff(looped.boundaries)
     assert sum(lengths) == pytest.approx(15 * len(demo) / 22050)
     assert 6 < np.median(lengths) < 40
     assert max(lengths) < 80
+    assert 2 <= len(set(looped.labels)) <= len(set(analyze(demo, sr=22050).labels)) + 2
 
 
 def test_average_linkage():
     same = np.array([[1, 0.9, 0.6, 0], [0.9, 1, 0.2, 0], [0.6, 0.2, 1, 0], [0, 0, 0, 1]])
-    assert cluster(same, 0.45) == [0, 0, 2, 3]
-    assert cluster(same, 0.35) == [0, 0, 0, 3]
+    assert cluster(same, least=0.45).tolist() == [0, 0, 1, 2]
+    assert cluster(same, least=0.35).tolist() == cluster(same, 2).tolist() == [0, 0, 0, 1]
+
+
+def scores_of(letters, *chances):
+    """Sections of 20 s that repeat as `letters` do, with chances for some functions."""
+    same = np.array([[0.45 if a == b else -0.4 for a in letters] for b in letters])
+    rows = [[given.get(name, 0.002) for name in FUNCTIONS] for given in chances]
+    return SectionScores(same, np.log(rows), np.full(len(letters), 20.0))
+
+
+def test_a_doubtful_section_is_named_like_its_repeats():
+    verse, chorus, doubtful = {"verse": 0.9}, {"chorus": 0.9}, {"verse": 0.4, "chorus": 0.6}
+    letters, functions = decode_form(scores_of("ABAB", verse, chorus, doubtful, chorus), 1.0)
+    assert letters.tolist() == [0, 1, 0, 1]
+    assert [FUNCTIONS[f] for f in functions] == ["verse", "chorus", "verse", "chorus"]
+
+
+def test_the_prior_on_order_holds_for_songs_only():
+    scores = scores_of("ABC", {"chorus": 1}, {"intro": 0.6, "instrumental": 0.4}, {"chorus": 1})
+    middles = [FUNCTIONS[decode_form(scores, chance)[1][1]] for chance in (1.0, 0.0)]
+    assert middles == ["instrumental", "intro"]
+
+
+@given(st.integers(1, 12), st.integers(0, 1000), st.booleans())
+def test_no_letter_is_both_verse_and_chorus(count, seed, given_letters):
+    rng = np.random.default_rng(seed)
+    same, chances = rng.uniform(-0.2, 0.3, (count, count)), rng.dirichlet([0.3] * 7, count)
+    scores = SectionScores(same + same.T, np.log(chances + 1e-9), rng.uniform(1, 60, count))
+    letters, functions = decode_form(scores, 1.0, np.arange(count) % 2 if given_letters else None)
+    for letter in letters:
+        assert not {"verse", "chorus"} <= {FUNCTIONS[f] for f in functions[letters == letter]}
+
+
+def test_regularity_points_at_a_missing_boundary():
+    chance = torch.zeros(400)
+    chance[[50, 100, 150, 250, 300, 350]] = 1
+    support = regularity(chance).sum(1)
+    assert support[200] > 0
+    assert support[200] > 10 * support[201:249].max()
+
+
+def test_weights_of_the_first_release_still_work(demo, tmp_path):
+    network = load_network("deep", Settings().weights_file("deep"))
+    del network.context
+    later = "inputs", "song_threshold", "jazz_threshold", "classical_threshold"
+    network.config = {key: value for key, value in network.config.items() if key not in later}
+    save_network(tmp_path / "old.safetensors", "deep", network, {})
+    result = analyze(demo, sr=22050, weights={"deep": tmp_path / "old.safetensors"})
+    assert len(result.sections) > 2
+    assert len(result.voice) == len(result.curve)
 
 
 @given(st.integers(0, 29), st.integers(0, 29), st.sampled_from([-40, -5, -1, 1, 5, 40]))

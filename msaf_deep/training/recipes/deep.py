@@ -1,67 +1,116 @@
 """`deep`, from annotated audio and annotated chroma together."""
 
+from collections import defaultdict
+from dataclasses import replace
 from typing import ClassVar, cast
 
 import numpy as np
 from torch import Tensor
 from torch.nn import functional
 
-from ...algorithms.deep import Prediction, WindowOutputs
+from ...algorithms.deep import Prediction, WindowOutputs, own_descriptors
 from ...algorithms.deep_decoding import main_boundaries
-from ...algorithms.structure import Segmentation
-from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, frame_count
+from ...algorithms.deep_form import STAGES
+from ...algorithms.structure import FUNCTIONS
+from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, Descriptors
 from ...audio.timeline import Array
-from ...datasets.annotations import Reference
+from ...datasets.functions import named_sections
+from ...errors import SettingsError
 from ...evaluation.metrics import flat_scores
-from ...features.mlevel import song_descriptors
 from ...host.system import System
-from ...models.deep import DeepNetwork
+from ...models.deep import STYLES, DeepNetwork
 from ...models.layers import Network
 from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors
 from ..replays import Replay, varied_replay
 from ..schedule import Schedule
+from ..simulated_voice import simulated_voice
 from ..supervised import READER
 from ..targets import UNKNOWN, affinity, function_ids
 
 _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
+_FUNCTION_WEIGHT, _STYLE_WEIGHT = 0.35, 0.05
+_THRESHOLDS = 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
+_SUNG_SHARE = 0.25  # of its frames, from which a recording is taken to have a singer
+_SIMULATED_SHARE = 0.5  # of the draws of a song without one
+_DEFAULT = Preset(
+    {
+        **READER,
+        "section_width": 48,
+        # What it can read as a lone feature, and what it reads of a song by default.
+        "groups": list(GROUPS),
+        "inputs": [*(name for name in GROUPS if name != "learned"), "voice"],
+        "threshold": 0.3,
+        "same_threshold": 0.45,
+    },
+    Schedule(12000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0),
+    {"shares": [], "styles": []},
+)
+# Goes on from trained weights with hundreds of songs, and chooses the thresholds anew.
+_EXTEND = replace(
+    _DEFAULT,
+    schedule=replace(
+        _DEFAULT.schedule, steps=5000, validate_every=2500, learning_rate=1e-3, accumulate=1
+    ),
+    fine_tunes=True,
+)
 
 
 class DeepRecipe(Recipe):
     method = "deep"
     system = System(None, "deep")
-    presets: ClassVar = {
-        "default": Preset(
-            {
-                **READER,
-                "section_width": 48,
-                "groups": list(GROUPS),
-                "threshold": 0.3,
-                "same_threshold": 0.45,
-            },
-            Schedule(
-                12000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0
-            ),
-            {"shares": []},
-        )
-    }
+    presets: ClassVar = {"default": _DEFAULT, "extend": _EXTEND}
 
     def usable(self, corpus: Corpus) -> Corpus:
-        return corpus.annotated()
+        corpus, styles = corpus.annotated(), self.options["styles"]
+        folders = list(dict.fromkeys(song.path.parent for song in corpus.train))
+        if styles and (len(styles) != len(folders) or any(s not in STYLES for s in styles)):
+            raise SettingsError(
+                f"styles needs one of {', '.join(STYLES)} for each of the {len(folders)} folders"
+            )
+        self._styles = dict(zip(folders, styles, strict=False))
+        return corpus
 
     def initial_network(self) -> Network:
         network = super().initial_network()
         if self.init is None and all(song.is_chroma for song in self.corpus.train):
-            network.config["groups"] = list(CHROMA_GROUPS)
+            network.config["groups"] = network.config["inputs"] = list(CHROMA_GROUPS)
+        elif "timbre" in network.config["groups"]:
+            network.config.setdefault("inputs", self.preset.network["inputs"])
         return network
+
+    def _descriptors(self, song: TrainingSong) -> Descriptors:
+        config = self.network.config
+        return own_descriptors(song, config.get("inputs", config["groups"]))
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         song = self.corpus.draw(rng, self.options["shares"])
-        replay = varied_replay(song_descriptors(song), song.sections(), rng)
+        style = self._styles.get(song.path.parent)
+        replay = self._replay(song, style, rng)
         run = WindowOutputs(cast(DeepNetwork, self.network), replay.descriptors)
-        sections = self._section_loss(run, replay, song, rng)
-        return self._curve_loss(run, replay, song) + sections
+        loss = self._curve_loss(run, replay, song)
+        loss = loss + self._section_loss(run, replay, song, style, rng)
+        if style:
+            loss = loss - _STYLE_WEIGHT * run.style.log_softmax(0)[STYLES.index(style)]
+        return loss
+
+    def _replay(self, song: TrainingSong, style: str | None, rng: np.random.Generator) -> Replay:
+        """A song in which the detector hears nobody is often given a simulated singer."""
+        descriptors = self._descriptors(song)
+        is_sung = "voice" in descriptors and np.mean(descriptors["voice"][:, 0] > 0.5) > _SUNG_SHARE
+        replay = varied_replay(descriptors, song.sections(), rng)
+        groups, named = replay.descriptors, named_sections(song.reference)
+        if list(groups) == ["timbre"] and rng.random() < 0.5:
+            # The views are all alike to the network, so this stands in for a user's embedding.
+            groups["learned"] = groups.pop("timbre")
+        hears = "voice" in self.network.config.get("inputs", ())
+        has_names = STAGES[function_ids(named)].any() and style in (None, "song")
+        if not hears:
+            groups.pop("voice", None)
+        elif has_names and not is_sung and len(groups) > 1 and rng.random() < _SIMULATED_SHARE:
+            groups["voice"] = simulated_voice(named, replay.origin, rng)
+        return replay
 
     def _curve_loss(self, run: WindowOutputs, replay: Replay, song: TrainingSong) -> Tensor:
         upper = replay.boundaries(song.sections())
@@ -73,7 +122,12 @@ class DeepRecipe(Recipe):
         return rounds[-1] + 0.2 * rounds[:-1].sum()
 
     def _section_loss(
-        self, run: WindowOutputs, replay: Replay, song: TrainingSong, rng: np.random.Generator
+        self,
+        run: WindowOutputs,
+        replay: Replay,
+        song: TrainingSong,
+        style: str | None,
+        rng: np.random.Generator,
     ) -> Tensor:
         boundaries = _imperfect(replay.boundaries(song.sections()), len(replay.origin), rng)
         same, functions = run.sections(boundaries)
@@ -86,30 +140,33 @@ class DeepRecipe(Recipe):
         pairs = functional.binary_cross_entropy_with_logits(
             same, self.network.tensor(truth), self.network.tensor(weights), reduction="sum"
         )
-        named = function_reference(song.reference)
-        names = self.network.tensor(function_ids(named)[named.section_at(middles)]).long()
+        named = named_sections(song.reference)
+        ids = function_ids(named)[named.section_at(middles)]
+        if style not in (None, "song"):
+            ids[ids == UNKNOWN] = FUNCTIONS.index("instrumental")
+        names = self.network.tensor(ids).long()
         errors = functional.cross_entropy(functions, names, ignore_index=UNKNOWN, reduction="none")
-        return pairs + 0.25 * errors @ self.network.tensor((lengths + 1 / len(lengths)) / 2)
+        shares = self.network.tensor((lengths + 1 / len(lengths)) / 2)
+        return pairs + _FUNCTION_WEIGHT * errors @ shares
 
     def validate(self, network: Network) -> float:
-        """The mean of HR.5F, HR3F and PWF, at the best of a few boundary thresholds."""
-        thresholds = 0.2, 0.25, 0.3, 0.35, 0.4
-        scores = np.zeros(len(thresholds))
+        """The mean of HR.5F, HR3F and PWF, at each style's best of a few boundary thresholds."""
+        scores: dict[int, list[Array]] = defaultdict(list)
         for song in self.corpus.valid:
-            descriptors = song_descriptors(song)
-            prediction, beats = Prediction(cast(DeepNetwork, network), descriptors), song.beats
-            duration = frame_count(descriptors) * FRAME_SECONDS
-            for index, threshold in enumerate(thresholds):
+            prediction = Prediction(cast(DeepNetwork, network), self._descriptors(song))
+            duration, beats = len(prediction.curves) * FRAME_SECONDS, song.beats
+            by_count, row = {}, []
+            for threshold in _THRESHOLDS:
                 found = main_boundaries(prediction.curves, duration, beats, threshold)
-                row = flat_scores(song.sections(), prediction.label(found))
-                scores[index] += (row["HR.5F"] + row["HR3F"] + row["PWF"]) / 3
-        network.config["threshold"] = thresholds[int(scores.argmax())]
-        return float(scores.max() / len(self.corpus.valid))
-
-
-def function_reference(reference: Reference) -> Segmentation:
-    """The function level, or else the upper one, whose labels may be names too."""
-    return reference.find("function") or reference.find() or reference.annotations[0].segmentation
+                if len(found) not in by_count:
+                    flat = flat_scores(song.sections(), prediction.label(found))
+                    by_count[len(found)] = (flat["HR.5F"] + flat["HR3F"] + flat["PWF"]) / 3
+                row.append(by_count[len(found)])
+            scores[int(prediction.styles.argmax())].append(np.array(row))
+        totals = {style: np.sum(rows, axis=0) for style, rows in scores.items()}
+        for style, total in totals.items():
+            network.config[f"{STYLES[style]}_threshold"] = _THRESHOLDS[total.argmax()]
+        return float(sum(total.max() for total in totals.values()) / len(self.corpus.valid))
 
 
 def _imperfect(inner: Array, frames: int, rng: np.random.Generator) -> Array:

@@ -1,0 +1,84 @@
+"""The singing detector, its training, and its imitation for songs without a singer."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import lfilter
+from sklearn.metrics import roc_auc_score
+
+from msaf_deep import analyze
+from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep.audio.descriptors import FRAME_SECONDS
+from msaf_deep.audio.recording import Recording
+from msaf_deep.cli.main import main
+from msaf_deep.datasets.annotations import Annotation, Reference
+from msaf_deep.datasets.references import write_reference
+from msaf_deep.features.voice import word_repetition
+from msaf_deep.training.simulated_voice import simulated_voice
+
+RATE = 22050
+FORMANTS = [(730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410)]
+
+
+def singing(seconds, seed=0):
+    """A source-filter voice: a new note and vowel every 0.25 s, with scoops and a hiss between."""
+    rng, age, notes = np.random.default_rng(seed), np.arange(RATE // 4 + 1) / RATE, []
+    for _ in range(4 * seconds):
+        pitch = rng.choice([0, 2, 4, 7]) - 2 * np.exp(-age / 0.05) + 0.4 * np.sin(35 * age)
+        note = np.cumsum(200 * 2 ** (pitch / 12) / RATE) % 1 - 0.5
+        for hertz in FORMANTS[rng.integers(len(FORMANTS))]:
+            note = lfilter([1], [1, -1.97 * np.cos(2 * np.pi * hertz / RATE), 0.985**2], note)
+        note = np.diff(note, prepend=0) * np.sin(np.pi * age * 4) ** 0.5
+        notes.append(note / note.std() + 0.1 * rng.normal(size=len(age)) * (age < 0.04))
+    return np.concatenate(notes)[: seconds * RATE]
+
+
+def test_a_voice_over_a_band_is_heard_where_it_sings():
+    mix = Recording(DEMO_SONG).samples(RATE)[: 40 * RATE]
+    mix[15 * RATE : 25 * RATE] += mix.std() * singing(10)
+    result = analyze(mix, sr=RATE)
+    sung = (result.curve_times >= 15) & (result.curve_times < 25)
+    assert result.voice[sung].mean() > 0.5
+    assert result.voice[~sung].mean() < 0.15
+
+
+@pytest.mark.filterwarnings("ignore:.*no pulse")
+def test_silence_is_not_sung():
+    assert analyze(np.zeros(5 * RATE), sr=RATE).voice.max(initial=0) < 0.5
+
+
+def test_repeated_words_are_told_from_new_ones_and_from_rests():
+    verse, chorus, second, rest = np.random.default_rng(0).normal(size=(4, 200, 16))
+    envelope = np.vstack([verse, chorus, second, chorus, rest, rest])
+    chance = np.repeat([1.0, 1, 1, 1, 0, 0], 200)
+    middles = word_repetition(chance, envelope)[100::200]
+    assert middles == pytest.approx([0.15, 0.9, 0.15, 0.9, 0, 0], abs=0.1)
+
+
+def test_a_simulated_singer_follows_the_names_with_errors():
+    names = "intro", "verse", "chorus", "solo", "verse", "chorus"
+    named, origin = Segmentation(np.arange(7) * 20.0, names), np.arange(0, 120, FRAME_SECONDS)
+    rng, owners = np.random.default_rng(0), named.section_at(origin)
+    draws = np.array([simulated_voice(named, origin, rng) for _ in range(40)])
+    means = np.stack([draws[:, owners == section].mean(axis=1) for section in range(6)], axis=1)
+    sung = np.tile([0, 1, 1, 0, 1, 1], 40)
+    assert 0.85 < roc_auc_score(sung, means[..., 0].ravel()) < 1
+    assert means[:, [2, 5], 1].mean() > means[:, [1, 4], 1].mean() + 0.05
+
+
+def test_training_learns_a_voice_from_stems(tmp_path, write_collection, capsys):
+    music, stems = write_collection(tmp_path / "music", ["AB"], 5), tmp_path / "stems"
+    for part in ("audio", "references"):
+        (stems / part).mkdir(parents=True)
+    soundfile.write(stems / "audio/a.wav", np.pad(singing(5), (3 * RATE, 0)) / 10, RATE)
+    lines = Segmentation(np.array([0.0, 3, 8]), ("rest", "sung"))
+    write_reference(stems / "references/a.jams", Reference(8, (Annotation(lines),)))
+    output = tmp_path / "voice.safetensors"
+    options = f"-o {output} --steps 40 --set batch=2 --set channels=8 --valid {music}".split()
+    assert main(["train", "voice", str(music), *options]) == 1
+    assert "sections labelled 'sung'" in capsys.readouterr().err
+    assert main(["train", "voice", str(music), str(stems), *options, "--valid", str(stems)]) == 0
+    assert float(capsys.readouterr().out.split("validation score ")[1].split()[0]) > 0.8
+    song = music / "audio" / "song0.wav"
+    assert not np.allclose(analyze(song, weights={"voice": output}).voice, analyze(song).voice)
