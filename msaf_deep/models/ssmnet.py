@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -44,6 +45,7 @@ class PatchNet(SsmNet):
             )
         )
         self.novelty = Novelty(config["kernels"])
+        self.conv.to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # twice as fast
 
     def attend(self, rows: Tensor) -> Tensor:
         """Self-attention across a song's patch vectors (T x 128), then tanh and unit length."""

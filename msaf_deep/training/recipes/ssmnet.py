@@ -49,7 +49,9 @@ class SsmNetRecipe(SupervisedRecipe):
             _OPTIONS | {"augment": False},
         ),
         "paper-augmented": Preset(
-            _PATCH_NET, short_schedule(4000, 500, accumulate=2, bfloat16=False), _OPTIONS
+            _PATCH_NET,
+            short_schedule(4000, 500, accumulate=2, bfloat16=False),
+            _OPTIONS | {"seconds": 300.0},
         ),
     }
 
