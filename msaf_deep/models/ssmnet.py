@@ -45,7 +45,8 @@ class PatchNet(SsmNet):
             )
         )
         self.novelty = Novelty(config["kernels"])
-        self.conv.to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # twice as fast
+        # Twice as fast on a CPU.
+        self.conv.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     def attend(self, rows: Tensor) -> Tensor:
         """Self-attention across a song's patch vectors (T x 128), then tanh and unit length."""
