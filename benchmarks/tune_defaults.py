@@ -1,7 +1,7 @@
 """Store what `msaf-deep tune` chooses as a deep feature's defaults for MSAF's algorithms.
 
 Usage: python benchmarks/tune_defaults.py data/band-valid deep_mlevel:scluster ... [--trials 100]
-The stored defaults compete, so they only change for a better mean of Wang's summary score.
+The stored defaults compete, so they only change for a better mean of the objective.
 """
 
 import argparse
@@ -18,12 +18,16 @@ from msaf_deep.host.system import TUNED_FILE, resolve_settings
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("collection", type=Path)
 parser.add_argument("systems", nargs="+")
+parser.add_argument("--grid", type=json.loads, default={}, help="JSON, in place of the default")
+parser.add_argument("--objective", default="summary")
 parser.add_argument("--trials", type=int)
 parser.add_argument("--seed", type=int, default=0)
 arguments = parser.parse_args()
-protocol, settings = choose_protocol("default", "summary"), resolve_settings(cache=True)
+protocol, settings = choose_protocol("default", arguments.objective), resolve_settings(cache=True)
 for name, system in parse_systems(arguments.systems).items():
-    search = Search(system, protocol, settings, {}, seed=arguments.seed, trials=arguments.trials)
+    search = Search(
+        system, protocol, settings, arguments.grid, seed=arguments.seed, trials=arguments.trials
+    )
     tuning = tune(arguments.collection, search)
     print(f"{name}: {tuning.score:.3f} with {tuning.changes or 'no change'}", flush=True)
     stored = json.loads(TUNED_FILE.read_text())

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from ..audio.chroma_file import ChromaFile
@@ -31,24 +32,59 @@ from ..audio.spectra import (
 from ..audio.timeline import Array, Embedding, interval_starts, subdivide, unit_rows
 from ..models.layers import Network
 from ..models.mlevel import PATCH_BANDS, PATCH_FRAMES, PatchTransformer
-from .encoding import Encoder, GraphEncoder, cut_patches, interval_weights
+from .encoding import Encoder, GraphEncoder, cut_patches, interpolate, interval_weights
 from .song import Song
 from .table import network_name
 
 _FFT_SIZE, _HOP = 1024, 256
 # Most of a row is the song's mean. A trace stays, so that unchanging sound keeps a direction.
 _CENTRING = 0.99
+_BARS = np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2)  # a Gaussian of two rows
+_DETAIL, _FINE_WEIGHT = 0.5, 0.2
+_FAINTEST = 0.005  # less is rounding noise, and is not scaled up
 
 
 def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
     name = network_name("mlevel", options)
     if not options["mlevel_pooling"]:
         return encoder_rows(song, times, name)
-    pooling, times = (
-        PoolingEncoder(song.network("pooling")),
-        beat_rows(song, name) if times is None else times,
+    own = encoder_rows(song, None, name)
+    pooling = PoolingEncoder(song.network("pooling"))
+    pooled = pooling.rows(song_descriptors(song, name), own.times, song.duration)
+    rows = two_scales(own.vectors, pooled.vectors).astype(np.float32)
+    return interpolate(Embedding(rows, own.times), times, song.duration)
+
+
+def two_scales(rows: Array, pooled: Array) -> Array:
+    """The encoder's rows and their section means (both rows x 128) as one unit vector per row.
+
+    The coarse half is the section's mean, and the fine half the mean of the bars around. Both
+    keep each beat's own detail, by which a recurrence matrix finds the same place in a repeat.
+    """
+    rows = rows - _CENTRING * rows.mean(axis=0)
+    around = sliding_window_view(
+        np.pad(rows, ((len(_BARS) // 2,) * 2, (0, 0)), "symmetric"), len(_BARS), 0
     )
-    return pooling.rows(song_descriptors(song, name), times, song.duration)
+    local = around @ (_BARS / _BARS.sum())
+    (detail, fine_detail), (sections, fine_sections) = (
+        np.hsplit(rows - local, 2),
+        np.hsplit(pooled, 2),
+    )
+    # Partial whitening, or the song's one largest contrast would hide the other sections.
+    left, sizes, right = np.linalg.svd(sections, full_matrices=False)
+    sizes = sizes / max(sizes[0], 1e-9)
+    sections = left * (sizes * (sizes**2 + 1e-3) ** -0.1) @ right
+    detail = detail / np.maximum(np.linalg.norm(detail, axis=1, keepdims=True), _FAINTEST)
+    coarse = unit_rows(sections) + _DETAIL * detail
+    fine = _scaled(np.hsplit(local, 2)[1]) + _DETAIL * (
+        _scaled(fine_sections) + _scaled(fine_detail)
+    )
+    return unit_rows(np.hstack([unit_rows(coarse), _FINE_WEIGHT * unit_rows(fine)]))
+
+
+def _scaled(rows: Array) -> Array:
+    """To a root mean square length of 1."""
+    return np.asarray(rows / max(np.linalg.norm(rows) / len(rows) ** 0.5, _FAINTEST))
 
 
 def beat_rows(song: Song, name: str = "mlevel") -> Array:

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, embed
 from msaf_deep.audio.descriptors import FRAME_SECONDS, select
+from msaf_deep.audio.timeline import unit_rows
 from msaf_deep.cli.main import main
-from msaf_deep.features.mlevel import song_descriptors
+from msaf_deep.features.mlevel import PoolingEncoder, song_descriptors, two_scales
 from msaf_deep.features.song import Song
 from msaf_deep.models.pooling import share
 from msaf_deep.training.guessed_sections import guess_sections
@@ -37,16 +38,29 @@ def test_a_hop_goes_halfway_to_the_repeats():
     assert shared.flatten().tolist() == [2, 2, 4]
 
 
-def test_pooling_draws_repeats_together(song):
+def test_pooling_draws_repeats_together(song, descriptors):
     def scatter_within_labels(vectors, times):
         sections = song[1].find()
         labels = np.array(sections.labels)[sections.section_at(times + 0.1)]
         within = sum(vectors[labels == n].var(0).sum() * np.mean(labels == n) for n in "ABC")
         return within / vectors.var(0).sum()
 
-    pooled, own = embed(song[0]), embed(song[0], mlevel_pooling=False)
-    np.testing.assert_array_equal(pooled.times, own.times)
+    own = embed(song[0], mlevel_pooling=False)
+    np.testing.assert_array_equal(embed(song[0]).times, own.times)
+    pooled = PoolingEncoder(Song(song[0]).network("pooling")).rows(descriptors, own.times, 80)
     assert scatter_within_labels(*pooled) < scatter_within_labels(*own) / 2
+
+
+def test_the_coarse_half_follows_sections_and_the_fine_half_phrases():
+    """Two sections of two phrases, each phrase 16 beats of one sound with a little noise."""
+    random = np.random.default_rng(0)
+    phrase = np.arange(64) // 16
+    rows = random.normal(size=(4, 128))[phrase] + 0.2 * random.normal(size=(64, 128))
+    means = np.repeat(rows.reshape(2, 32, 128).mean(axis=1) - rows.mean(axis=0), 32, axis=0)
+    coarse, fine = (unit_rows(half) for half in np.hsplit(two_scales(rows, means), 2))
+    assert coarse[8] @ coarse[24] > 0.6 > 0 > coarse[8] @ coarse[40]
+    assert fine[6] @ fine[9] > 0.9 > 0.4 > fine[8] @ fine[24]
+    assert coarse[8] @ coarse[9] < 0.95  # each beat keeps something of its own
 
 
 def test_a_word_is_no_flag(song):
