@@ -104,6 +104,8 @@ def analyze(
 
     Say what you know:
 
+    >>> len(msaf_deep.analyze("demo.mp3", n_sections=4).sections)
+    4
     >>> msaf_deep.analyze("demo.mp3", boundaries=[7.3, 21.8, 36.4, 50.9, 65.5]).labels
     ('A', 'B', 'C', 'B', 'C', 'D')
     """

@@ -55,6 +55,17 @@ def test_granularity_changes_the_number_of_sections():
     assert len(coarse) < len(fine)
 
 
+@pytest.mark.parametrize(("sections", "labels"), [(1, 1), (4, 2), (9, 7)])
+def test_the_counts_of_sections_and_labels_are_met(sections, labels):
+    found = msaf_deep.analyze(DEMO_SONG, n_sections=sections, n_labels=labels).labels
+    assert (len(found), len(set(found))) == (sections, labels)
+
+
+def test_a_count_that_cannot_be_met_gives_a_warning(song):
+    with pytest.warns(UserWarning, match=r"song\.wav: it has room for 2 labels, not 3"):
+        assert msaf_deep.analyze(song, boundaries=[6], n_labels=3).labels == ("A", "B")
+
+
 def test_an_array_gives_the_files_result_and_nothing_is_written(
     song, tmp_path, monkeypatch, cache_folder
 ):
@@ -132,6 +143,7 @@ def test_msaf_scores_the_jams_export(write_collection, tmp_path):
         ({"granularity": 2}, "from -1 to 1"),
         ({"granularity": "fine"}, "from -1 to 1"),
         ({"granularity": 1, "boundaries_id": "sf"}, "granularity is for deep alone"),
+        ({"n_sections": 2.5}, "n_sections must be a whole number from 1"),
         ({"n_labels": 2, "boundaries_id": "sf"}, "n_labels is for deep alone"),
         ({"n_sections": 2, "boundaries": [3]}, "n_sections and boundaries exclude each other"),
         ({"boundaries": [6, 3]}, "seconds that rise"),

@@ -146,6 +146,11 @@ def test_a_reference_is_drawn(run, tmp_path, reference):
     assert ">closing<" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
 
+def test_the_counts_have_flags(run):
+    said = run("analyze", "song.wav", "--n-sections", "3", "--n-labels", "1", "-o", "-")
+    assert [section["label"] for section in json.loads(said.out)["sections"]] == ["A"] * 3
+
+
 def test_another_pipeline_takes_its_settings(run):
     pipeline = "--feature", "deep_mlevel", "--boundaries", "foote", "--set", "M_gaussian=8"
     assert "function" not in run("analyze", "song.wav", "-f", "json", *pipeline).out
