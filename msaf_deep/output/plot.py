@@ -99,14 +99,17 @@ def _draw_lanes(analysis: SongAnalysis, rows: list[Lane], axes: Axes) -> None:
         for section, paint in zip(lane.sections, lane.paints, strict=True):
             room = (section.end - section.start) * characters_per_second
             names = (name for name in (caption(section), section.label) if len(name) + 0.3 < room)
-            cut = shorten(section.label, int(room), placeholder="…") if room >= 4 else ""
-            name = next(names, cut)
-            if name.strip("…"):
+            if name := next(names, _cut(section.label, int(room)) if room >= 4 else ""):
                 style = {"ha": "center", "va": "center_baseline", "color": paint.ink, "size": 9}
                 axes.text((section.start + section.end) / 2, row, printable(name), style)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.set_yticks(range(len(rows)), [lane.name for lane in rows])
     axes.get_yticklabels()[analysis.main_level].set(weight="bold", color=_INK)
+
+
+def _cut(name: str, characters: int) -> str:
+    """After the last word that fits, if one does."""
+    return (shorten(name, characters - 1, placeholder="") or name[: characters - 1]) + "…"
 
 
 def _draw_curve(analysis: SongAnalysis, values: Array, colour: str, axes: Axes) -> None:
