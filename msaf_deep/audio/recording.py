@@ -24,6 +24,8 @@ _MAX_CHANNELS = 64
 _SLACK_SECONDS = 0.5  # codecs pad, so headers are a little off
 _UNKNOWN_SIZE = 0x7FFF_0000  # writers to a pipe leave a size of at least this
 _DATA_SIZE_FIELDS = {"wav": "<I", "w64": "<Q", "caf": ">Q4x"}  # just before the samples
+# Before version 19, PyAV must be told to accept tags that are not UTF-8.
+_LENIENT_TAGS: Any = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
 _OGG_PAGE_BYTES = 1 << 16
 _OPPOSITE_CORRELATION = -0.5
 _STRIDE = 61  # frames between those that estimate it
@@ -255,7 +257,7 @@ class _Encoded:
         try:
             with (
                 source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file,
-                av.open(file, "r", options=options, metadata_errors="ignore") as container,
+                av.open(file, "r", options=options, **_LENIENT_TAGS) as container,
             ):
                 tracks = (it for it in container.streams.audio if it.codec_context)
                 track = next((it for it in tracks if it.codec_context.sample_rate), None)
