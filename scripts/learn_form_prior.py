@@ -65,7 +65,7 @@ def main() -> None:
     by_place = smoothed(counts.sum(2, keepdims=True), anywhere)
     both = by_place * smoothed(counts.sum((0, 1), keepdims=True), anywhere) / anywhere
     prior = {
-        "order": np.log(smoothed(counts, both / both.sum(-1, keepdims=True)) / anywhere),
+        "order": np.log(smoothed(counts, both / both.sum(-1, keepdims=True))),
         "ending": np.log(smoothed(endings, anywhere) / anywhere),
         "length": np.array([(np.mean(logs), np.std(logs)) for logs in lengths]),
     }

@@ -19,18 +19,17 @@ VERSE, CHORUS = FUNCTIONS.index("verse"), FUNCTIONS.index("chorus")
 STAGES = np.array([(name == "verse") + 2 * (name == "chorus") for name in FUNCTIONS])
 _BEAM = 64
 # The network has learned much of the prior already, so the prior counts less than in full.
-_ORDER_WEIGHT, _LENGTH_WEIGHT = 0.6, 0.3
-_SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 1.5
+_ORDER_WEIGHT, _LENGTH_WEIGHT = 0.3, 0.3
+_SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 1.0
 _USUAL_SECONDS = 16.0
 
 
 class FormPrior(NamedTuple):
     """Natural logarithms of what annotators did; `scripts/learn_form_prior.py` counts it."""
 
-    # Stage x previous function x the letter's last function x function: the probability
-    # of the function there, over its probability anywhere.
+    # Stage x previous function x the letter's last function x function: its probability there.
     order: Array
-    # The same ratio for the song's last section.
+    # How much likelier each function is in a song's last section than anywhere.
     ending: Array
     # Function x 2: the mean and standard deviation of the logarithm of its seconds.
     length: Array

@@ -56,6 +56,9 @@ def read_checkpoint(
     for key in identity["network"].keys() - stored["network"].keys():
         for config in (identity["network"], parts["network"].config, parts["averaged"].config):
             config.pop(key, None)
+    # A later release may append parameters to the last group; they start without momentum.
+    current = parts["optimiser"].state_dict()["param_groups"][-1]["params"]
+    content["optimiser"]["param_groups"][-1]["params"] = current
     for name, part in parts.items():
         part.load_state_dict(content[name])
     return dict(content["progress"])

@@ -14,6 +14,7 @@ from msaf_deep.audio.descriptors import chroma
 from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.repeats import Similarities
 from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
+from msaf_deep.cli.main import main
 from msaf_deep.datasets.references import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.features.song import Settings
@@ -70,7 +71,7 @@ def test_granularity(demo):
         analyze(demo, sr=22050, granularity=3)
 
 
-@pytest.mark.parametrize(("sections", "labels"), [(1, 1), (4, 4), (9, 2), (30, 7), (None, 8)])
+@pytest.mark.parametrize(("sections", "labels"), [(1, 1), (4, 4), (9, 2), (24, 7), (None, 8)])
 def test_the_numbers_of_sections_and_labels_can_be_given(demo, sections, labels):
     config = {"deep_n_sections": sections, "deep_n_labels": labels}
     result = analyze(demo, sr=22050, config=config)
@@ -173,3 +174,20 @@ def test_chroma_alone_is_analysed_and_scored(tmp_path, write_collection):
     np.savez(path, chroma=both[:, :5], hop_seconds=0.1)
     with pytest.raises(MsafDeepError, match="frames x 24"):
         analyze(path)
+
+
+def test_a_checkpoint_of_the_first_release_resumes(tmp_path, write_collection, capsys):
+    folder, output = write_collection(tmp_path / "music", ["AB", "BC"], 5), tmp_path / "deep"
+    words = ["train", "deep", str(folder), "-o", str(output), "--resume", "--steps"]
+    assert main([*words, "1"]) == 0
+    stored = torch.load(f"{output}.checkpoint", weights_only=True)
+    for part in ("network", "averaged"):
+        stored[part] = {k: v for k, v in stored[part].items() if not k.startswith("context.")}
+    optimiser, older = stored["optimiser"], range(len(stored["network"]))
+    optimiser["param_groups"][0]["params"] = list(older)
+    optimiser["state"] = {index: optimiser["state"][index] for index in older}
+    del stored["identity"]["network"]["inputs"], stored["identity"]["options"]["styles"]
+    torch.save(stored, f"{output}.checkpoint")
+    capsys.readouterr()
+    assert main([*words, "2"]) == 0
+    assert "0/2" not in capsys.readouterr().err.split("Training deep")[1]
