@@ -116,6 +116,9 @@ ALGORITHMS: dict[str, Algorithm] = {
         },
         ("sslm_cnn",),
         own_inputs=True,
-        paper={"summary": "Hernandez-Olivan 2021's CNN", "networks": ("sslm_cnn_paper",)},
+        paper={
+            "summary": "Hernandez-Olivan 2021's CNN (ours is briefly trained)",
+            "networks": ("sslm_cnn_paper",),
+        },
     ),
 }

@@ -49,7 +49,7 @@ _MLEVEL = Feature(
             "tuned": "deep_mlevel_unpooled",
         },
         ("preset", "paper"): {
-            "summary": "Buisson 2024's residual and transformer encoder, two rows per beat",
+            "summary": "Buisson 2024's encoder (ours is narrowed and briefly trained); 2 per beat",
             "networks": ("mlevel_paper", "pooling"),
             "options": {"mlevel_pooling": Option(False, bool)},
             "tuned": "deep_mlevel_paper",
@@ -82,7 +82,7 @@ FEATURES: dict[str, Feature] = {
         variants={
             ("msim_grid", "beats"): {"row_seconds": 0.5},
             ("preset", "paper"): {
-                "summary": "Wang 2021's Harmonic-CNN",
+                "summary": "Wang 2021's Harmonic-CNN (ours is narrowed and briefly trained)",
                 "networks": ("msim_paper",),
                 "tuned": "deep_msim_paper",
             },
@@ -96,7 +96,7 @@ FEATURES: dict[str, Feature] = {
         tuned="deep_ssmnet",
         variants={
             ("preset", "paper"): {
-                "summary": "Peeters 2023's patch encoder with attention",
+                "summary": "Peeters 2023's patch encoder with attention (ours is briefly trained)",
                 "networks": ("ssmnet_paper",),
                 "tuned": "deep_ssmnet_paper",
             }

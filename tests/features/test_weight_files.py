@@ -9,7 +9,7 @@ import torch
 
 from msaf_deep import MsafDeepError, embed
 from msaf_deep.features.song import Settings
-from msaf_deep.pretrained import NETWORKS
+from msaf_deep.pretrained import NETWORKS, PAPER_NETWORKS
 
 NOISE = np.random.default_rng(0).normal(size=8000 * 5)
 
@@ -35,6 +35,16 @@ def test_shipped_weights_are_small_trained_and_have_a_card(method):
         f"msaf-deep train {method.replace('_', '-')}"
         in shipped(method).with_suffix(".md").read_text()
     )
+
+
+@pytest.mark.parametrize("method", PAPER_NETWORKS)
+def test_a_papers_network_is_small_and_its_card_has_its_run(method):
+    path = shipped(f"{method}_paper")
+    run, card = header(path)["training"], path.with_suffix(".md").read_text()
+    assert path.stat().st_size <= 10e6
+    assert f"msaf-deep train {method.replace('_', '-')}" in card
+    assert f"--steps {run['schedule']['steps']} " in card
+    assert f"--seed {run['seed']} " in card
 
 
 def test_a_device_that_does_not_exist_is_named(monkeypatch):

@@ -24,6 +24,7 @@ FEATURES = {
     "msim": ("deep_msim", {}),
     "msim_beats": ("deep_msim", {"msim_grid": "beats"}),
     "ssmnet": ("deep_ssmnet", {}),
+    **{f"{m}_paper": (f"deep_{m}", {"preset": "paper"}) for m in ("mlevel", "msim", "ssmnet")},
     # Few epochs, because fitting magnifies the rounding differences between processors.
     "ssae": ("deep_ssae", {"ssae_epochs": 2}),
     "bars_mfcc": ("deep_ssae", {"ssae_latent": 0, "ssae_input": "mfcc"}),
@@ -36,6 +37,8 @@ SYSTEMS = {
     "ssmnet": {"boundaries_id": "ssmnet", "labels_id": "deep"},
     "ssmnet_on_mlevel": {"feature": "deep_mlevel", "boundaries_id": "ssmnet"},
     "sslm_cnn": {"boundaries_id": "sslm_cnn", "config": {"sslm_cnn_threshold": 0.05}},
+    "ssmnet_paper": {"boundaries_id": "ssmnet", "config": {"preset": "paper"}},
+    "sslm_cnn_paper": {"boundaries_id": "sslm_cnn", "config": {"preset": "paper"}},
     "cbm": {"boundaries_id": "cbm", "config": {"ssae_latent": 0}},
     "scluster": {"feature": "deep_mlevel", "boundaries_id": "scluster"},
     "foote_fmc2d": {"feature": "deep_mlevel", "boundaries_id": "foote", "labels_id": "fmc2d"},
