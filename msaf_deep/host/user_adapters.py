@@ -94,7 +94,7 @@ class FolderFeature(UserFeature):
                     if found := sorted(self.source.glob(f"{stem}{middle}.[nN][pP][yzYZ]")):
                         if len(found) > 1:
                             raise MsafDeepError(
-                                f"{audio}: both {found[0]} and {found[1].name} could be its {self.name}"
+                                f"{audio}: both {found[0]} and {found[1].name} could be its vectors"
                             )
                         return Path(found[0])
         raise MsafDeepError(f"{audio}: {self.source} has no {audio.stem}.npz or {audio.stem}.npy")

@@ -61,7 +61,11 @@ PATCHES = [
     Patch("algorithms.vmo.main.scluster_segment", around(repairs.vmo_segment), "levels fail"),
     Patch("utils.process_segmentation_level", around(repairs.segmentation_level), "gt fails"),
     Patch("utils.normalize", around(repairs.normalize), "doing nothing takes a compilation"),
-    Patch("utils.align_end_hierarchies", around(repairs.align_ends), "ragged ends are refused"),
+    Patch(
+        "eval.utils",
+        lambda it: Overlay(it, align_end_hierarchies=repairs.align_ends),
+        "ragged ends are refused",
+    ),
     Patch("eval.compute_results", around(repairs.flat_results), "empty sections are refused"),
     Patch("base.Features.read_features", around(feature_files.read), "stale or damaged caches"),
     Patch("base.Features.write_features", around(feature_files.write), "unwritable caches"),

@@ -38,7 +38,7 @@ def segmentation_level(
     return stock(est_idxs, est_labels, N, frame_times, dur)
 
 
-def align_ends(stock: Callable[..., Any], hier1: Any, hier2: Any, thres: float = 0.5) -> Any:
+def align_ends(hier1: Any, hier2: Any, thres: float = 0.5) -> None:
     """MSAF refuses levels that end apart, and mir_eval empty sections. `hier2` sets the end."""
     end = max(level[-1] for level in hier2)
     for levels in (hier1, hier2):
@@ -46,7 +46,6 @@ def align_ends(stock: Callable[..., Any], hier1: Any, hier2: Any, thres: float =
             inner = np.unique(level)[:-1] if abs(level[-1] - end) <= thres else level
             start = [0.0] * (len(levels) > 1)
             levels[index] = np.unique([*start, *(time for time in inner if time < end), end])
-    return stock(hier1, hier2, thres)
 
 
 def flat_results(
