@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .. import pretrained
 from ..audio.chroma_file import CHROMA_SUFFIX, ChromaFile
@@ -200,6 +200,12 @@ def open_recording(source: AudioSource, sample_rate: float | None = None) -> Rec
     return Recording(source, sample_rate)
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(imported: int) -> ThreadpoolController:
+    """Searching the loaded libraries takes milliseconds, and only an import adds one."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def single_thread() -> Iterator[None]:
     """One thread per song, so that results do not depend on the job count.
@@ -209,7 +215,7 @@ def single_thread() -> Iterator[None]:
     torch = sys.modules.get("torch")
     before = torch.get_num_threads() if torch else 0
     try:
-        with threadpool_limits(1):
+        with _thread_pools(len(sys.modules)).limit(limits=1):
             if torch:
                 torch.set_num_threads(1)
             yield

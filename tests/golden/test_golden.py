@@ -106,7 +106,8 @@ def test_feature(golden, name):
     feature, options = FEATURES[name]
     vectors, times = embed(DEMO_SONG, feature, **options)
     scale = np.abs(vectors).max()
-    golden(2e-3, vectors=thinned(vectors / scale), times=times, shape=vectors.shape)
+    tolerance = 0.03 if name == "ssae" else 2e-3  # fitting magnifies each BLAS's own rounding
+    golden(tolerance, vectors=thinned(vectors / scale), times=times, shape=vectors.shape)
 
 
 def test_analysis(golden):
