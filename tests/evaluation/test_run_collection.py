@@ -17,13 +17,13 @@ FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
 
 @pytest.fixture
 def own_weights(tmp_path):
-    """Of `deep`, changed enough to change its sections."""
+    """Of `deep`, with thresholds so low that its sections change."""
     from msaf_deep.features.song import Settings
     from msaf_deep.pretrained.loader import load_network
     from msaf_deep.training.checkpoint import save_network
 
     network = load_network("deep", Settings().weights_file("deep"))
-    next(network.parameters()).data *= -1
+    network.config.update({key: 0.0 for key in network.config if key.endswith("threshold")})
     save_network(tmp_path / "mine.safetensors", "deep", network, {})
     return tmp_path / "mine.safetensors"
 
@@ -238,10 +238,10 @@ def test_a_wrong_system_stops_the_run_before_any_song(songs, analysed, options, 
     assert analysed == []
 
 
-def test_an_impossible_value_stops_the_run_at_the_first_song(songs, analysed):
+def test_an_impossible_value_stops_the_run_before_the_first_song(songs, analysed):
     with pytest.raises(MsafDeepError, match="cbm_similarity must be one of"):
         run_collection(songs, "pcp:cbm,cbm_similarity=typo")
-    assert len(analysed) == 1
+    assert not analysed
 
 
 def test_damaged_results_and_lost_estimations_are_made_again(songs, analysed):
@@ -249,7 +249,7 @@ def test_damaged_results_and_lost_estimations_are_made_again(songs, analysed):
     cut, flipped, *_ = sorted((songs / "results").iterdir())
     cut.write_bytes(cut.read_bytes()[:100])
     stored = bytearray(flipped.read_bytes())
-    stored[stored.index(np.float64(24).tobytes())] ^= 1
+    stored[stored.index("24.0".encode("utf-32-le"))] ^= 1
     flipped.write_bytes(stored)
     shutil.rmtree(songs / "estimations")
     assert run_collection(songs, FOOTE) == expected
