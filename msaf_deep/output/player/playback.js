@@ -73,7 +73,7 @@ function follow(event) {
   if (looped && (event?.type === "ended" || (!audio.paused && time >= looped.end))) {
     audio.currentTime = looped.start;
     play();
-  } else if (indexAt(time) !== state.index && !(looped && time >= looped.end)) {
+  } else if (indexAt(time) !== state.index && !(looped && time >= looped.end - SLACK_SECONDS)) {
     select(false);
   }
   drawTime(false);
