@@ -39,7 +39,7 @@ from .table import network_name
 _FFT_SIZE, _HOP = 1024, 256
 # Most of a row is the song's mean. A trace stays, so that unchanging sound keeps a direction.
 _CENTRING = 0.99
-_BARS = np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2)  # a Gaussian of two rows
+_GAUSSIAN = np.exp(-0.5 * (np.arange(-8, 9) / 2) ** 2)  # a deviation of two rows
 _DETAIL, _FINE_WEIGHT = 0.5, 0.2
 _FAINTEST = 0.005  # less is rounding noise, and is not scaled up
 
@@ -58,14 +58,14 @@ def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embe
 def two_scales(rows: Array, pooled: Array) -> Array:
     """The encoder's rows and their section means (both rows x 128) as one unit vector per row.
 
-    The coarse half is the section's mean, and the fine half the mean of the bars around. Both
+    The coarse half is the section's mean, and the fine half the mean of the beats around. Both
     keep each beat's own detail, by which a recurrence matrix finds the same place in a repeat.
     """
     rows = rows - _CENTRING * rows.mean(axis=0)
     around = sliding_window_view(
-        np.pad(rows, ((len(_BARS) // 2,) * 2, (0, 0)), "symmetric"), len(_BARS), 0
+        np.pad(rows, ((len(_GAUSSIAN) // 2,) * 2, (0, 0)), "symmetric"), len(_GAUSSIAN), 0
     )
-    local = around @ (_BARS / _BARS.sum())
+    local = around @ (_GAUSSIAN / _GAUSSIAN.sum())
     (detail, fine_detail), (sections, fine_sections) = (
         np.hsplit(rows - local, 2),
         np.hsplit(pooled, 2),
