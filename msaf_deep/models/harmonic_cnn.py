@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from .layers import ResidualUnit, normalised_conv
+from .layers import ResidualUnit, channels_last, normalised_conv
 
 _HARMONICS, _BANDS, _C1_HERTZ = 6, 128, 32.703
 
@@ -40,4 +40,4 @@ def harmonic_cnn(rate: int, size: int, channels: int) -> nn.Sequential:
         else:
             layers.append(ResidualUnit(before, after, nn.ReLU))
         layers.append(nn.MaxPool2d((2, 2 if block < 5 else 3)))
-    return nn.Sequential(*layers, nn.AdaptiveMaxPool2d(1), nn.Flatten())
+    return channels_last(nn.Sequential(*layers, nn.AdaptiveMaxPool2d(1), nn.Flatten()))

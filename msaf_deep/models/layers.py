@@ -1,11 +1,13 @@
 """The base of every network, and building blocks for sequences shaped (..., time, channels)."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+_Module = TypeVar("_Module", bound=nn.Module)
 
 
 class Network(nn.Module):
@@ -93,6 +95,11 @@ class ResidualUnit(nn.Module):
     def forward(self, maps: Tensor) -> Tensor:
         result: Tensor = self.activation(self.body(maps) + self.shortcut(maps))
         return result
+
+
+def channels_last(module: _Module) -> _Module:
+    """The layout in which 2-D convolutions are fastest, on a CPU too."""
+    return cast(_Module, module.to(memory_format=torch.channels_last))  # type: ignore[call-overload]
 
 
 def normalised_conv(before: int, after: int, size: int, stride: int = 1) -> nn.Sequential:

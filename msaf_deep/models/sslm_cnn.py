@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..audio import spectra, wideband
-from .layers import Network
+from .layers import Network, channels_last
 
 MATRICES = ("mfcc_euclidean", "mfcc_cosine", "chroma_euclidean", "chroma_cosine")
 INPUTS = ("mls", *MATRICES)
@@ -45,8 +45,9 @@ class PaperCnn(Network):
             {
                 name: nn.Sequential(
                     nn.Conv2d(channels, 32, (5, 7), padding=(2, 3)),
-                    nn.LeakyReLU(),
+                    # Pooling first gives the same values, and leaves less to activate.
                     nn.MaxPool2d((5, 3), stride=(5, 1), padding=1),
+                    nn.LeakyReLU(),
                 )
                 for name, (_, channels) in shapes.items()
             }
@@ -62,6 +63,7 @@ class PaperCnn(Network):
             nn.Dropout(0.5),
             nn.Conv1d(128, 1, 1),
         )
+        channels_last(self)
 
     def forward(self, inputs: Mapping[str, Tensor]) -> Tensor:
         maps = [stem(inputs[name].permute(0, 3, 2, 1)) for name, stem in self.stems.items()]

@@ -1,13 +1,12 @@
 """Peeters 2023: an encoder whose similarity matrix feeds learned novelty kernels."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
-import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .layers import Network
+from .layers import Network, channels_last
 from .novelty import Novelty
 from .pooling import RepeatEncoder
 
@@ -45,8 +44,7 @@ class PatchNet(SsmNet):
             )
         )
         self.novelty = Novelty(config["kernels"])
-        # Twice as fast on a CPU.
-        self.conv.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        channels_last(self.conv)
 
     def attend(self, rows: Tensor) -> Tensor:
         """Self-attention across a song's patch vectors (T x 128), then tanh and unit length."""
@@ -55,8 +53,10 @@ class PatchNet(SsmNet):
     def forward(self, patches: Tensor) -> Tensor:
         """Log-mel patches (T, 40 frames, 80 bands) to vectors (T, 128), before attention."""
         maps = patches.transpose(1, 2)[:, None]
-        for block in list(self.conv)[:-1]:
-            maps = block(maps)
+        for convolve, activate, pool in cast(list[nn.Sequential], list(self.conv)[:-1]):
+            # A rising PReLU commutes with the maximum, and then has a quarter of the values.
+            rises = maps.is_cpu and activate.get_parameter("weight").item() >= 0
+            maps = activate(pool(convolve(maps))) if rises else pool(activate(convolve(maps)))
         # The last kernel is two frames wide, and pads time on the right only.
         vectors: Tensor = self.conv[-1](functional.pad(maps, (0, 1))).flatten(1)
         return vectors

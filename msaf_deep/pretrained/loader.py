@@ -13,7 +13,7 @@ import safetensors.torch
 import torch
 
 from ..errors import SettingsError, WeightsError
-from ..models.layers import Network, OwnGenerator
+from ..models.layers import Network, OwnGenerator, channels_last
 
 WEIGHTS_VERSION = 1
 HEADER_KEY = "msaf_deep"
@@ -40,8 +40,8 @@ def move_to(network: torch.nn.Module, device: str) -> None:
         network.to(device)
     except (RuntimeError, AssertionError, ImportError) as error:
         raise SettingsError(f"cannot use the device {device!r}: {error}") from error
-    if torch.device(device).type == "cuda":  # the layout of cuDNN's fast convolutions
-        network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    if torch.device(device).type == "cuda":
+        channels_last(network)
 
 
 def load_network(method: str, path: Path) -> Network:

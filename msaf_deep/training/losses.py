@@ -32,7 +32,10 @@ def triplet(positives: Tensor, negatives: Tensor, margin: float) -> Tensor:
 
 def time_loss(embeddings: Tensor, options: Mapping[str, Any], rng: np.random.Generator) -> Tensor:
     """The mean over levels; each level sees only its own share of the dimensions."""
-    levels, triplets = FLAT if options["flat"] else MULTI_LEVEL, options["loss"] == "triplet"
+    levels = [
+        each.thinned(options["row_step"]) for each in (FLAT if options["flat"] else MULTI_LEVEL)
+    ]
+    triplets = options["loss"] == "triplet"
     counts = options["anchors"], options["positives"], options["negatives"]
     anchors, drawn = draw_levels(len(embeddings), levels, counts, rng, triplets=triplets)
     losses = []

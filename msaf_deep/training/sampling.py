@@ -1,5 +1,6 @@
 """Buisson's sampling in time: near rows are alike, and what counts as near depends on the level."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,12 @@ class TimeLevel:
     positives: Span
     negatives: Span
     margin: float
+
+    def thinned(self, step: int) -> "TimeLevel":
+        """The same spans, counted in rows of which only every `step`th is there."""
+        spans = (self.positives, self.negatives)
+        positives, negatives = ((-(-least // step), most // step) for least, most in spans)
+        return TimeLevel(positives, negatives, self.margin)
 
 
 # Coarse, then fine: one level's positives are the next one's negatives.
@@ -39,7 +46,7 @@ def draw_around(
 
 def draw_levels(
     rows: int,
-    levels: tuple[TimeLevel, ...],
+    levels: Sequence[TimeLevel],
     counts: tuple[int, int, int],
     rng: np.random.Generator,
     *,

@@ -14,7 +14,7 @@ from ...features.options import Option
 from ...host.system import System
 from ...models.layers import Network
 from ..corpus import Corpus, TrainingSong, draw
-from ..excerpts import decoded_scores, training_excerpt, whole_song
+from ..excerpts import Excerpt, decoded_scores, training_excerpt, whole_song
 from ..loop import Preset, Recipe
 from ..losses import squared_similarity_loss, time_loss
 from ..schedule import Schedule, short_schedule
@@ -28,6 +28,8 @@ CONTRASTIVE = {
     "negatives": 32,
     "temperature": 0.25,
     "seconds": 150.0,
+    # Patches overlap, so encoding only every nth row gives more music for the same work.
+    "row_step": 1,
     "augment": True,
 }
 _SONG = {
@@ -69,7 +71,10 @@ class MultiLevelRecipe(Recipe):
         ),
     }
 
-    ranges: ClassVar = {"loss": Option(choices=("contrastive", "triplet", "similarity"))}
+    ranges: ClassVar = {
+        "loss": Option(choices=("contrastive", "triplet", "similarity")),
+        "row_step": Option(kind=int, low=1, high=16),
+    }
 
     @property
     def _supervised(self) -> bool:
@@ -91,9 +96,9 @@ class MultiLevelRecipe(Recipe):
     def loss(self, rng: np.random.Generator) -> Tensor:
         encoder, song = mlevel_encoder(self.network), draw(self.corpus.train, rng)
         excerpt = training_excerpt(encoder, song, self.options, rng)
-        embeddings = excerpt.encode(encoder, self._times(song))
         if not self._supervised:
-            return time_loss(embeddings, self.options, rng)
+            return time_loss(self._thinned(encoder, excerpt, song), self.options, rng)
+        embeddings = excerpt.encode(encoder, self._times(song))
         sections = song.sections(self.options["level"])
         owners = sections.section_at(excerpt.song_middles(*excerpt.rows(self._times(song))))
         return squared_similarity_loss(
@@ -107,9 +112,14 @@ class MultiLevelRecipe(Recipe):
         return float(np.mean([score(mlevel_encoder(network), song) for song in self.corpus.valid]))
 
     def _negative_loss(self, encoder: Encoder, song: TrainingSong) -> float:
-        embeddings = whole_song(encoder, song).encode(encoder, self._times(song))
+        embeddings = self._thinned(encoder, whole_song(encoder, song), song)
         options = self.options | {"anchors": 256}
         return -float(time_loss(embeddings, options, np.random.default_rng(0)))
+
+    def _thinned(self, encoder: Encoder, excerpt: Excerpt, song: TrainingSong) -> Tensor:
+        starts, ends = excerpt.rows(self._times(song))
+        step = self.options["row_step"]
+        return encoder.encode(excerpt.inputs, starts[::step], ends[::step])
 
     def _hit_rate(self, encoder: Encoder, song: TrainingSong) -> float:
         excerpt = whole_song(encoder, song)
