@@ -35,9 +35,10 @@ def harmonic_cnn(rate: int, size: int, channels: int) -> nn.Sequential:
     widths = [_HARMONICS, *[channels] * 4, *[2 * channels] * 3]
     for block in range(7):
         before, after = widths[block : block + 2]
+        pool = nn.MaxPool2d((2, 2 if block < 5 else 3))
         if block in (0, 4):
-            layers += [normalised_conv(before, after, 3), nn.ReLU()]
+            # Pooling first gives the same values, and leaves less to activate.
+            layers += [normalised_conv(before, after, 3), pool, nn.ReLU()]
         else:
-            layers.append(ResidualUnit(before, after, nn.ReLU))
-        layers.append(nn.MaxPool2d((2, 2 if block < 5 else 3)))
+            layers += [ResidualUnit(before, after, nn.ReLU), pool]
     return channels_last(nn.Sequential(*layers, nn.AdaptiveMaxPool2d(1), nn.Flatten()))
