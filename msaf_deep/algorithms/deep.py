@@ -29,7 +29,7 @@ from ..errors import SettingsError
 from ..features.encoding import repeat_graph
 from ..features.mlevel import song_descriptors
 from ..features.song import Song
-from ..features.voice import song_voice
+from ..features.voice import singing_chance, song_voice
 from ..models.deep import STYLES, DeepNetwork
 from .deep_decoding import coarser, confidence, finer, main_boundaries
 from .deep_form import SectionScores, cluster, decode_form
@@ -68,7 +68,7 @@ def segment(request: Request) -> Structure:
         curve_times=np.arange(len(prediction.curves)) * FRAME_SECONDS,
         curve=prediction.curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
-        voice=descriptors["voice"][:, 0] if "voice" in descriptors else np.zeros(0),
+        voice=singing_chance(song) if "voice" in descriptors else np.zeros(0),
     )
 
 

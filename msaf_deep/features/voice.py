@@ -5,7 +5,7 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..audio.descriptors import PITCHES_PER_FRAME, group_frames
-from ..audio.spectra import Spectra
+from ..audio.spectra import MELS_PER_PITCH, Spectra
 from ..audio.timeline import Array, overlapping_windows, unit_rows
 from ..models.layers import Network
 from .song import Song
@@ -14,21 +14,33 @@ from .song import Song
 _WINDOW, _MARGIN = 640, 32  # a minute at a time stays in the processor's cache
 _SEARCH, _SEARCH_MARGIN = 5200, 600  # words are looked for within eight minutes
 _PASSAGE, _PASSAGE_HOP, _SHORTEST_LAG, _MEAN_FRAMES = 88, 16, 130, 61
+_RIDGE, _FITTED_SHARE = 0.3, 2 / 3
 
 
 def song_voice(song: Song) -> Array:
-    """Frames x 2, at 186 ms: the chance of singing, and `word_repetition`."""
+    """Frames x 2, at 186 ms: the detector's chance of singing, and `word_repetition`."""
+    return _voice_curves(song)[:, :2]
 
+
+def singing_chance(song: Song) -> Array:
+    """Per 186 ms, the detector's chance after `adapted_chance`."""
+    return _voice_curves(song)[:, 2]
+
+
+def _voice_curves(song: Song) -> Array:
     def compute() -> dict[str, Array]:
         chance, envelope = detect_voice(song.network("voice"), song.spectra)
-        repeated = [
-            word_repetition(chance[start:stop], envelope[start:stop])[keep]
-            for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN)
-        ]
-        rows = np.stack([chance, np.concatenate(repeated)], axis=1, dtype=np.float32)
-        return {"voice": group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)}
+        levels, parts = group_frames(song.spectra.mel, MELS_PER_PITCH).mean(axis=1), []
+        for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
+            heard = chance[start:stop]
+            words = word_repetition(heard, envelope[start:stop])
+            parts.append(
+                np.column_stack([heard, words, adapted_chance(heard, levels[start:stop])])[keep]
+            )
+        rows = np.vstack(parts, dtype=np.float32)
+        return {"curves": group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)}
 
-    return song.remember("voice", compute, networks=["voice"])["voice"]
+    return song.remember("voice curves", compute, networks=["voice"])["curves"]
 
 
 @torch.no_grad()
@@ -40,6 +52,19 @@ def detect_voice(network: Network, spectra: Spectra) -> tuple[Array, Array]:
         chances.append(logits[0, keep].sigmoid())
         envelopes.append(envelope[0, keep])
     return torch.cat(chances).cpu().numpy(), torch.cat(envelopes).cpu().numpy()
+
+
+def adapted_chance(chance: Array, levels: Array) -> Array:
+    """The detector's log odds, mixed with their ridge regression on the song's mel `levels`.
+
+    Where the singer is clear, the fit learns which bands this voice fills. It then finds the
+    same voice in held notes and loud choruses, where the detector misses it.
+    """
+    odds = np.log((chance + 1e-4) / (1 - chance + 1e-4))
+    levels = (levels - levels.mean(axis=0)) / (levels.std(axis=0) + 1e-3)
+    covariance = levels.T @ levels + _RIDGE * len(levels) * np.eye(levels.shape[1])
+    fitted = odds.mean() + levels @ np.linalg.solve(covariance, levels.T @ (odds - odds.mean()))
+    return np.asarray(1 / (1 + np.exp(-odds - _FITTED_SHARE * (fitted - odds))))
 
 
 def word_repetition(chance: Array, envelope: Array) -> Array:

@@ -14,7 +14,7 @@ from msaf_deep.audio.recording import Recording
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
-from msaf_deep.features.voice import word_repetition
+from msaf_deep.features.voice import adapted_chance, word_repetition
 from msaf_deep.training.simulated_voice import simulated_voice
 
 RATE = 22050
@@ -82,3 +82,15 @@ def test_training_learns_a_voice_from_stems(tmp_path, write_collection, capsys):
     assert float(capsys.readouterr().out.split("validation score ")[1].split()[0]) > 0.8
     song = music / "audio" / "song0.wav"
     assert not np.allclose(analyze(song, weights={"voice": output}).voice, analyze(song).voice)
+
+
+def test_adapting_finds_a_missed_passage_that_sounds_like_the_heard_ones():
+    sung = np.tile(np.repeat([0.0, 1], 50), 5)
+    levels = np.random.default_rng(0).normal(size=(len(sung), 16))
+    levels[:, 4:8] += 6 * sung[:, None]
+    chance = 0.02 + 0.96 * sung
+    chance[-50:] = 0.2
+    adapted = adapted_chance(chance, levels)
+    assert adapted[-50:].min() > 0.5
+    assert adapted[sung == 0].max() < 0.2
+    assert adapted_chance(np.full(len(sung), 0.02), levels) == pytest.approx(0.02, abs=1e-3)
