@@ -8,17 +8,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import torch
+from systems import cells, untrained_weights
 
-from msaf_deep import embed, run_collection
-from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep import embed
 from msaf_deep.audio.search import find_audio
 from msaf_deep.audio.timeline import unit_rows
-from msaf_deep.features.song import Song
-from msaf_deep.pretrained.loader import build_network
-from msaf_deep.training.checkpoint import save_network
 
-HEADLINE, UNTRAINED = "deep_mlevel:scluster", Path("runs", "default-untrained.safetensors")
+HEADLINE = "deep_mlevel:scluster"
 
 
 def shape(path):
@@ -30,15 +26,10 @@ def shape(path):
     return correlation, variances[:2].sum() / variances.sum()
 
 
-torch.manual_seed(0)
-UNTRAINED.parent.mkdir(exist_ok=True)
-shipped = Song(DEMO_SONG).network("mlevel")
-save_network(UNTRAINED, "mlevel", build_network("mlevel", shipped.config), {})
+untrained = f"{HEADLINE},{untrained_weights('mlevel')}"
 print("| Songs | HR3F | Untrained encoder | Halves' correlation | Variance in two directions |")
 print("|---|---|---|---|---|")
 for name in sys.argv[1:]:
-    systems = [HEADLINE, f"{HEADLINE},weights.mlevel={UNTRAINED}"]
-    result = run_collection(name, systems, metrics=["HR3F"], output=Path("runs", name))
-    figures = [row.scores["HR3F"].mean for row in result.rows]
-    figures += [*np.mean([shape(path) for path in find_audio(Path(name, "audio"))], axis=0)]
-    print(f"| `{name}` | " + " | ".join(f"{figure:.3f}" for figure in figures) + " |")
+    row = cells(name, HEADLINE, ["HR3F"]) + cells(name, untrained, ["HR3F"])
+    means = np.mean([shape(path) for path in find_audio(Path(name, "audio"))], axis=0)
+    print(f"| `{name}` | " + " | ".join([*row, *(f"{mean:.3f}" for mean in means)]) + " |")
