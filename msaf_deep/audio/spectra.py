@@ -14,6 +14,7 @@ from .recording import Recording
 from .timeline import Array
 
 _LINEAR_HERTZ_PER_MEL, _KNEE_HERTZ, _LOG_STEP = 200 / 3, 1000.0, np.log(6.4) / 27
+_DECIBELS_PER_LOG = float(10 / np.log(10))
 _FRAMES_AT_ONCE = 128  # small enough for the processor's cache
 
 
@@ -65,8 +66,7 @@ class Spectrogram:
         for start in range(0, len(frames), step):
             # NumPy keeps single precision only for the orthonormal transform.
             spectrum = np.fft.rfft(frames[start : start + step] * self._window, norm="ortho")
-            spectrum = spectrum[:, : self._bins]
-            power = (spectrum.real**2 + spectrum.imag**2).astype(np.float32, copy=False)
+            power = np.square(np.abs(spectrum[:, : self._bins]), dtype=np.float32)
             self._rows.append(self._reduce(power))
 
     def finish(self) -> Array:
@@ -113,7 +113,8 @@ def semitone_filters(rate: float, size: int, lowest: int, count: int) -> Array:
 
 
 def decibels(power: Array) -> Array:
-    return np.asarray(10 * np.log10(np.maximum(power, 1e-20)))
+    # Most processors have a vectorised natural logarithm, but no decimal one.
+    return np.asarray(_DECIBELS_PER_LOG * np.log(np.maximum(power, 1e-20)))
 
 
 def _triangles(edges: Array, rate: float, size: int) -> Array:

@@ -51,7 +51,7 @@ class DilatedBlock(nn.Module):
         normal = self.norm(rows)
         padded = functional.pad(normal, (0, 0, reach, reach))
         taps = torch.cat([padded[..., :length, :], normal, padded[..., 2 * reach :, :]], -1)
-        hidden = functional.relu(self.taps(taps))
+        hidden = self.taps(taps).relu_()
         if self.training and self.dropout:
             # Whole channels: neighbouring frames would fill in for single dropped values.
             hidden = hidden * functional.dropout(torch.ones_like(hidden[..., :1, :]), self.dropout)
