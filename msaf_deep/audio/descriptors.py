@@ -79,6 +79,7 @@ def pitch_chroma(pitch: Array, lowest: int) -> Array:
 Descriptors = dict[str, Array]
 PITCHES_PER_FRAME = 2
 _NARROW_BANDS = 48  # up to 3.7 kHz, which every sample rate and codec keeps
+_CHROMA_FLOOR = 0.05  # of the song's mean
 FRAME_SECONDS = PITCHES_PER_FRAME * PITCH_SECONDS
 CHROMA_GROUPS = ("harmony", "bass", "level")
 GROUPS = (*CHROMA_GROUPS, "timbre", "learned", "sound", "pulse")
@@ -114,7 +115,12 @@ def chroma_descriptors(both: Array) -> Descriptors:
     totals = both.reshape(-1, 2, 12).sum(axis=2)
     typical = max(float(np.median(totals.sum(axis=1))), 1e-3 * float(totals.max()), 1e-9)
     level = np.log(2 * totals / typical + 0.05)
-    return {"harmony": both[:, 12:], "bass": both[:, :12], "level": level}
+    return {"harmony": _floored(both[:, 12:]), "bass": _floored(both[:, :12]), "level": level}
+
+
+def _floored(chroma: Array) -> Array:
+    """So that silence and empty bins have a direction, which training's noise can then vary."""
+    return np.asarray(chroma + _CHROMA_FLOOR * chroma.mean())
 
 
 def feature_descriptors(name: str, embedding: Embedding, duration: float) -> Descriptors:
@@ -127,7 +133,7 @@ def feature_descriptors(name: str, embedding: Embedding, duration: float) -> Des
     if is_chroma and rows.shape[1] == 24:
         return chroma_descriptors(np.maximum(rows, 0))
     if name == "tonnetz" or (is_chroma and rows.shape[1] == 12):
-        return {"harmony": rows}
+        return {"harmony": _floored(rows) if is_chroma else rows}
     return {"timbre": rows}
 
 

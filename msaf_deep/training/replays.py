@@ -81,9 +81,7 @@ def _disturb(name: str, rows: Array, rng: np.random.Generator) -> Array:
     held = rng.standard_normal((len(rows) // 4 + 1, rows.shape[1]), np.float32)
     noise = np.repeat(held, 4, axis=0)[: len(rows)] * rng.uniform(0, 1) ** 2
     if name in ("harmony", "bass"):
-        return np.asarray(
-            (rows + 0.05 * rows.mean()) ** rng.uniform(0.7, 1.4) * np.exp(0.6 * noise)
-        )
+        return np.asarray(rows ** rng.uniform(0.7, 1.4) * np.exp(0.6 * noise))
     if name in VIEWS:
         return np.asarray(rows + 0.7 * noise * rows.std(axis=0))
     return np.asarray(rows * rng.uniform(0.6, 1.3) + 0.2 * noise)
