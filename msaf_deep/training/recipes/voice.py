@@ -26,7 +26,6 @@ from ..schedule import Schedule
 
 _FRAMES = 64  # pitch frames per example: 6 s
 _VALID_BATCHES = 40
-_SLOWED_SHARE, _SLOWEST = 0.4, 2.5
 _VOICE_BANDS = (MEL_HERTZ > 200) & (MEL_HERTZ < 4000)
 _OCTAVES = np.log2(MEL_HERTZ / 1000)
 _EQ_OCTAVES = np.linspace(_OCTAVES[0], _OCTAVES[-1], 10)
@@ -91,16 +90,11 @@ class Mixer:
     def _excerpt(self, role: str, rng: np.random.Generator) -> tuple[Array, Array]:
         """Equalised power, whose mean is 1 in a voice's range, and where it is sung."""
         source = self._sources[role][rng.integers(len(self._sources[role]))]
-        # Chant and speech hold their notes less than songs do, so voices are often slowed.
-        slowed = role == "sung" and rng.random() < _SLOWED_SHARE
-        places = np.arange(_FRAMES * MELS_PER_PITCH) / (_SLOWEST ** rng.random() if slowed else 1)
-        places += rng.integers(len(source.sung) - _FRAMES + 1) * MELS_PER_PITCH
-        # Real frames in a slightly shuffled order: interpolated ones would be too smooth.
-        rows = (places + slowed * rng.random(len(places))).astype(int).clip(0, len(source.mel) - 1)
-        mel, sung = source.mel[rows], source.sung[rows[2::MELS_PER_PITCH] // MELS_PER_PITCH]
+        start = rng.integers(len(source.sung) - _FRAMES + 1)
+        mel = source.mel[start * MELS_PER_PITCH : (start + _FRAMES) * MELS_PER_PITCH]
         equaliser = np.interp(_OCTAVES, _EQ_OCTAVES, rng.normal(0, 3, len(_EQ_OCTAVES)))
         power = _power(mel) * _power(equaliser)
-        return power / power[:, _VOICE_BANDS].mean(), sung
+        return power / power[:, _VOICE_BANDS].mean(), source.sung[start : start + _FRAMES]
 
 
 def add_sounds(first: Array, second: Array, rng: np.random.Generator) -> Array:
