@@ -11,12 +11,11 @@ from torch.nn import functional
 from ...algorithms.deep import Prediction, WindowOutputs, own_descriptors
 from ...algorithms.deep_decoding import main_boundaries
 from ...algorithms.deep_form import STAGES
-from ...algorithms.structure import FUNCTIONS, Segmentation
+from ...algorithms.structure import FUNCTIONS
 from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, Descriptors
 from ...audio.timeline import Array
-from ...datasets.functions import FUNCTION_NAMES, named_sections
+from ...datasets.functions import named_sections
 from ...errors import SettingsError
-from ...evaluation.confusion import confuse
 from ...evaluation.metrics import flat_scores
 from ...host.system import System
 from ...models.deep import STYLES, DeepNetwork
@@ -31,8 +30,7 @@ from ..supervised import READER
 from ..targets import UNKNOWN, affinity, function_ids
 
 _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
-_STYLE_WEIGHT = 0.05
-_METRICS = "HR.5F", "HR3F", "PWF", "ACC"
+_FUNCTION_WEIGHT, _STYLE_WEIGHT = 0.35, 0.05
 _THRESHOLDS = 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
 _SUNG_SHARE = 0.25  # of its frames, from which a recording is taken to have a singer
 _SIMULATED_SHARE = 0.5  # of the draws of a song without one
@@ -47,7 +45,7 @@ _DEFAULT = Preset(
         "same_threshold": 0.45,
     },
     Schedule(12000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0),
-    {"shares": [], "styles": [], "function_weight": 0.35},
+    {"shares": [], "styles": []},
 )
 # Goes on from trained weights with hundreds of songs, and chooses the thresholds anew.
 _EXTEND = replace(
@@ -149,10 +147,10 @@ class DeepRecipe(Recipe):
         names = self.network.tensor(ids).long()
         errors = functional.cross_entropy(functions, names, ignore_index=UNKNOWN, reduction="none")
         shares = self.network.tensor((lengths + 1 / len(lengths)) / 2)
-        return pairs + float(self.options["function_weight"]) * errors @ shares
+        return pairs + _FUNCTION_WEIGHT * errors @ shares
 
     def validate(self, network: Network) -> float:
-        """The mean of `_song_score`, at each style's best of a few boundary thresholds."""
+        """The mean of HR.5F, HR3F and PWF, at each style's best of a few boundary thresholds."""
         scores: dict[int, list[Array]] = defaultdict(list)
         for song in self.corpus.valid:
             prediction = Prediction(cast(DeepNetwork, network), self._descriptors(song))
@@ -161,20 +159,14 @@ class DeepRecipe(Recipe):
             for threshold in _THRESHOLDS:
                 found = main_boundaries(prediction.curves, duration, beats, threshold)
                 if len(found) not in by_count:
-                    by_count[len(found)] = _song_score(song, prediction.label(found))
+                    flat = flat_scores(song.sections(), prediction.label(found))
+                    by_count[len(found)] = (flat["HR.5F"] + flat["HR3F"] + flat["PWF"]) / 3
                 row.append(by_count[len(found)])
             scores[int(prediction.styles.argmax())].append(np.array(row))
         totals = {style: np.sum(rows, axis=0) for style, rows in scores.items()}
         for style, total in totals.items():
             network.config[f"{STYLES[style]}_threshold"] = _THRESHOLDS[total.argmax()]
         return float(sum(total.max() for total in totals.values()) / len(self.corpus.valid))
-
-
-def _song_score(song: TrainingSong, estimate: Segmentation) -> float:
-    """The mean of HR.5F, HR3F, PWF and, if the song's sections have names, ACC."""
-    scores = flat_scores(song.sections(), estimate)
-    scores |= confuse(named_sections(song.reference), estimate, FUNCTION_NAMES).scores()
-    return float(np.mean([scores[name] for name in _METRICS if name in scores]))
 
 
 def _imperfect(inner: Array, frames: int, rng: np.random.Generator) -> Array:
