@@ -176,6 +176,15 @@ def test_chroma_alone_is_analysed_and_scored(tmp_path, write_collection):
         analyze(path)
 
 
+def test_digital_silence_after_the_music_starts_a_section(tmp_path):
+    both = chroma(compute_spectra(Recording(DEMO_SONG)).pitch)[: round(64 / PITCH_SECONDS)]
+    padded = np.pad(both, ((0, round(3 / PITCH_SECONDS)), (0, 0)))
+    np.savez(tmp_path / "song.npz", chroma=padded, hop_seconds=PITCH_SECONDS)
+    last = analyze(tmp_path / "song.npz").sections[-1]
+    assert (last.start, last.function) == (pytest.approx(64, abs=1), "silence")
+    assert last.confidence > 0.6
+
+
 def test_a_checkpoint_of_the_first_release_resumes(tmp_path, write_collection, capsys):
     folder, output = write_collection(tmp_path / "music", ["AB", "BC"], 5), tmp_path / "deep"
     words = ["train", "deep", str(folder), "-o", str(output), "--resume", "--steps"]
