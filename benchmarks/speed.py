@@ -42,13 +42,20 @@ def looped(source, name, seconds):
     return str(target)
 
 
+def cpu_seconds(call):
+    start = time.process_time()
+    call()
+    return time.process_time() - start
+
+
 def warm(call, repeats=3):
-    times = []
-    for _ in range(repeats + 1):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times[1:])
+    return in_turns([call], repeats)[0]
+
+
+def in_turns(calls, repeats):
+    """Each call's least time after a first round. In turns, all meet the same load."""
+    rounds = [[cpu_seconds(call) for call in calls] for _ in range(repeats + 1)]
+    return [min(times) for times in zip(*rounds[1:], strict=True)]
 
 
 def process(*words, **environment):
@@ -86,15 +93,18 @@ def warm_part(source, song):
     import librosa
     import msaf
 
-    floor = warm(
-        lambda: librosa.power_to_db(librosa.feature.melspectrogram(y=librosa.load(song)[0]))
-    )
+    def load():
+        return librosa.power_to_db(librosa.feature.melspectrogram(y=librosa.load(song)[0]))
+
+    def decode():
+        return sum(1 for _ in av.open(song).decode(audio=0))
+
+    floor, decoding, analysis, headline = in_turns([load, decode, *calls(song).values()], 9)
     show("the floor: `librosa.load` and one log-mel spectrogram", floor)
-    decoding = warm(lambda: sum(1 for _ in av.open(song).decode(audio=0)))
     show("only decoding, with PyAV", decoding)
-    show("analyze", warm(calls(song)["analyze"]), decoding, "decoding")
-    for name, call in calls(song).items():
-        show(name, warm(call), floor, "the floor")
+    show("analyze", analysis, decoding, "decoding")
+    show("analyze", analysis, floor, "the floor")
+    show("headline call", headline, floor, "the floor")
     os.environ.update(MSAF_DEEP_CACHE_MB="100", MSAF_DEEP_CACHE=os.path.abspath("cache"))
     again = warm(lambda: msaf.process(song, feature="deep_mlevel", boundaries_id="foote"))
     show("another algorithm, cached feature", again, floor, "the floor")
