@@ -63,10 +63,22 @@ def load_network(method: str, path: Path) -> Network:
     return network.eval()
 
 
+def training_record(path: Path) -> dict[str, Any]:
+    """The run that wrote a file which `load_network` accepts. The official checkpoint has none."""
+    with path.open("rb") as file:
+        if file.read(4) in _TORCH_MAGIC:
+            return {}
+    return dict(_header(path).get("training", {}))
+
+
+def _header(path: Path) -> Any:
+    with safetensors.safe_open(path, "pt") as file:
+        return json.loads((file.metadata() or {})[HEADER_KEY])
+
+
 def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
     try:
-        with safetensors.safe_open(path, "pt") as file:
-            header = json.loads((file.metadata() or {})[HEADER_KEY])
+        header = _header(path)
         version, stored, config = int(header["version"]), header["method"], header["config"]
         tensors = safetensors.torch.load(path.read_bytes())
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:

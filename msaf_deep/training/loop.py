@@ -17,7 +17,7 @@ from ..features.cache import file_digest
 from ..features.options import Option
 from ..host.system import System
 from ..models.layers import Network
-from ..pretrained.loader import build_network, load_network, move_to
+from ..pretrained.loader import build_network, load_network, move_to, training_record
 from .checkpoint import read_checkpoint, save_network, write_checkpoint
 from .corpus import Corpus
 from .held_out import SongScores, mean_score, needed_gain, system_scores
@@ -126,8 +126,10 @@ def fit(
     identity |= {"init": file_digest(fine_tuning.start)} if fine_tuning else {}
     progress = Progress(**read_checkpoint(checkpoint, identity, parts)) if resume else Progress()
 
+    earlier = {"earlier": training_record(fine_tuning.start)} if fine_tuning else {}
+
     def keep(best: Network, float16: bool) -> None:
-        summary = {**identity, "schedule": asdict(schedule), **asdict(progress)}
+        summary = {**identity, "schedule": asdict(schedule), **asdict(progress), **earlier}
         save_network(output, recipe.method, best, summary, float16)
 
     if fine_tuning and not progress.before:

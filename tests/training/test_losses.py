@@ -136,3 +136,10 @@ def test_sampling_covers_both_sides_and_triplets_hand_down_their_positives():
     assert set(draw_around(np.array([3]), (2, 4), 200, 7, rng)[0]) == {0, 1, 5, 6}
     _, (coarse, fine) = draw_levels(300, MULTI_LEVEL, (8, 4, 4), rng, triplets=True)
     np.testing.assert_array_equal(coarse[0], fine[1])
+
+
+def test_thinned_rows_keep_the_spans_in_time():
+    coarse, fine = (level.thinned(5) for level in MULTI_LEVEL)
+    assert (fine.positives, fine.negatives) == ((1, 3), (4, 6))
+    assert (coarse.positives, coarse.negatives) == ((4, 6), (7, 19))
+    assert tuple(level.thinned(1) for level in MULTI_LEVEL) == MULTI_LEVEL
