@@ -18,13 +18,14 @@ PAPERS = {
     "Wang": ("deep_msim:scluster", "msim_paper"),
     "Peeters": ("ssmnet", "ssmnet_paper"),
     "Hernandez-Olivan": ("sslm_cnn", "sslm_cnn_paper"),
-    "Marmoret, on the first ten songs": ("cbm", None),
+    "Marmoret, on ten of the `band` songs": ("cbm", None),
 }
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("papers", nargs="*", metavar="PAPER", help="only rows that start so")
 parser.add_argument("--jobs", type=int, default=1)
 arguments = parser.parse_args()
+band = sorted(song.name for song in open_collection(Path("band-test")))
 print("| Paper | `band` HR.5F | HR3F | PWF | Untrained HR3F | `songs` HR.5F | HR3F | PWF |")
 print("|---" * 8 + "|")
 for paper, (system, network) in PAPERS.items():
@@ -32,7 +33,6 @@ for paper, (system, network) in PAPERS.items():
         continue
     spelling = f"{system},preset=paper"
     options = {"best_level": "hier" in system, "n_jobs": arguments.jobs}
-    band = sorted(song.name for song in open_collection(Path("band-test")))
     row = cells("band-test", spelling, songs=band[:10] if system == "cbm" else band, **options)
     untrained = network and f"{spelling},{untrained_weights(network)}"
     row += cells("band-test", untrained, ["HR3F"], **options) if untrained else [""]

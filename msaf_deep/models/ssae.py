@@ -1,7 +1,8 @@
 """The convolutional autoencoder of Marmoret 2022."""
 
-import torch
 from torch import Tensor, nn
+
+from .layers import channels_last
 
 
 class BarAutoencoder(nn.Module):
@@ -31,8 +32,7 @@ class BarAutoencoder(nn.Module):
         for name, values in self.named_parameters():
             if kaiming and name.endswith("weight"):
                 nn.init.kaiming_uniform_(values)
-            if values.ndim == 4:  # a third faster with so few channels
-                values.data = values.data.to(memory_format=torch.channels_last)
+        channels_last(self)
 
     def forward(self, bars: Tensor) -> Tensor:
         rebuilt: Tensor = self.decoder(self.encoder(bars))

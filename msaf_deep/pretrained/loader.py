@@ -46,12 +46,7 @@ def move_to(network: torch.nn.Module, device: str) -> None:
 
 def load_network(method: str, path: Path) -> Network:
     """The network stored at `path`, in evaluation mode. No code in the file is run."""
-    try:
-        with path.open("rb") as file:
-            foreign = file.read(4) in _TORCH_MAGIC
-    except OSError as error:
-        raise WeightsError(f"{path}: cannot read the weights ({error.strerror})") from error
-    config, tensors = _read_official(method, path) if foreign else _read_own(method, path)
+    config, tensors = (_read_official if _is_torch_file(path) else _read_own)(method, path)
     if not all(value.isfinite().all() for value in tensors.values()):
         raise WeightsError(f"{path}: the weight file is damaged (it holds NaN or infinity)")
     try:
@@ -65,10 +60,15 @@ def load_network(method: str, path: Path) -> Network:
 
 def training_record(path: Path) -> dict[str, Any]:
     """The run that wrote a file which `load_network` accepts. The official checkpoint has none."""
-    with path.open("rb") as file:
-        if file.read(4) in _TORCH_MAGIC:
-            return {}
-    return dict(_header(path).get("training", {}))
+    return {} if _is_torch_file(path) else dict(_header(path).get("training", {}))
+
+
+def _is_torch_file(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(4) in _TORCH_MAGIC
+    except OSError as error:
+        raise WeightsError(f"{path}: cannot read the weights ({error.strerror})") from error
 
 
 def _header(path: Path) -> Any:
