@@ -19,7 +19,8 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-from msaf_deep import run_collection
+from systems import means
+
 from msaf_deep.features.atomic import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -38,14 +39,10 @@ def scores(columns, table, arguments):
         runs[collection, *options][place] = metric
     for (collection, *options), metrics in runs.items() if chosen else ():
         options = dict(option.split("=") for option in options)
-        options |= {"output": Path("runs", collection), "n_jobs": arguments.jobs}
-        result = run_collection(collection, chosen, metrics=list(metrics.values()), **options)
-        for system, row in zip(chosen, result.rows, strict=True):
-            if row.failed:
-                raise SystemExit(f"{system} failed on {row.failed} songs of {collection}")
-            for place, metric in metrics.items():
-                score = row.scores.get(metric)
-                systems[system][place] = f"{score.mean:.3f}" if score else ""
+        found = means(collection, chosen, list(metrics.values()), n_jobs=arguments.jobs, **options)
+        for system, cells in zip(chosen, found, strict=True):
+            for place, cell in zip(metrics, cells, strict=True):
+                systems[system][place] = cell
     return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
 

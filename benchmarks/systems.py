@@ -11,13 +11,18 @@ from msaf_deep.pretrained.loader import build_network, load_network
 from msaf_deep.training.checkpoint import save_network
 
 
-def cells(collection, system, metrics=("HR.5F", "HR3F", "PWF"), **options):
-    """One system's means, as text. A score that it lacks is empty."""
+def means(collection, systems, metrics, **options):
+    """Each system's means, as text. A score that it lacks is empty."""
     output = Path("runs", collection)
-    (row,) = run_collection(collection, [system], metrics=metrics, output=output, **options).rows
-    if row.failed:
-        raise SystemExit(f"{system} failed on {row.failed} songs of {collection}")
-    return [f"{row.scores[name].mean:.3f}" if name in row.scores else "" for name in metrics]
+    result = run_collection(collection, systems, metrics=metrics, output=output, **options)
+    for system, row in zip(systems, result.rows, strict=True):
+        if row.failed:
+            raise SystemExit(f"{system} failed on {row.failed} songs of {collection}")
+        yield [f"{row.scores[name].mean:.3f}" if name in row.scores else "" for name in metrics]
+
+
+def cells(collection, system, metrics=("HR.5F", "HR3F", "PWF"), **options):
+    return next(means(collection, [system], metrics, **options))
 
 
 def untrained_weights(name):

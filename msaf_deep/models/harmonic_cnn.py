@@ -1,11 +1,14 @@
 """The Harmonic-CNN of Won et al. 2020, up to its global maximum."""
 
+from itertools import pairwise
+
 import torch
 from torch import Tensor, nn
 
 from .layers import ResidualUnit, channels_last, normalised_conv
 
 _HARMONICS, _BANDS, _C1_HERTZ = 6, 128, 32.703
+FRONT_LAYERS = 7  # up to the second block's pooling
 
 
 class HarmonicFilters(nn.Module):
@@ -29,12 +32,15 @@ class HarmonicFilters(nn.Module):
         return 10 * torch.log10(torch.einsum("hfk,bkt->bhft", filters, power) + 1e-10)
 
 
-def harmonic_cnn(rate: int, size: int, channels: int) -> nn.Sequential:
-    """Power spectrograms to vectors of `2 * channels` values."""
+def block_widths(channels: int | list[int]) -> list[int]:
+    """The channels of the seven blocks: as listed, or as in the paper from the first's."""
+    return channels if isinstance(channels, list) else [channels] * 4 + [2 * channels] * 3
+
+
+def harmonic_cnn(rate: int, size: int, channels: list[int]) -> nn.Sequential:
+    """Power spectrograms to vectors as long as the last block is wide."""
     layers: list[nn.Module] = [HarmonicFilters(rate, size), nn.BatchNorm2d(_HARMONICS)]
-    widths = [_HARMONICS, *[channels] * 4, *[2 * channels] * 3]
-    for block in range(7):
-        before, after = widths[block : block + 2]
+    for block, (before, after) in zip(range(7), pairwise([_HARMONICS, *channels]), strict=True):
         pool = nn.MaxPool2d((2, 2 if block < 5 else 3))
         if block in (0, 4):
             # Pooling first gives the same values, and leaves less to activate.

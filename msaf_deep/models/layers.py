@@ -18,6 +18,10 @@ class Network(nn.Module):
 
     config: dict[str, Any]
 
+    def front(self) -> nn.Module:
+        """The first layers, where most of the work is and which training may stop moving early."""
+        return nn.Sequential()
+
     def tensor(self, values: object) -> Tensor:
         """`values` as float32 on this network's device."""
         return torch.as_tensor(values, dtype=torch.float32, device=next(self.parameters()).device)

@@ -30,6 +30,10 @@ class PatchTransformer(Network):
         self.transformer = attention_stack(_DIMENSIONS, layers, 8, 512, 0.1)
         self.projection = nn.Linear(_DIMENSIONS, _DIMENSIONS)
 
+    def front(self) -> nn.Module:
+        """Up to the first unit's pooling."""
+        return self.units[:3]
+
     def forward(self, patches: Tensor) -> Tensor:
         """Log-mel patches (batch, 128 frames, 64 bands) to unit vectors (batch, 128)."""
         maps = self.units(patches.transpose(1, 2)[:, None])

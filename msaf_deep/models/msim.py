@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..audio.spectra import mel_filters
-from .harmonic_cnn import harmonic_cnn
+from .harmonic_cnn import FRONT_LAYERS, HarmonicFilters, block_widths, harmonic_cnn
 from .layers import Network
 from .pooling import RepeatEncoder
 from .resnet import resnet50
@@ -38,7 +38,8 @@ class TaggingNetwork(Network):
         super().__init__()
         channels = config["channels"]
         if config["encoder"] == "harmonic_cnn":
-            self.body, width = harmonic_cnn(WAVEFORM_RATE, _SIZE, channels), 2 * channels
+            widths = block_widths(channels)
+            self.body, width = harmonic_cnn(WAVEFORM_RATE, _SIZE, widths), widths[-1]
         else:
             self.body = nn.Sequential(LogMel(), nn.BatchNorm2d(1), resnet50(channels))
             width = 32 * channels
@@ -48,6 +49,10 @@ class TaggingNetwork(Network):
             nn.BatchNorm1d(_HEAD),
             nn.Linear(_HEAD, _DIMENSIONS),
         )
+
+    def front(self) -> nn.Module:
+        """The filters and two blocks of the Harmonic-CNN; of ResNet-50, the input's scaling."""
+        return self.body[: FRONT_LAYERS if isinstance(self.body[0], HarmonicFilters) else 2]
 
     def forward(self, samples: Tensor) -> Tensor:
         """Waveforms (batch, samples) at 16 kHz to unit vectors (batch, 100)."""

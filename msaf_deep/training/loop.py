@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ..errors import MsafDeepError, WeightsError
+from ..errors import MsafDeepError, SettingsError, WeightsError
 from ..features.cache import file_digest
 from ..features.options import Option
 from ..host.system import System
@@ -55,9 +55,12 @@ class Recipe(ABC):
         return corpus.with_audio()
 
     def initial_network(self) -> Network:
-        if self.init is None:
+        if self.init:
+            return load_network(self.method, self.init)
+        try:
             return build_network(self.method, self.preset.network)
-        return load_network(self.method, self.init)
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise SettingsError(f"no {self.method} network fits {self.preset.network}") from error
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         return [{"params": [p for p in self.network.parameters() if p.requires_grad]}]
@@ -180,6 +183,8 @@ def _take_step(
     if step >= (1 - schedule.frozen_norm) * schedule.steps:
         for layer in recipe.network.modules():
             layer.training &= not isinstance(layer, torch.nn.BatchNorm1d | torch.nn.BatchNorm2d)
+    if step >= (1 - schedule.frozen_front) * schedule.steps:
+        recipe.network.front().eval().requires_grad_(False)
     optimiser.zero_grad()
     kind = torch.device(device).type
     for _ in range(schedule.accumulate):

@@ -13,7 +13,7 @@ _FINE_RATE, _FINE_STEPS_PER_SONG, _FINE_VALIDATIONS = 0.2, 10, 3
 SCHEDULE_RANGES = {
     **dict.fromkeys(["steps", "validate_every", "accumulate"], COUNT),
     "learning_rate": POSITIVE,
-    "frozen_norm": Option(kind=float, low=0, high=1),
+    **dict.fromkeys(["frozen_norm", "frozen_front"], Option(kind=float, low=0, high=1)),
     "algorithm": Option(choices=("adam", "adamw", "sgd")),
 }
 
@@ -36,6 +36,8 @@ class Schedule:
     # The last share of the steps, in which batch norm uses its stored statistics. A batch is one
     # song, so until then the network gets a normalisation per song that inference lacks.
     frozen_norm: float = 0.0
+    # The last share of the steps, in which `Network.front` is not trained: a step takes about half.
+    frozen_front: float = 0.0
     store_float16: bool = False  # halves the weight file
 
     def optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
@@ -72,3 +74,11 @@ def short_schedule(steps: int, validate_every: int, **changes: Any) -> Schedule:
     """For the papers' networks on a few hundred songs, in minutes on a GPU."""
     common = Schedule(steps, validate_every, 1e-3, "adamw", 0.05, cosine=True, clip=1.0)
     return replace(replace(common, bfloat16=True, store_float16=True), **changes)
+
+
+def narrow_schedule(steps: int) -> Schedule:
+    """For the papers' networks, narrowed, in an hour or two of one CPU core."""
+    frozen = {"frozen_norm": 0.8, "frozen_front": 0.78}
+    return short_schedule(
+        steps, steps // 4, learning_rate=1.5e-3, average=0.998, bfloat16=False, **frozen
+    )

@@ -9,6 +9,7 @@ import torch
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
+from msaf_deep.errors import SettingsError
 from msaf_deep.features.mlevel import mlevel_encoder
 from msaf_deep.features.msim import msim_encoder
 from msaf_deep.features.song import Settings, Song
@@ -78,6 +79,37 @@ def test_frozen_batch_norm_and_half_precision_storage(folder, tmp_path):
     assert stored["units.0.num_batches_tracked"] == 3
     assert stored["projection.weight"].dtype == torch.float16
     assert load_network("mlevel", output).projection.weight.dtype == torch.float32
+
+
+@pytest.mark.parametrize(
+    ("method", "changes", "front", "behind"),
+    [
+        ("mlevel", {}, "units.1.body.0.0.weight", "units.3.body.0.0.weight"),
+        ("msim", {"batch": 4, "grid": "beats"}, "body.5.body.0.0.weight", "body.7.body.0.0.weight"),
+    ],
+)
+def test_a_frozen_front_stays_while_the_rest_learns(
+    folder, tmp_path, method, changes, front, behind
+):
+    def weights(**more):
+        output = tmp_path / "mine.safetensors"
+        every = changes | {"steps": 2, "store_float16": False} | more
+        train(Run(method, [folder], output, preset="paper-narrow", changes=every, overwrite=True))
+        return safetensors.torch.load_file(output)
+
+    start = weights(frozen_front=1.0, learning_rate=1e-12)
+    frozen, free = weights(frozen_front=1.0), weights(frozen_front=0.0)
+    assert torch.equal(frozen[front], start[front])
+    assert not torch.allclose(frozen[behind], start[behind])
+    assert not torch.allclose(free[front], start[front])
+
+
+@pytest.mark.parametrize("method", ["mlevel", "msim"])
+@pytest.mark.parametrize("channels", [[8, 8], [8] * 8])
+def test_channels_for_too_few_or_too_many_blocks_are_refused(folder, tmp_path, method, channels):
+    output = tmp_path / "mine.safetensors"
+    with pytest.raises(SettingsError, match="channels"):
+        train(Run(method, [folder], output, preset="paper-narrow", changes={"channels": channels}))
 
 
 def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp_path, monkeypatch):

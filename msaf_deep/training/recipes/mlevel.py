@@ -17,7 +17,7 @@ from ..corpus import Corpus, TrainingSong, draw
 from ..excerpts import Excerpt, decoded_scores, training_excerpt, whole_song
 from ..loop import Preset, Recipe
 from ..losses import squared_similarity_loss, time_loss
-from ..schedule import Schedule, short_schedule
+from ..schedule import Schedule, narrow_schedule, short_schedule
 from ..targets import affinity
 
 CONTRASTIVE = {
@@ -58,6 +58,11 @@ class MultiLevelRecipe(Recipe):
         ),
         "paper": Preset(_PATCH, Schedule(50000, 1000, 0.01, **_PAPER_SCHEDULE), _PAPER_OPTIONS),
         "paper-augmented": Preset(_PATCH, short_schedule(3000, 1000, frozen_norm=0.5), CONTRASTIVE),
+        "paper-narrow": Preset(
+            _PATCH | {"channels": [8, 16, 32]},
+            narrow_schedule(7200),
+            CONTRASTIVE | {"seconds": 100.0, "row_step": 5},
+        ),
         "paper-triplet": Preset(
             _PATCH,
             Schedule(50000, 1000, 0.01, accumulate=4, **_PAPER_SCHEDULE),

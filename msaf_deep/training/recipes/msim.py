@@ -17,7 +17,7 @@ from ..corpus import TrainingSong
 from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset
 from ..metric_losses import DISTANCES, LOSSES, metric_loss, song_batch
-from ..schedule import Schedule, short_schedule
+from ..schedule import Schedule, narrow_schedule, short_schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..targets import UNKNOWN, label_ids
 
@@ -49,6 +49,12 @@ class MetricRecipe(SupervisedRecipe):
         "paper": Preset(_HARMONIC_CNN, _PAPER_SCHEDULE, _PAPER_OPTIONS),
         "paper-augmented": Preset(
             _HARMONIC_CNN, short_schedule(3000, 1000, frozen_norm=0.5), _OPTIONS
+        ),
+        # The first blocks take most of the time, so they are narrowed the most.
+        "paper-narrow": Preset(
+            _HARMONIC_CNN | {"channels": [8, 8, 16, 32, 64, 128, 128]},
+            narrow_schedule(8000),
+            _OPTIONS | {"batch": 32},
         ),
         "paper-resnet": Preset(
             {"encoder": "resnet50", "channels": 64, **_WINDOW},
