@@ -1,7 +1,7 @@
 """The five systems of preset=paper, and each shipped network against itself untrained.
 
 Usage, in the data folder: python benchmarks/paper_networks.py [PAPER...] [--jobs N]
-It takes over an hour of one core, most of it for Marmoret's, which is scored on ten `band` songs.
+It takes two hours of one core, most of it for Marmoret's, which is scored on ten `band` songs.
 """
 
 import argparse

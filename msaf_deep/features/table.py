@@ -82,7 +82,7 @@ FEATURES: dict[str, Feature] = {
         variants={
             ("msim_grid", "beats"): {"row_seconds": 0.5},
             ("preset", "paper"): {
-                "summary": "Wang 2021's Harmonic-CNN (ours is narrowed and briefly trained)",
+                "summary": "Wang 2021's Harmonic-CNN (ours is narrowed, and trained on few songs)",
                 "networks": ("msim_paper",),
                 "tuned": "deep_msim_paper",
             },
