@@ -14,7 +14,7 @@ from msaf_deep.datasets.collection import open_collection
 # The system, and its network if it has a shipped one.
 PAPERS = {
     "Buisson": ("deep_mlevel:scluster", "mlevel_paper"),
-    "Buisson, at each song's best of 20 levels": ("deep_mlevel:scluster,hier", None),
+    "Buisson, at each song's best of 20 levels": ("deep_mlevel:scluster,hier", "mlevel_paper"),
     "Wang": ("deep_msim:scluster", "msim_paper"),
     "Peeters": ("ssmnet", "ssmnet_paper"),
     "Hernandez-Olivan": ("sslm_cnn", "sslm_cnn_paper"),
