@@ -51,8 +51,8 @@ class TaggingNetwork(Network):
         )
 
     def front(self) -> nn.Module:
-        """The filters and two blocks of the Harmonic-CNN; of ResNet-50, the input's scaling."""
-        return self.body[: FRONT_LAYERS if isinstance(self.body[0], HarmonicFilters) else 2]
+        """The filters and two blocks of the Harmonic-CNN. ResNet-50 spreads its work evenly."""
+        return self.body[: FRONT_LAYERS if isinstance(self.body[0], HarmonicFilters) else 0]
 
     def forward(self, samples: Tensor) -> Tensor:
         """Waveforms (batch, samples) at 16 kHz to unit vectors (batch, 100)."""

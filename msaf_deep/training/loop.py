@@ -2,6 +2,7 @@
 
 import copy
 import time
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -119,6 +120,10 @@ def fit(
 ) -> Progress:
     """Train, keeping in `output` the weights that scored best on validation."""
     schedule, network = recipe.preset.schedule, recipe.network
+    if schedule.frozen_front and not list(network.front().parameters()):
+        warnings.warn(
+            "frozen_front does nothing: this network has no front to freeze", stacklevel=2
+        )
     move_to(network, device)
     averaged = copy.deepcopy(network) if schedule.average else network
     optimiser = schedule.optimiser(recipe.parameter_groups())

@@ -104,6 +104,12 @@ def test_a_frozen_front_stays_while_the_rest_learns(
     assert not torch.allclose(free[front], start[front])
 
 
+def test_freezing_the_front_of_a_network_that_has_none_warns(folder, tmp_path):
+    changes = {"steps": 1, "frozen_front": 0.5}
+    with pytest.warns(UserWarning, match="frozen_front does nothing"):
+        train(Run("mlevel", [folder], tmp_path / "mine.safetensors", changes=changes))
+
+
 @pytest.mark.parametrize("method", ["mlevel", "msim"])
 @pytest.mark.parametrize("channels", [[8, 8], [8] * 8])
 def test_channels_for_too_few_or_too_many_blocks_are_refused(folder, tmp_path, method, channels):
