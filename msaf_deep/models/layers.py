@@ -96,8 +96,10 @@ class ResidualUnit(nn.Module):
         self.shortcut = nn.Identity() if before == after else normalised_conv(before, after, 1)
         self.activation = activation()
 
-    def forward(self, maps: Tensor) -> Tensor:
-        result: Tensor = self.activation(self.body(maps) + self.shortcut(maps))
+    def forward(self, maps: Tensor, pool: nn.MaxPool2d | None = None) -> Tensor:
+        """Pooling before a rising activation gives the same values, and leaves less to activate."""
+        summed = self.body(maps) + self.shortcut(maps)
+        result: Tensor = self.activation(pool(summed) if pool else summed)
         return result
 
 

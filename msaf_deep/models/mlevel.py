@@ -36,7 +36,11 @@ class PatchTransformer(Network):
 
     def forward(self, patches: Tensor) -> Tensor:
         """Log-mel patches (batch, 128 frames, 64 bands) to unit vectors (batch, 128)."""
-        maps = self.units(patches.transpose(1, 2)[:, None])
+        maps = self.units[0](patches.transpose(1, 2)[:, None])
+        # One channel fits either layout, so `contiguous` would leave it in the slow one.
+        maps = maps.clone(memory_format=torch.channels_last)
+        for unit, pool in zip(self.units[1::2], self.units[2::2], strict=True):
+            maps = unit(maps, pool)
         tokens = self.to_tokens(maps.flatten(1, 2).transpose(1, 2)) + self.positions
         return functional.normalize(self.projection(self.transformer(tokens).mean(1)).float())
 
