@@ -96,7 +96,7 @@ FEATURES: dict[str, Feature] = {
         tuned="deep_ssmnet",
         variants={
             ("preset", "paper"): {
-                "summary": "Peeters 2023's patch encoder with attention (ours is briefly trained)",
+                "summary": "Peeters 2023's encoder with attention (ours is trained on few songs)",
                 "networks": ("ssmnet_paper",),
                 "tuned": "deep_ssmnet_paper",
             }
