@@ -117,7 +117,7 @@ ALGORITHMS: dict[str, Algorithm] = {
         ("sslm_cnn",),
         own_inputs=True,
         paper={
-            "summary": "Hernandez-Olivan 2021's CNN (ours is briefly trained)",
+            "summary": "Hernandez-Olivan 2021's CNN (ours is trained on few songs)",
             "networks": ("sslm_cnn_paper",),
         },
     ),
