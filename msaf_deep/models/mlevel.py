@@ -39,7 +39,8 @@ class PatchTransformer(Network):
         maps = self.units[0](patches.transpose(1, 2)[:, None])
         # One channel fits either layout, so `contiguous` would leave it in the slow one.
         maps = maps.clone(memory_format=torch.channels_last)
-        for unit, pool in zip(self.units[1::2], self.units[2::2], strict=True):
+        layers = list(self.units)
+        for unit, pool in zip(layers[1::2], layers[2::2], strict=True):
             maps = unit(maps, pool)
         tokens = self.to_tokens(maps.flatten(1, 2).transpose(1, 2)) + self.positions
         return functional.normalize(self.projection(self.transformer(tokens).mean(1)).float())
