@@ -106,7 +106,8 @@ def test_feature(golden, name):
     feature, options = FEATURES[name]
     vectors, times = embed(DEMO_SONG, feature, **options)
     scale = np.abs(vectors).max()
-    tolerance = 0.03 if name == "ssae" else 2e-3  # fitting magnifies each BLAS's own rounding
+    # Fitting magnifies each BLAS's own rounding, and a rounded bar time may pick the next frame.
+    tolerance = {"ssae": 0.03, "bars_picked": 0.01}.get(name, 2e-3)
     golden(tolerance, vectors=thinned(vectors / scale), times=times, shape=vectors.shape)
 
 
