@@ -49,7 +49,7 @@ _MLEVEL = Feature(
             "tuned": "deep_mlevel_unpooled",
         },
         ("preset", "paper"): {
-            "summary": "Buisson 2024's encoder (ours is narrowed, and trained on few songs)",
+            "summary": "Buisson 2024's encoder (ours is half-size, and trained on few songs)",
             "networks": ("mlevel_paper", "pooling"),
             "options": {"mlevel_pooling": Option(False, bool)},
             "tuned": "deep_mlevel_paper",
