@@ -21,7 +21,7 @@ from pathlib import Path
 
 from systems import means
 
-from msaf_deep.features.atomic import write_text
+from msaf_deep.base.atomic import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
 TABLE = re.compile(r"(<!-- (scores|output) ([\w-]+): (.*?) -->\n)((?:\|.*\n)*)")

@@ -8,12 +8,12 @@ import argparse
 import json
 from pathlib import Path
 
+from msaf_deep.base.atomic import write_text
 from msaf_deep.evaluation.protocols import choose_protocol
 from msaf_deep.evaluation.systems import parse_systems
 from msaf_deep.evaluation.tuning import Search, tune
-from msaf_deep.features.atomic import write_text
 from msaf_deep.features.table import configured_feature
-from msaf_deep.host.system import TUNED_FILE, resolve_settings
+from msaf_deep.pipeline.system import TUNED_FILE, resolve_settings
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("collection", type=Path)

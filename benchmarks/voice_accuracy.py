@@ -14,7 +14,7 @@ from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.search import find_audio
 from msaf_deep.features.song import Song
 from msaf_deep.features.voice import singing_chance
-from msaf_deep.host.system import resolve_settings
+from msaf_deep.pipeline.system import resolve_settings
 
 corpus, songs = Path(sys.argv[1]), {0: [], 1: []}
 for path in find_audio(corpus / "audio"):

@@ -3,9 +3,9 @@
 The names in ``__all__`` are the whole public interface; every submodule is private.
 """
 
-from .errors import MsafDeepError as MsafDeepError
-from .host.hook import arm as _arm
-from .host.hook import register as register
+from .base.errors import MsafDeepError as MsafDeepError
+from .hook import arm as _arm
+from .hook import register as register
 
 TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:

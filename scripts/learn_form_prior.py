@@ -13,8 +13,8 @@ import numpy as np
 
 from msaf_deep.algorithms.deep_form import NONE, PRIOR_FILE, PRIOR_VERSION, STAGES
 from msaf_deep.audio.timeline import Array
+from msaf_deep.base.atomic import write_text
 from msaf_deep.datasets.collection import open_collection
-from msaf_deep.features.atomic import write_text
 from msaf_deep.training.targets import UNKNOWN, function_ids, label_ids
 
 SHORTEST_SECONDS = 0.5

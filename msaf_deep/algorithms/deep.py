@@ -25,7 +25,7 @@ from ..audio.repeats import (
     voice_inputs,
 )
 from ..audio.timeline import Array, Beats, Embedding, overlapping_windows
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from ..features.encoding import repeat_graph
 from ..features.mlevel import song_descriptors
 from ..features.song import Song

@@ -86,7 +86,7 @@ def _peaks(
     around = np.clip(frames[:, None] + np.arange(-2, 3), 0, len(curve) - 1)
     weights = curve[around].astype(float) ** 2 + 1e-12
     times = (around * weights).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS
-    if beats is not None and beats.heard:
+    if beats is not None and beats.has_pulse:
         times = snap(
             snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS
         )

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..audio.timeline import Array, Embedding
 
+NO_LABEL = "@"  # MSAF's letter for the label -1
+
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:

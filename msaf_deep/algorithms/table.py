@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..audio.timeline import Array, Embedding
-from ..features.options import Option
+from ..base.options import Option
 from ..features.song import Song
 from .structure import Structure
 

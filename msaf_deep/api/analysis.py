@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..audio.recording import AudioSource
-from ..features.options import POSITIVE
+from ..base.atomic import PathName
+from ..base.options import POSITIVE
 from ..features.song import open_recording
-from ..host.system import PathName
 from ..output.analysis import SongAnalysis
 from ..output.formats import FORMATS, checked_format
 from ..output.job import Job

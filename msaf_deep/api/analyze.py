@@ -12,19 +12,13 @@ import numpy as np
 from ..algorithms.structure import letters, with_voice
 from ..audio.recording import AudioSource
 from ..audio.timeline import Array, Embedding, regrid, unit_rows
-from ..errors import AnnotationError, SettingsError
-from ..features.cache import as_json
+from ..base.atomic import PathName
+from ..base.cache import as_json
+from ..base.errors import AnnotationError, SettingsError
 from ..features.song import Song
-from ..host.runner import SongRunner
-from ..host.system import (
-    BeatSource,
-    PathName,
-    System,
-    find_algorithm,
-    full_config,
-    resolve_settings,
-)
 from ..output.analysis import SIMILARITY_SIZE, SIMILARITY_STEPS
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import BeatSource, System, find_algorithm, full_config, resolve_settings
 from .analysis import Analysis
 
 _TYPICAL_SECTION_SECONDS = 20

@@ -6,15 +6,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import MsafDeepError, SettingsError
+from ..base.atomic import PathName, write_text
+from ..base.errors import MsafDeepError, SettingsError
+from ..base.options import check_name
 from ..evaluation.protocols import L_METRICS, choose_protocol
 from ..evaluation.result import ScoreTable
 from ..evaluation.run import CollectionRun, score_collection
 from ..evaluation.systems import SystemSpec, parse_systems
 from ..evaluation.tables import TABLE_FORMATS, song_table
-from ..features.atomic import write_text
-from ..features.options import check_name
-from ..host.system import PathName, resolve_settings
+from ..pipeline.system import resolve_settings
 from .register import register_feature
 
 if TYPE_CHECKING:

@@ -5,12 +5,13 @@ from typing import Any
 
 from ..audio.recording import AudioSource
 from ..audio.timeline import Embedding
-from ..features.options import check_settings
+from ..base.atomic import PathName
+from ..base.options import check_settings
 from ..features.song import Song
 from ..features.table import FEATURES, PRESET, configured_feature
-from ..host.runner import SongRunner
-from ..host.system import BeatSource, PathName, resolve_settings
-from ..host.user_methods import discover
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import BeatSource, resolve_settings
+from ..pipeline.user_methods import discover
 
 
 def embed(

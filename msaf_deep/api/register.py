@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..audio.spectra import RATE
-from ..errors import SettingsError
-from ..features.options import POSITIVE
-from ..host.system import PathName
-from ..host.user_adapters import ClassFeature, FolderFeature, FunctionFeature
-from ..host.user_methods import add_algorithm, add_feature
+from ..base.atomic import PathName
+from ..base.errors import SettingsError
+from ..base.options import POSITIVE
+from ..pipeline.user_adapters import ClassFeature, FolderFeature, FunctionFeature
+from ..pipeline.user_methods import add_algorithm, add_feature
 
 
 def register_feature(
@@ -97,9 +97,9 @@ def register_algorithm(
 
 def _tell_msaf() -> None:
     """If it is loaded; importing it later finds the new records by itself."""
-    if "msaf_deep.host.plugin.patches" in sys.modules:
-        from ..host.plugin.deep_features import register_features
-        from ..host.plugin.segmenters import register_algorithms
+    if "msaf_deep.plugin.patches" in sys.modules:
+        from ..plugin.deep_features import register_features
+        from ..plugin.segmenters import register_algorithms
 
         register_features()
         register_algorithms()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import AudioError
+from ..base.errors import AudioError
 from .recording import Recording
 from .timeline import MAX_HOURS, Array, Embedding
 

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from .recording import Recording
 from .spectra import RATE
 from .timeline import Array

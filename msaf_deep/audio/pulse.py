@@ -116,4 +116,4 @@ def _viterbi(gains: Array, cost: Array) -> list[int]:
 
 def even_grid(duration: float) -> Beats:
     times = np.arange(0, duration, EVEN_GRID_SECONDS)
-    return Beats(times, np.arange(len(times)) % 4 + 1, heard=False)
+    return Beats(times, np.arange(len(times)) % 4 + 1, has_pulse=False)

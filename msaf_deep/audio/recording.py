@@ -15,7 +15,7 @@ import av
 import numpy as np
 import soxr
 
-from ..errors import AudioError
+from ..base.errors import AudioError
 from .timeline import MAX_HOURS, Array
 
 AudioSource = str | os.PathLike[str] | bytes | IO[bytes] | Array

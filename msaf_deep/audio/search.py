@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from ..errors import AudioError
+from ..base.errors import AudioError
 from .recording import Recording
 
 AUDIO_SUFFIXES = frozenset(

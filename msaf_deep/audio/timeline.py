@@ -34,7 +34,7 @@ class Beats:
     times: Array
     positions: Array
     # False for the even grid that stands in where music has no pulse.
-    heard: bool = True
+    has_pulse: bool = True
 
     @property
     def downbeats(self) -> Array:

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..errors import AnnotationError, SettingsError
+from ..base.errors import AnnotationError, SettingsError
 from ..output.formats import FORMATS, format_of
 from . import report
 from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch

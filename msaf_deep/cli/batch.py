@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from ..errors import MsafDeepError, SettingsError, WeightsError
+from ..base.errors import MsafDeepError, SettingsError, WeightsError
 from ..output.formats import CLICKS_MARK, PIECES_MARK
 from . import report
 from .options import positive_int
@@ -80,10 +80,11 @@ def run_batch(work: Callable[[Task], str | bytes], tasks: dict[Path, Task], jobs
         return all(_show(attempt(item)) for item in items)
     from tqdm import tqdm
 
-    from ..datasets.workers import CRASH, open_pool
+    from ..base.workers import CRASH, open_pool
+    from ..pipeline.user_methods import carry_methods
 
     failures = 0
-    with open_pool(jobs, None, len(items)) as pool:
+    with open_pool(jobs, None, len(items), carry_methods) as pool:
         for song, outcome in zip(tasks, pool.in_order(attempt, items, True), strict=True):
             with tqdm.external_write_mode():
                 failures += not _show(outcome or Outcome(error=f"{song}: {CRASH}"))

@@ -5,9 +5,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from ..features.table import FEATURES, configured_feature
-from ..host.user_methods import discover
+from ..pipeline.user_methods import discover
 from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
 

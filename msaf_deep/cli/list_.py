@@ -4,15 +4,15 @@ import argparse
 from collections.abc import Sequence
 from textwrap import indent
 
+from ..algorithms.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..algorithms.table import ALGORITHMS, Algorithm
-from ..errors import WeightsError
-from ..features.cache import file_digest
+from ..base.cache import file_digest
+from ..base.errors import WeightsError
 from ..features.song import Settings
 from ..features.table import FEATURES, configured_feature
-from ..host.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
-from ..host.system import resolve_settings
-from ..host.user_methods import discover
 from ..output.cells import aligned
+from ..pipeline.system import resolve_settings
+from ..pipeline.user_methods import discover
 from ..pretrained import NETWORKS, PAPER_NETWORKS, PAPER_SUFFIX
 from .options import add_own_methods
 

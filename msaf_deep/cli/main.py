@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from ..errors import MsafDeepError
+from ..base.errors import MsafDeepError
 from . import report
 
 # Each module has `configure(parser)` and `run(arguments)`, and imports heavy code only in `run`.

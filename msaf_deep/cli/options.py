@@ -43,7 +43,7 @@ def add_own_methods(parser: argparse.ArgumentParser) -> None:
 def load_own_methods(arguments: argparse.Namespace) -> None:
     if arguments.plugin or arguments.features:
         from ..api.register import register_feature
-        from ..host.user_methods import load_plugin
+        from ..pipeline.user_methods import load_plugin
     for path in arguments.plugin:
         load_plugin(path)
     for name, text in arguments.features:

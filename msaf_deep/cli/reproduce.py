@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..api.collection import run_collection
-from ..errors import MsafDeepError
+from ..base.errors import MsafDeepError
 from ..evaluation.reproduce import (
     DATASETS,
     PAPERS,

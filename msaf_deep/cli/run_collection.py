@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 from ..api.collection import check_table_target
+from ..base.errors import SettingsError
 from ..datasets.rows import read_names
-from ..errors import SettingsError
 from ..evaluation.tables import TABLE_FORMATS
 from . import report
 from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes

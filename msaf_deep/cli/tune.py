@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import MsafDeepError, SettingsError
+from ..base.atomic import write_text
+from ..base.errors import MsafDeepError, SettingsError
 from ..evaluation.protocols import choose_protocol
 from ..evaluation.systems import parse_value, split_values
-from ..features.atomic import write_text
-from ..host.system import resolve_settings
+from ..pipeline.system import resolve_settings
 from . import report
 from .options import (
     SYSTEM_HELP,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithms.structure import Section, section_around
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 
 FORMAT_NAME, FORMAT_VERSION = "msaf-deep analysis", 1
 _ROUNDING_SECONDS = 0.05

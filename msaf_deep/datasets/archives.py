@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from .references import ANNOTATION_SUFFIXES
 from .text import MAX_JAMS_MEGABYTES
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..audio.timeline import Array, Beats
-from ..errors import AnnotationError, SettingsError
+from ..base.errors import AnnotationError, SettingsError
 from .tables import Table, counts_rows, read_table
 from .text import parse_time
 

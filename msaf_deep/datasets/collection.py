@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..audio.chroma_file import CHROMA_SUFFIX
 from ..audio.search import AUDIO_SUFFIXES, find_audio
-from ..errors import AnnotationError, AudioError, MsafDeepError
+from ..base.errors import AnnotationError, AudioError, MsafDeepError
 from ..features.song import Settings, open_recording
 from .annotations import Reference
 from .beats import file_beats

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from .annotations import Reference
 
 # From a name to its function, or to None for a name that says nothing about it.

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from ..audio.recording import Recording
 from ..audio.search import is_audio
-from ..errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from ..features.atomic import atomic_path, write_text
+from ..base.atomic import atomic_path, write_text
+from ..base.errors import AnnotationError, AudioError, MsafDeepError, SettingsError
 from .archives import is_archive, unpack, visible_files
 from .layouts import plain
 from .layouts.song import SourceSong

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Beats
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from .annotations import level_name
 from .beats import make_beats
 from .rows import MAX_ROWS

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..algorithms.structure import Segmentation, Structure
 from ..audio.timeline import Beats
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from . import analysis_file, jams
 from .beats import make_beats
 from .spans import Span, join_spans

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Beats
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from .spans import Span, join_spans
 from .text import checked_time, read_text
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure, letter
-from ..errors import AnnotationError
-from ..features.atomic import write_text
+from ..base.atomic import write_text
+from ..base.errors import AnnotationError
 from . import jams, json_files
 from .annotations import Annotation, Reference, annotations_of, level_name
 from .markers import MARKER_SUFFIXES, has_markers, read_markers

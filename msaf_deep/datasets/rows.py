@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median_low
 from typing import NamedTuple
 
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from .text import parse_time, read_text
 
 MAX_ROWS = 200_000

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 from .rows import SPACES
 from .spans import Span, join_spans
 from .tables import Table, counts_rows, read_table

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms.structure import Segmentation
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 
 UNLABELLED = "unlabelled"
 _ROUNDING_SECONDS = 0.002

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from ..errors import AnnotationError, SettingsError
+from ..base.errors import AnnotationError, SettingsError
 from .rows import SAMPLE_ROWS, SPACES, Row, read_rows
 from .text import checked_time, parse_time
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import chardet
 
 from ..audio.timeline import MAX_HOURS
-from ..errors import AnnotationError
+from ..base.errors import AnnotationError
 
 MAX_TABLE_MEGABYTES = 8
 MAX_JAMS_MEGABYTES = 64

@@ -9,8 +9,8 @@ from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..errors import MsafDeepError
-from ..features.atomic import atomic_path
+from ..base.atomic import atomic_path
+from ..base.errors import MsafDeepError
 from ..output.cells import printable
 from .confusion import IOU, Confusion, pooled
 from .notes import caveats, notes, row_name

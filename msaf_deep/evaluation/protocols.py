@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..base.options import check_name
 from ..datasets.functions import FUNCTION_NAMES, FunctionNames, changed_names
-from ..features.options import check_name
 from .confusion import IOU, is_function_metric
 
 BOUNDARY_METRICS = (

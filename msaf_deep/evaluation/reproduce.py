@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..base.errors import MsafDeepError
 from ..datasets.collection import open_collection
-from ..errors import MsafDeepError
 from ..output.cells import aligned, printable
 from .notes import caveats
 from .result import ScoreTable

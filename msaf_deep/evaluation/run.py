@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ..base.atomic import PathName
+from ..base.errors import MsafDeepError, SettingsError
+from ..base.workers import CRASH, Pool, open_pool
 from ..datasets.collection import SongFiles, find_annotations, open_collection
-from ..datasets.workers import CRASH, Pool, open_pool
-from ..errors import MsafDeepError, SettingsError
 from ..features.song import Settings
-from ..host.system import PathName, System
+from ..pipeline.system import System
+from ..pipeline.user_methods import carry_methods
 from .protocols import Protocol
 from .result import ScoreTable
 from .song_task import Annotator, Outcome, SongReport, SongTask, Source, Stored
@@ -46,7 +48,7 @@ def score_collection(
         raise MsafDeepError(
             f"{run.folder}: no audio to analyse; without it, score estimations or an annotator"
         )
-    with open_pool(jobs, scheduler, len(entries)) as pool:
+    with open_pool(jobs, scheduler, len(entries), carry_methods) as pool:
         if systems or run.config:
             systems = pool.prepare(check_systems, (systems, run.config, settings))
             _make_folders(run.output)

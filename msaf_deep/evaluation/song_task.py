@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..datasets.collection import SongFiles
 from ..features.song import Settings
-from ..host.system import System
+from ..pipeline.system import System
 from .protocols import Protocol
 from .scoring import Comparison
 

@@ -9,17 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure
+from ..base.cache import Arrays, Cache, as_json, cache_key, file_digest
+from ..base.errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles
 from ..datasets.functions import named_sections
 from ..datasets.references import read_annotations
-from ..errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
-from ..features.cache import Arrays, Cache, as_json, cache_key, file_digest
 from ..features.song import Song
-from ..host.description import describe_system
-from ..host.estimations import system_parameters, write_estimation
-from ..host.runner import SongRunner, system_key
-from ..host.system import System, find_algorithm, full_config
+from ..pipeline.description import describe_system
+from ..pipeline.estimations import system_parameters, write_estimation
+from ..pipeline.runner import SongRunner, system_key
+from ..pipeline.system import System, find_algorithm, full_config
 from .protocols import FEATURE_METRICS
 from .scoring import Estimate, chooses_level, judges, score_song, scored_level
 from .song_task import Annotator, Outcome, SongTask, Source, Stored

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from ..features.song import Settings
-from ..host.runner import system_key
-from ..host.system import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config
+from ..pipeline.runner import system_key
+from ..pipeline.system import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config
 
 SystemSpec = str | os.PathLike[str] | Sequence[Any] | Mapping[str, Any]
 

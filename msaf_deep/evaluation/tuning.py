@@ -11,24 +11,18 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from ..algorithms.stock_table import StockAlgorithm, rescale_counts
 from ..audio.timeline import Array
+from ..base.cache import file_digest
+from ..base.errors import AudioError, MsafDeepError, SettingsError, WeightsError
+from ..base.workers import CRASH, open_pool
 from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles, open_collection
-from ..datasets.workers import CRASH, open_pool
-from ..errors import AudioError, MsafDeepError, SettingsError, WeightsError
-from ..features.cache import file_digest
 from ..features.song import Settings, Song
-from ..features.table import FEATURES
-from ..host.runner import SongRunner, system_key
-from ..host.stock_table import StockAlgorithm
-from ..host.system import (
-    BEAT_SECONDS,
-    System,
-    find_algorithm,
-    full_config,
-    rescale_counts,
-    row_seconds,
-)
+from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
+from ..pipeline.runner import SongRunner, system_key
+from ..pipeline.system import System, find_algorithm, full_config
+from ..pipeline.user_methods import carry_methods
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
 from .scoring import Estimate, judges, score_song
 from .song_work import describe_failure, would_fail_everywhere
@@ -90,7 +84,7 @@ def tune(
         raise SettingsError(f"{objective} scores one level; tune a hierarchy for L- or T-measure")
     entries, errors = _annotated_songs(collection.absolute(), search)
     folds = assign_folds([entry.work for entry in entries], search.folds, search.seed)
-    with open_pool(jobs, scheduler, len(entries)) as pool:
+    with open_pool(jobs, scheduler, len(entries), carry_methods) as pool:
         candidates = pool.prepare(_candidates, search)
         scores = np.zeros((len(entries), len(candidates)))
         tasks = [(entry, search, candidates) for entry in entries]

@@ -10,7 +10,7 @@ from ..audio.pulse import TEMPO_HOP, track_bars, track_beats, track_tempo
 from ..audio.recording import Recording
 from ..audio.spectra import MEL_BANDS, MEL_SECONDS, MELS_PER_PITCH, Spectra
 from ..audio.timeline import Array, Beats, overlapping_windows
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from ..models.layers import Network
 
 _CHANGE_WIDTHS = (2, 5, 10, 20)

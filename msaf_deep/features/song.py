@@ -21,9 +21,9 @@ from ..audio.pulse import EVEN_GRID_SECONDS, even_grid
 from ..audio.recording import AudioSource, Recording
 from ..audio.spectra import Spectra, compute_spectra
 from ..audio.timeline import Array, Beats, Embedding, unit_rows
-from ..errors import WeightsError
+from ..base.cache import Arrays, Cache, cache_key, file_digest
+from ..base.errors import WeightsError
 from ..pretrained import PAPER_SUFFIX
-from .cache import Arrays, Cache, cache_key, file_digest
 from .table import configured_feature
 
 if TYPE_CHECKING:
@@ -105,12 +105,12 @@ class Song:
     def beats(self) -> Beats:
         """From the tracker or the times that the settings name."""
         if self.is_chroma:
-            return Beats(np.zeros(0), np.zeros(0, int), heard=False)
+            return Beats(np.zeros(0), np.zeros(0, int), has_pulse=False)
         stored = self.remember("beats", self._track_beats, uses_beats=True)
-        if not stored["heard"]:
+        if not stored["has_pulse"]:
             grid = f"using an even grid of {EVEN_GRID_SECONDS} s"
             warnings.warn(f"{self.recording.name}: no pulse found; {grid}", stacklevel=2)
-        return Beats(stored["times"], stored["positions"], bool(stored["heard"]))
+        return Beats(stored["times"], stored["positions"], bool(stored["has_pulse"]))
 
     def _track_beats(self) -> Arrays:
         from .beats import beat_scores, find_beats

@@ -9,11 +9,11 @@ import torch
 from torch.nn.functional import mse_loss
 
 from ..audio.timeline import Array, Embedding, pool_intervals
+from ..base.cache import Arrays
 from ..models.layers import OwnGenerator
 from ..models.ssae import BarAutoencoder
 from ..pretrained.loader import move_to
 from .barwise import averaged_bars, bar_edges, picked_bars
-from .cache import Arrays
 from .song import Song
 
 _BATCH = 8

@@ -10,9 +10,9 @@ from torch import Tensor
 from ..audio.descriptors import Descriptors
 from ..audio.spectra import RATE, mel_power
 from ..audio.timeline import Array, Embedding, interval_starts, overlapping_windows
+from ..base.cache import Arrays
 from ..models.layers import Network
 from ..models.ssmnet import PatchNet
-from .cache import Arrays
 from .encoding import Encoder, GraphEncoder, cut_patches, interpolate
 from .song import Song
 from .table import network_name

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..audio.timeline import Embedding
+from ..base.options import Option, check_name
 from ..pretrained import PAPER_SUFFIX
-from .options import Option, check_name
 
+FRAMESYNC_SECONDS, BEAT_SECONDS = 0.25, 0.5
 # Ours at its best; the feature with MSAF's own settings and no step of ours; the paper's system.
 PRESET = Option("default", choices=("default", "stock", "paper"))
 
@@ -132,3 +133,13 @@ def configured_feature(name: str, config: Mapping[str, Any]) -> Feature:
 def network_name(method: str, config: Mapping[str, Any]) -> str:
     """The paper's own network under `preset="paper"`, else our default one."""
     return method + PAPER_SUFFIX * (config.get("preset") == "paper")
+
+
+def row_seconds(config: Mapping[str, Any]) -> float:
+    """The usual length of a row of the feature, on the grid that `config` asks for."""
+    if config["framesync"]:
+        return FRAMESYNC_SECONDS
+    if config["annot_beats"] or config["feature"] not in FEATURES:
+        return BEAT_SECONDS
+    feature = configured_feature(config["feature"], config)
+    return feature.row_seconds or feature.tuned_seconds

@@ -1,1 +1,4 @@
-"""The only code that knows the insides of MSAF: repairs, registration, adapters (private)."""
+"""Our calls into MSAF (private)."""
+
+# First, because importing MSAF registers the plugin, which imports the modules here.
+import msaf  # noqa: F401

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..audio.timeline import Embedding
-from ..features.atomic import atomic_path
+from ..base.atomic import atomic_path
 
 FORMAT_VERSION = 1
 

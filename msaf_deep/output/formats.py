@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import SettingsError
-from ..features.options import check_name
+from ..base.errors import SettingsError
+from ..base.options import check_name
 
 
 class Format(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..algorithms.structure import Segmentation, Structure
 from ..audio.timeline import Beats
 from ..datasets.jams import beat_entry, document
-from ..host.estimations import estimation_entries
+from ..pipeline.estimations import estimation_entries
 from .job import Job
 from .text import title
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..algorithms.structure import Section
 from ..audio.recording import AudioSource, Recording
 from ..audio.timeline import Array
-from ..errors import AudioError
+from ..base.errors import AudioError
 from ..features.song import open_recording
 from .analysis import SongAnalysis
 

@@ -9,14 +9,14 @@ import numpy as np
 from ..algorithms.structure import section_around
 from ..audio.search import AUDIO_SUFFIXES
 from ..audio.timeline import Beats
+from ..base.errors import AudioError
 from ..datasets import jams
 from ..datasets.analysis_file import FORMAT_NAME
 from ..datasets.pairing import fold
 from ..datasets.references import read_song_reference
 from ..datasets.spans import pad
-from ..errors import AudioError
 from ..features.song import open_recording
-from ..host.estimations import stored_parameters
+from ..pipeline.estimations import stored_parameters
 from .job import SLACK_SECONDS
 from .stored import from_dict
 

@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..audio.recording import AudioSource
+from ..base.atomic import PathName, atomic_path
+from ..base.errors import AnnotationError, MsafDeepError
 from ..datasets.collection import own_reference
-from ..errors import AnnotationError, MsafDeepError
-from ..features.atomic import atomic_path
-from ..host.system import PathName
 from .analysis import SongAnalysis
 from .formats import FORMATS
 from .job import Job, Levels

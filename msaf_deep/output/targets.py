@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import MsafDeepError
+from ..base.errors import MsafDeepError
 
 
 def check_target(

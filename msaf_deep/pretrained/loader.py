@@ -12,7 +12,7 @@ import safetensors
 import safetensors.torch
 import torch
 
-from ..errors import SettingsError, WeightsError
+from ..base.errors import SettingsError, WeightsError
 from ..models.layers import Network, OwnGenerator, channels_last
 
 WEIGHTS_VERSION = 1

@@ -10,8 +10,8 @@ import safetensors
 import safetensors.torch
 import torch
 
-from ..errors import WeightsError
-from ..features.atomic import atomic_path
+from ..base.atomic import atomic_path
+from ..base.errors import WeightsError
 from ..models.layers import Network
 from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum
 

@@ -16,9 +16,9 @@ from ..audio.chroma_file import CHROMA_SUFFIX
 from ..audio.recording import Recording
 from ..audio.spectra import Spectra, compute_spectra
 from ..audio.timeline import Beats
+from ..base.cache import Arrays, Cache, cache_key
+from ..base.errors import AnnotationError, AudioError, MsafDeepError, SettingsError
 from ..datasets.collection import SongFiles, open_collection
-from ..errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from ..features.cache import Arrays, Cache, cache_key
 from ..features.song import Settings, Song, open_recording
 
 _VALID_SHARE = 0.1

@@ -15,7 +15,7 @@ from ..audio.timeline import Array, Embedding, interval_starts
 from ..evaluation.metrics import Scores, flat_scores
 from ..features.encoding import Encoder, GraphEncoder
 from ..features.mlevel import SpectraEncoder, song_descriptors
-from ..host.system import System, find_algorithm, full_config
+from ..pipeline.system import System, find_algorithm, full_config
 from .augment import augment, random_excerpt
 from .augment_inputs import augment_bands, augment_waveform, random_stretch, stretched_frames
 from .corpus import TrainingSong

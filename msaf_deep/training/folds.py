@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ..errors import AudioError, MsafDeepError
+from ..base.errors import AudioError, MsafDeepError
 from ..evaluation.tuning import assign_folds
 from ..features.song import Song
-from ..host.estimations import system_parameters, write_estimation
-from ..host.runner import SongRunner
-from ..host.system import System, resolve_settings
+from ..pipeline.estimations import system_parameters, write_estimation
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import System, resolve_settings
 from .corpus import TrainingSong
 from .loop import Progress
 from .run import Run, Trainer

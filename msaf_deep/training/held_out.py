@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ..evaluation.metrics import flat_scores
-from ..host.runner import SongRunner
-from ..host.system import System
 from ..models.layers import Network
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import System
 from .checkpoint import save_network
 from .corpus import TrainingSong
 

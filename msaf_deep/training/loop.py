@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 from tqdm import tqdm
 
-from ..errors import MsafDeepError, SettingsError, WeightsError
-from ..features.cache import file_digest
-from ..features.options import Option
-from ..host.system import System
+from ..base.cache import file_digest
+from ..base.errors import MsafDeepError, SettingsError, WeightsError
+from ..base.options import Option
 from ..models.layers import Network
+from ..pipeline.system import System
 from ..pretrained.loader import build_network, load_network, move_to, training_record
 from .checkpoint import read_checkpoint, save_network, write_checkpoint
 from .corpus import Corpus

@@ -9,10 +9,10 @@ from typing import Any
 
 import torch
 
-from ..errors import MsafDeepError
-from ..features.options import Option, check_name, check_settings
+from ..base.errors import MsafDeepError
+from ..base.options import Option, check_name, check_settings
 from ..features.song import Settings
-from ..host.system import System, resolve_settings
+from ..pipeline.system import System, resolve_settings
 from .checkpoint import load_checkpoint
 from .corpus import Corpus, TrainingSong, read_songs, split_songs
 from .loop import FineTuning, Preset, Progress, Recipe, fit

@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from ..features.options import COUNT, POSITIVE, Option
+from ..base.options import COUNT, POSITIVE, Option
 
 _WARM_UP = 0.04
 _FINE_RATE, _FINE_STEPS_PER_SONG, _FINE_VALIDATIONS = 0.2, 10, 3

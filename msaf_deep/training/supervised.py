@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from ..host.system import resolve_settings
 from ..models.layers import Network
+from ..pipeline.system import resolve_settings
 from ..pretrained.loader import load_network
 from .corpus import Corpus, TrainingSong
 from .loop import Recipe

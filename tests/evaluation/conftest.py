@@ -52,7 +52,7 @@ def songs(pristine_collection, feature_cache, tmp_path, monkeypatch):
 @pytest.fixture
 def analysed(monkeypatch):
     """The file name of each song that a system is run on, in this process."""
-    from msaf_deep.host.runner import SongRunner
+    from msaf_deep.pipeline.runner import SongRunner
 
     names, start, run = [], SongRunner.__init__, SongRunner.run
 

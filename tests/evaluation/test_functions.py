@@ -9,7 +9,7 @@ from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.algorithms.structure import Segmentation, Structure
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.functions import changed_names, function_of
-from msaf_deep.host.estimations import write_estimation
+from msaf_deep.pipeline.estimations import write_estimation
 
 
 @pytest.fixture

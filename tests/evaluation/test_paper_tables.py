@@ -5,7 +5,7 @@ from msaf_deep.cli.main import main
 from msaf_deep.evaluation.protocols import choose_protocol
 from msaf_deep.evaluation.reproduce import PAPERS, read_paper, table_systems
 from msaf_deep.evaluation.systems import parse_systems
-from msaf_deep.host.system import full_config
+from msaf_deep.pipeline.system import full_config
 
 ONE_TABLE = """
 paper = "A paper"

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from msaf_deep import MsafDeepError, run_collection
-from msaf_deep.datasets.workers import Pool, open_pool
+from msaf_deep.base.workers import Pool, open_pool
 
 # C-NMF starts at random, so it shows any dependence on the order or the process.
 SYSTEMS = ["pcp:cnmf,niters=20,h=4,R=4", "pcp:sf:fmc2d"]
@@ -63,7 +63,7 @@ def test_a_killed_run_resumes(songs, expected, analysed):
 def test_workers_end_with_a_killed_run():
     code = """if True:
         import time
-        from msaf_deep.datasets.workers import open_pool
+        from msaf_deep.base.workers import open_pool
 
         def work(_):
             print("working", flush=True)
@@ -111,7 +111,7 @@ def test_a_dask_cluster_that_loses_a_worker(songs, expected, start_cluster):
 def test_without_dask_a_scheduler_gives_the_install_command(songs, monkeypatch):
     pytest.importorskip("joblib._dask")  # first, or it would remember Dask as missing
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "msaf_deep.datasets.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "msaf_deep.base.cluster", raising=False)
     with pytest.raises(MsafDeepError, match=r"pip install .*\[dask\]"):
         run_collection(songs, SYSTEMS, scheduler="unused")
 

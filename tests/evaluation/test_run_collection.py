@@ -8,8 +8,8 @@ import pytest
 
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.algorithms.table import ALGORITHMS
+from msaf_deep.base.workers import Pool
 from msaf_deep.cli.main import main
-from msaf_deep.datasets.workers import Pool
 from msaf_deep.features.table import FEATURES
 
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"

@@ -10,7 +10,7 @@ from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.collection import SongFiles
 from msaf_deep.evaluation.tuning import assign_folds, default_grid
-from msaf_deep.host.system import System, full_config
+from msaf_deep.pipeline.system import System, full_config
 
 FOOTE = "pcp:foote,m_median=2,L_peaks=12"
 

@@ -9,10 +9,10 @@ import time
 import numpy as np
 import pytest
 
+from msaf_deep.base.cache import Cache
 from msaf_deep.features import encoding
-from msaf_deep.features.cache import Cache
 from msaf_deep.features.song import Song
-from msaf_deep.host.system import resolve_settings
+from msaf_deep.pipeline.system import resolve_settings
 from msaf_deep.pretrained.loader import load_network
 from msaf_deep.training.checkpoint import save_network
 
@@ -91,7 +91,7 @@ def test_the_limit_drops_the_least_recently_used_and_only_our_files(tmp_path):
 
 WRITER = """
 import sys, numpy as np
-from msaf_deep.features.cache import Cache
+from msaf_deep.base.cache import Cache
 for turn in range(5000):
     Cache(sys.argv[1], 100).write("key", {"x": np.full(200_000, turn)})
     print(flush=True)

@@ -11,8 +11,8 @@ import soundfile
 from msaf_deep import MsafDeepError
 from msaf_deep.features.song import Settings
 from msaf_deep.features.table import FEATURES
-from msaf_deep.host.runner import system_key
-from msaf_deep.host.system import TUNED_FILE, System, full_config
+from msaf_deep.pipeline.runner import system_key
+from msaf_deep.pipeline.system import TUNED_FILE, System, full_config
 
 FORM, SECONDS = "ABCABC", 16
 TRUTH = np.arange(len(FORM) + 1) * SECONDS

@@ -15,8 +15,8 @@ from msaf_deep import MsafDeepError
 from msaf_deep.algorithms.structure import Segmentation, Structure
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
-from msaf_deep.host.estimations import system_parameters, write_estimation
-from msaf_deep.host.system import System, full_config
+from msaf_deep.pipeline.estimations import system_parameters, write_estimation
+from msaf_deep.pipeline.system import System, full_config
 
 
 def write(path, system, middle):

@@ -11,8 +11,8 @@ from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.audio.timeline import Embedding
 from msaf_deep.features.song import Song
 from msaf_deep.features.table import FEATURES
-from msaf_deep.host.runner import SongRunner
-from msaf_deep.host.system import System
+from msaf_deep.pipeline.runner import SongRunner
+from msaf_deep.pipeline.system import System
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
 

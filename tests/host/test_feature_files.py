@@ -4,7 +4,7 @@ import json
 import os
 from types import SimpleNamespace
 
-from msaf_deep.host.plugin import feature_files
+from msaf_deep.plugin import feature_files
 
 
 def test_rewritten_audio_is_noticed_where_ctime_is_the_time_of_creation(tmp_path, monkeypatch):

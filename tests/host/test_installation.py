@@ -111,5 +111,5 @@ def test_import_of_msaf_first_and_its_own_cbm_is_kept(tmp_path, run_python):
 
 
 def test_the_pipeline_loads_neither_msaf_nor_torch(tmp_path, run_python):
-    code = "\n    import msaf_deep.host.estimations, msaf_deep.host.runner" + START
+    code = "\n    import msaf_deep.pipeline.estimations, msaf_deep.pipeline.runner" + START
     assert not {"msaf", "torch"} & set(run_python(code, tmp_path)[1])

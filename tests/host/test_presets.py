@@ -10,8 +10,8 @@ import soundfile
 from msaf.algorithms.scluster import main2
 
 from msaf_deep import MsafDeepError
-from msaf_deep.host.description import describe_system
-from msaf_deep.host.system import System, full_config
+from msaf_deep.pipeline.description import describe_system
+from msaf_deep.pipeline.system import System, full_config
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no pulse")
 HEADLINE = {"feature": "deep_mlevel", "boundaries_id": "scluster"}

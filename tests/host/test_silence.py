@@ -8,8 +8,8 @@ from msaf_deep import analyze, embed
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.recording import Recording
 from msaf_deep.features.song import Song
-from msaf_deep.host.runner import SongRunner
-from msaf_deep.host.system import System
+from msaf_deep.pipeline.runner import SongRunner
+from msaf_deep.pipeline.system import System
 
 RATE = 22050
 SYSTEMS = [{}, {"feature": "deep_mlevel", "boundaries_id": "scluster"}, {"boundaries_id": "ssmnet"}]

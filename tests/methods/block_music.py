@@ -4,8 +4,8 @@ import numpy as np
 
 from msaf_deep.audio.timeline import Beats
 from msaf_deep.features.song import Settings, Song
-from msaf_deep.host.runner import SongRunner
-from msaf_deep.host.system import System
+from msaf_deep.pipeline.runner import SongRunner
+from msaf_deep.pipeline.system import System
 
 RATE = 11025
 _SOUNDS = {"A": ((48, 55, 64), 1), "B": ((65, 69, 74), 3), "C": ((58, 83, 87), 2)}

@@ -12,7 +12,7 @@ import pytest
 import msaf_deep
 from msaf_deep import Analysis
 from msaf_deep.cli.main import main
-from msaf_deep.host.system import find_algorithm
+from msaf_deep.pipeline.system import find_algorithm
 from msaf_deep.pretrained import NETWORKS
 
 

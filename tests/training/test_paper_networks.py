@@ -7,9 +7,9 @@ import soundfile
 import torch
 
 from msaf_deep.algorithms.structure import Segmentation
+from msaf_deep.base.errors import SettingsError
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
-from msaf_deep.errors import SettingsError
 from msaf_deep.features.mlevel import mlevel_encoder
 from msaf_deep.features.msim import msim_encoder
 from msaf_deep.features.song import Settings, Song

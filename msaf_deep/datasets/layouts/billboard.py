@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ...algorithms.structure import Structure
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Reference, annotations_of
 from ..rows import read_lines
 from ..spans import Span, join_spans

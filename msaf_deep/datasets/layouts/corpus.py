@@ -3,7 +3,7 @@
 from functools import partial
 from pathlib import Path
 
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..rows import read_index
 from ..sections import read_sections

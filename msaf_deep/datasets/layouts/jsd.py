@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from ...algorithms.structure import Segmentation
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..sections import read_sections
 from ..text import read_text

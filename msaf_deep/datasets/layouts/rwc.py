@@ -6,7 +6,7 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..rows import read_index
 from ..sections import read_sections

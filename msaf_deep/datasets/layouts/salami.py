@@ -4,7 +4,7 @@ import re
 from functools import partial
 from pathlib import Path
 
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..sections import read_sections
 from .song import SourceSong, find_metadata, gather

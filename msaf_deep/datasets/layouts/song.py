@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...audio.timeline import Beats
-from ...errors import AnnotationError
+from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..beats import read_beats
 from ..rows import read_index

@@ -11,12 +11,12 @@ import numpy as np
 import soundfile
 
 from ...audio.timeline import Array
-from ...errors import MsafDeepError
-from ...features.atomic import atomic_path
+from ...base.atomic import atomic_path
+from ...base.errors import MsafDeepError
+from ...base.workers import CRASH, open_pool
 from ..annotations import Reference
 from ..layouts.corpus import corpus_index, read_corpus_song
 from ..references import write_reference
-from ..workers import CRASH, open_pool
 from .arrange import arrange
 from .score import read_score, write_score
 from .synth import RATE, random_room, synthesise

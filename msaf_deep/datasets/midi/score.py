@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mido
 
-from ...errors import MsafDeepError
+from ...base.errors import MsafDeepError
 
 DRUMS = 9
 _TICKS_PER_BEAT = 960

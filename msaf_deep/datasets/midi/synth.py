@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...audio.timeline import Array
-from ...errors import MsafDeepError
+from ...base.errors import MsafDeepError
 
 RATE = 22050
 _PEAK = 0.9

@@ -14,12 +14,12 @@ from ...algorithms.deep_form import STAGES
 from ...algorithms.structure import FUNCTIONS
 from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, Descriptors
 from ...audio.timeline import Array
+from ...base.errors import SettingsError
 from ...datasets.functions import named_sections
-from ...errors import SettingsError
 from ...evaluation.metrics import flat_scores
-from ...host.system import System
 from ...models.deep import STYLES, DeepNetwork
 from ...models.layers import Network
+from ...pipeline.system import System
 from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors

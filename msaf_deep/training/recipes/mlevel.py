@@ -7,12 +7,12 @@ import numpy as np
 from torch import Tensor
 
 from ...audio.timeline import Array, subdivide
-from ...errors import SettingsError
+from ...base.errors import SettingsError
+from ...base.options import Option
 from ...features.encoding import Encoder
 from ...features.mlevel import mlevel_encoder
-from ...features.options import Option
-from ...host.system import System
 from ...models.layers import Network
+from ...pipeline.system import System
 from ..corpus import Corpus, TrainingSong, draw
 from ..excerpts import Excerpt, decoded_scores, training_excerpt, whole_song
 from ..loop import Preset, Recipe

@@ -7,12 +7,12 @@ from torch import Tensor
 
 from ...audio.pulse import even_grid
 from ...audio.timeline import Beats
+from ...base.options import Option
 from ...features.encoding import GraphEncoder
 from ...features.msim import WINDOW_MODES, grid_times, msim_encoder
-from ...features.options import Option
 from ...features.table import FEATURES
-from ...host.system import System
 from ...models.layers import Network
+from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset

@@ -10,9 +10,9 @@ from ...algorithms.structure import Segmentation
 from ...audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select
 from ...audio.repeats import FRAMES_PER_NODE
 from ...features.mlevel import PoolingEncoder, song_descriptors
-from ...host.system import System
 from ...models.layers import Network
 from ...models.pooling import SectionPooling
+from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..guessed_sections import guess_sections
 from ..loop import Preset, Recipe

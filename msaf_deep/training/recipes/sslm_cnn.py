@@ -11,12 +11,12 @@ from torch.nn import functional
 
 from ...algorithms.sslm_cnn import boundary_curve, inner_peaks
 from ...audio.timeline import Array
-from ...errors import SettingsError
-from ...features.options import COUNT, POSITIVE, Option
+from ...base.errors import SettingsError
+from ...base.options import COUNT, POSITIVE, Option
 from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
-from ...host.system import System
 from ...models.layers import Network
 from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
+from ...pipeline.system import System
 from ..augment import augment
 from ..augment_inputs import augment_bands, random_stretch, stretched_frames
 from ..corpus import Corpus, TrainingSong, draw

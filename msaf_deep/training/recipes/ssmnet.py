@@ -8,13 +8,13 @@ from torch import Tensor
 from torch.nn import functional
 
 from ...algorithms.ssmnet import novelty_curve, pick_boundaries
+from ...base.options import Option
 from ...evaluation.metrics import flat_scores
-from ...features.options import Option
 from ...features.ssmnet import ssmnet_encoder, step_times
-from ...host.system import System
 from ...models.layers import Network
 from ...models.novelty import KERNEL_STARTS
 from ...models.ssmnet import PAPER_PEAKS, SsmNet
+from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..excerpts import Excerpt, training_excerpt, whole_song
 from ..loop import Preset

@@ -16,8 +16,8 @@ from torch.nn import functional
 
 from ...audio.spectra import FLOOR_DB, MEL_BANDS, MEL_HERTZ, MELS_PER_PITCH, PITCH_SECONDS
 from ...audio.timeline import Array
-from ...errors import MsafDeepError
-from ...features.options import COUNT, Option
+from ...base.errors import MsafDeepError
+from ...base.options import COUNT, Option
 from ...models.layers import Network
 from ...models.voice import ENVELOPE_BANDS
 from ..corpus import TrainingSong

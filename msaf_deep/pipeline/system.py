@@ -13,27 +13,32 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from ..algorithms.stock_table import (
+    OTHER_ALGORITHM,
+    STOCK_ALGORITHMS,
+    STOCK_FEATURES,
+    StockAlgorithm,
+    rescale_counts,
+)
 from ..algorithms.table import ALGORITHMS, Algorithm
 from ..audio.timeline import Array
-from ..errors import SettingsError
-from ..features.options import Option, check_name, check_settings
+from ..base.atomic import PathName
+from ..base.errors import SettingsError
+from ..base.options import Option, check_name, check_settings
 from ..features.song import BEAT_TRACKERS, Settings
-from ..features.table import FEATURES, PRESET, configured_feature
+from ..features.table import FEATURES, PRESET, configured_feature, row_seconds
 from ..pretrained import NETWORKS
-from .stock_table import OTHER_ALGORITHM, STOCK_ALGORITHMS, STOCK_FEATURES, StockAlgorithm
 
 CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
 # A config may repeat what the system says; `features` is where MSAF keeps its feature object.
 SYSTEM_KEYS = ("feature", "boundaries_id", "labels_id", "hier", "framesync", "annot_beats")
 _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
-FRAMESYNC_SECONDS, BEAT_SECONDS = 0.25, 0.5
 # Set on the modules that we add to `msaf.algorithms`.
 OUR_MARK = "is_msaf_deep"
 # Each module's config as it was when the plugin registered.
 UNEDITED_CONFIGS: dict[str, dict[str, Any]] = {}
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 _WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
-PathName = str | os.PathLike[str]
 # A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.
 BeatSource = PathName | Sequence[float] | Sequence[Sequence[float]]
 
@@ -211,28 +216,6 @@ def _deep_defaults(
 @cache
 def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
     return dict(json.loads(TUNED_FILE.read_bytes()))
-
-
-def row_seconds(config: Mapping[str, Any]) -> float:
-    """The usual length of a row of the feature, on the grid that `config` asks for."""
-    if config["framesync"]:
-        return FRAMESYNC_SECONDS
-    if config["annot_beats"] or config["feature"] not in FEATURES:
-        return BEAT_SECONDS
-    feature = configured_feature(config["feature"], config)
-    return feature.row_seconds or feature.tuned_seconds
-
-
-def rescale_counts(
-    algorithm: StockAlgorithm, config: Mapping[str, Any], factor: float
-) -> dict[str, Any]:
-    """For rows that are `factor` times as many. Odd stays odd: an even median moves boundaries."""
-    rescaled, options = dict(config), {**algorithm.options, **algorithm.steps}
-    for key, rows in config.items():
-        if key in options and options[key].rows:
-            scaled = round(rows * factor)
-            rescaled[key] = max(scaled + (scaled - rows) % 2, min(rows, 1))
-    return rescaled
 
 
 def user_config(system: System) -> dict[str, Any]:

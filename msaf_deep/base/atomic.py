@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 PARTIAL_SUFFIX = ".partial"
+PathName = str | os.PathLike[str]
 
 
 @contextmanager
-def atomic_path(target: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(target: PathName) -> Iterator[Path]:
     """Yield a scratch path that replaces `target` only if the block finishes."""
     target = Path(target)
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -37,6 +38,6 @@ def is_partial(name: str) -> bool:
     return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL_SUFFIX}", name))
 
 
-def write_text(target: str | os.PathLike[str], text: str) -> None:
+def write_text(target: PathName, text: str) -> None:
     with atomic_path(target) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

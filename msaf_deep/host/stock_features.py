@@ -12,15 +12,15 @@ import numpy as np
 import soundfile
 from msaf.base import Features, FeatureTypes
 
-from ...algorithms.structure import Segmentation, Structure
-from ...audio.recording import Recording
-from ...audio.timeline import Array, Embedding, even_edges, interval_starts, pool_intervals
-from ...features.cache import Arrays
-from ...features.song import Song, single_thread
-from ..estimations import from_msaf
-from ..system import BEAT_SECONDS, find_algorithm
+from ..algorithms.structure import Segmentation, Structure
+from ..audio.recording import Recording
+from ..audio.timeline import Array, Embedding, even_edges, interval_starts, pool_intervals
+from ..base.cache import Arrays
+from ..features.song import Song, single_thread
+from ..features.table import BEAT_SECONDS
 from .hpss import SharedSeparation
 from .repairs import seeded
+from .results import from_msaf
 
 _VERSIONS = [version(name) for name in ("msaf", "librosa", "numpy", "scipy", "soxr")]
 
@@ -60,7 +60,9 @@ class StockFeatures:
                 features.file_struct, boundaries_id, labels_id, config, annotator_id
             )
         structure = from_msaf(times, labels)
-        if labels_id or (boundaries_id != "gt" and find_algorithm(boundaries_id).labels):
+        if labels_id or (
+            boundaries_id != "gt" and getattr(msaf.algorithms, boundaries_id).is_label_type
+        ):
             return structure
         return Structure([Segmentation(level.boundaries) for level in structure.levels])
 

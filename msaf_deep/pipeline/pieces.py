@@ -14,7 +14,7 @@ from ..algorithms.structure import Segmentation, Structure, letters
 from ..audio.recording import Recording
 from ..audio.spectra import PITCH_SECONDS, Spectra, relative_level
 from ..audio.timeline import Array, Beats, Embedding, interval_starts, regrid
-from ..features.cache import cache_key
+from ..base.cache import cache_key
 from ..features.song import Song
 from ..features.table import FEATURES
 
@@ -110,7 +110,7 @@ def join_embeddings(
 def join_beats(pieces: Sequence[Piece]) -> Beats:
     times = np.concatenate([piece.start + piece.beats.times for piece in pieces])
     positions = np.concatenate([piece.beats.positions for piece in pieces])
-    return Beats(times, positions, any(piece.beats.heard for piece in pieces))
+    return Beats(times, positions, any(piece.beats.has_pulse for piece in pieces))
 
 
 def join_structures(

@@ -8,13 +8,13 @@ import msaf
 import numpy as np
 from msaf.base import Features, FeatureTypes
 
-from ...algorithms.structure import Structure
-from ...audio.timeline import Array, Embedding
-from ...features.song import Song
-from ...features.table import FEATURES
-from ..runner import SongRunner
-from ..system import System, resolve_settings
-from ..user_adapters import ClassFeature
+from ..algorithms.structure import Structure
+from ..audio.timeline import Array, Embedding
+from ..features.song import Song
+from ..features.table import FEATURES
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import System, resolve_settings
+from ..pipeline.user_adapters import ClassFeature
 
 
 class DeepFeatures:

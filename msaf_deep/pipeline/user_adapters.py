@@ -13,8 +13,8 @@ import numpy as np
 from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import Request
 from ..audio.timeline import Array, Embedding, regrid
-from ..errors import MsafDeepError, SettingsError
-from ..features.cache import cache_key, file_digest
+from ..base.cache import cache_key, file_digest
+from ..base.errors import MsafDeepError, SettingsError
 from ..features.song import Song
 from .user_code import code_digest
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import msaf
 
-from ...datasets.references import read_reference
-from ...features.atomic import write_text
-from ...features.cache import cache_key
-from ..estimations import filed_config
-from ..system import CONFIG_VERSION_KEY, System, default_config, resolve_settings
+from ..base.atomic import write_text
+from ..base.cache import cache_key
+from ..datasets.references import read_reference
+from ..pipeline.estimations import filed_config
+from ..pipeline.system import CONFIG_VERSION_KEY, System, default_config, resolve_settings
 from .process import complete_stock_call, read_call
 
 _stock_track = msaf.eval.process_track

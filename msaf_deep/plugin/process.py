@@ -13,14 +13,17 @@ import msaf
 from msaf.base import Features
 from msaf.exceptions import NoAudioFileError
 
-from ...audio.recording import Recording
-from ...datasets.workers import CRASH, open_pool
-from ...errors import AudioError, MsafDeepError, SettingsError
-from ...features.song import Settings, Song
-from ..estimations import system_parameters, to_msaf
-from ..runner import SongRunner
-from ..stock_table import STOCK_ALGORITHMS
-from ..system import (
+from ..algorithms.stock_table import STOCK_ALGORITHMS
+from ..audio.recording import Recording
+from ..base.errors import AudioError, MsafDeepError, SettingsError
+from ..base.workers import CRASH, open_pool
+from ..features.song import Settings, Song
+from ..host.hpss import SharedSeparation
+from ..host.repairs import seeded
+from ..host.results import to_msaf
+from ..pipeline.estimations import system_parameters
+from ..pipeline.runner import SongRunner
+from ..pipeline.system import (
     CONFIG_VERSION_KEY,
     SYSTEM_KEYS,
     System,
@@ -30,10 +33,9 @@ from ..system import (
     settings_for,
     user_config,
 )
+from ..pipeline.user_methods import carry_methods
 from .dataset_files import save_or_warn
 from .deep_features import DeepFeatures, run_on
-from .hpss import SharedSeparation
-from .repairs import seeded
 
 
 class MissingAudioError(AudioError, NoAudioFileError):  # type: ignore[misc]
@@ -136,7 +138,7 @@ def _deep_track(system: System, settings: Settings, annotator_id: int, files: An
 
 def _each_song(function: Callable[[Any], Any], arguments: Mapping[str, Any]) -> list[Any]:
     songs = msaf.io.get_dataset_files(arguments["in_path"])
-    with open_pool(arguments["n_jobs"] or 1, None, len(songs)) as pool:
+    with open_pool(arguments["n_jobs"] or 1, None, len(songs), carry_methods) as pool:
         results = list(pool.in_order(function, songs))
     for files, result in zip(songs, results, strict=True):
         if result is None:

@@ -5,8 +5,8 @@ from functools import cache, partial
 import librosa
 import numpy as np
 
-from ...algorithms.spectral import running_median
-from ...audio.timeline import Array
+from ..algorithms.spectral import running_median
+from ..audio.timeline import Array
 
 _KERNEL, _HOP = 31, 512
 

@@ -10,15 +10,15 @@ import numpy as np
 from msaf.algorithms.interface import SegmenterInterface
 from msaf.base import Features
 
-from ...algorithms.structure import Segmentation, Structure
-from ...algorithms.table import ALGORITHMS
-from ...audio.timeline import Array, nearest_rows
-from ...features.table import FEATURES
-from ..estimations import to_msaf
-from ..stock_table import STOCK_ALGORITHMS
-from ..system import OUR_MARK, UNEDITED_CONFIGS, System, default_config, find_algorithm
+from ..algorithms.stock_table import STOCK_ALGORITHMS
+from ..algorithms.structure import Segmentation, Structure
+from ..algorithms.table import ALGORITHMS
+from ..audio.timeline import Array, nearest_rows
+from ..features.table import FEATURES
+from ..host.results import to_msaf
+from ..host.stock_algorithms import RowFeatures
+from ..pipeline.system import OUR_MARK, UNEDITED_CONFIGS, System, default_config, find_algorithm
 from .deep_features import DeepFeatures, run_on
-from .stock_algorithms import RowFeatures
 
 
 class DeepSegmenter(SegmenterInterface):  # type: ignore[misc]

@@ -12,10 +12,11 @@ import numpy as np
 from msaf.algorithms.scluster import main2
 from msaf.base import Features, FeatureTypes
 
-from ...algorithms import spectral
-from ...algorithms.structure import Segmentation, Structure, letters
-from ...algorithms.table import Request
-from ...audio.timeline import (
+from ..algorithms import spectral
+from ..algorithms.stock_table import STOCK_ALGORITHMS, rescale_counts
+from ..algorithms.structure import Segmentation, Structure, letters
+from ..algorithms.table import Request
+from ..audio.timeline import (
     Array,
     Embedding,
     interval_starts,
@@ -24,12 +25,10 @@ from ...audio.timeline import (
     snap,
     unit_rows,
 )
-from ...features.table import FEATURES
-from ..stock_table import STOCK_ALGORITHMS
-from ..system import BEAT_SECONDS, find_algorithm, rescale_counts, row_seconds
-from ..windows import RowSections, decode_in_windows
+from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
 from .repairs import seeded
 from .stock_features import song_files
+from .windows import RowSections, decode_in_windows
 
 Config = Mapping[str, Any]
 _SLIVER_SECONDS = 1.0
@@ -64,7 +63,7 @@ Decoder = Callable[[Request, Embedding, Array | None], list[RowSections]]
 
 def _segment(decoder: Decoder, request: Request) -> Structure:
     song, config, embedding = request.song, request.config, request.embedding()
-    labelled = find_algorithm(request.algorithm).labels
+    labelled = getattr(msaf.algorithms, request.algorithm).is_label_type
     if (
         request.feature in FEATURES
         and FEATURES[request.feature].fingerprint
@@ -93,7 +92,7 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
     levels = []
     for starts, labels in decode_in_windows(guarded, embedding):
         inner = embedding.times[starts[1:]]
-        if config["snap_to_bars"] and song.beats.heard:
+        if config["snap_to_bars"] and song.beats.has_pulse:
             inner = np.unique(snap(inner, song.beats.downbeats, _SNAP_SECONDS))
         margin = 1e-3 if config.get("preset") else _SLIVER_SECONDS
         inner = inner[(inner >= margin) & (inner <= song.duration - margin)]
@@ -107,7 +106,7 @@ def _by_bars(embedding: Embedding, request: Request) -> tuple[Embedding, Request
     """One mean row per bar, and the config's row counts in bars, if the song has enough."""
     song = request.song
     bars = interval_starts(song.beats.downbeats, song.duration)
-    if not song.beats.heard or not _FEWEST_BARS <= len(bars) < len(embedding.times):
+    if not song.beats.has_pulse or not _FEWEST_BARS <= len(bars) < len(embedding.times):
         return embedding, request
     rows = unit_rows(regrid(embedding, song.duration, np.append(bars, song.duration)))
     return Embedding(rows, bars), _rescaled(request, 1 / round(len(embedding.times) / len(bars)))

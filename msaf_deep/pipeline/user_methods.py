@@ -4,8 +4,8 @@ import pickle
 import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache, partial
 from importlib.metadata import entry_points
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -13,10 +13,10 @@ from types import ModuleType
 from typing import Any
 from unittest import mock
 
+from ..algorithms.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..algorithms.table import ALGORITHMS, Algorithm
-from ..errors import SettingsError
+from ..base.errors import SettingsError
 from ..features.table import FEATURES, Feature
-from .stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from .user_adapters import ClassFeature, UserAlgorithm, UserFeature
 from .user_code import by_value
 
@@ -108,8 +108,8 @@ def _load_entry_points() -> None:
             warnings.warn(f"the methods of {point.value} did not load: {error!r}", stacklevel=2)
 
 
-def export_methods() -> dict[str, bytes]:
-    """Every method that a user added to this process, for `import_methods` in a worker."""
+def carry_methods() -> Callable[[], None]:
+    """A call that gives a worker every method that a user added to this process."""
     found: dict[str, Any] = {f"feature {n}": it for n, it in FEATURES.items() if it.fingerprint}
     found |= {f"algorithm {n}": it for n, it in ALGORITHMS.items() if it.fingerprint}
     keys = "Segmenter", "config", "is_boundary_type", "is_label_type"
@@ -128,10 +128,10 @@ def export_methods() -> dict[str, bytes]:
             warnings.warn(
                 f"the {title} cannot go to workers ({error}); run it with one job", stacklevel=2
             )
-    return exported
+    return partial(_import_methods, exported)
 
 
-def import_methods(exported: Mapping[str, bytes]) -> None:
+def _import_methods(exported: Mapping[str, bytes]) -> None:
     for title, data in exported.items():
         import msaf
 

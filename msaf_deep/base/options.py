@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from ..errors import SettingsError
+from .errors import SettingsError
 
 
 @dataclass(frozen=True)

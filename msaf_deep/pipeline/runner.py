@@ -15,14 +15,13 @@ from .. import __version__
 from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import Algorithm, Request
 from ..audio.timeline import Array, Beats, Embedding, interval_starts
-from ..errors import AnnotationError
-from ..features.cache import cache_key
+from ..base.atomic import PathName
+from ..base.cache import cache_key
+from ..base.errors import AnnotationError
 from ..features.song import Settings, Song, single_thread
-from ..features.table import FEATURES
+from ..features.table import FEATURES, FRAMESYNC_SECONDS
 from .pieces import Piece, join_beats, join_embeddings, join_structures, split_at_silences
 from .system import (
-    FRAMESYNC_SECONDS,
-    PathName,
     System,
     check_feature,
     find_algorithm,
@@ -34,7 +33,7 @@ from .system import (
 
 if TYPE_CHECKING:
     from ..datasets.annotations import Reference
-    from .plugin.stock_features import StockFeatures
+    from ..host.stock_features import StockFeatures
 
 
 # A piece's own settings already hold them.
@@ -147,7 +146,7 @@ class SongRunner:
 
     @cached_property
     def stock(self) -> "StockFeatures":
-        from .plugin.stock_features import StockFeatures
+        from ..host.stock_features import StockFeatures
 
         return StockFeatures(self.song, self.reference_path)
 
@@ -185,7 +184,7 @@ def system_key(system: System, settings: Settings, song: Song | None = None) -> 
     config.pop("weights", None)
     stock_parameters = None
     if config["feature"] not in FEATURES:
-        from .plugin.stock_features import parameters
+        from ..host.stock_features import parameters
 
         stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
     ids = [system.boundaries_id, system.labels_id, config, stock_parameters]

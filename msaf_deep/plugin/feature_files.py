@@ -12,7 +12,7 @@ import librosa
 import msaf
 from msaf.exceptions import FeaturesNotFound, WrongFeaturesFormatError
 
-from .stock_features import load_audio
+from ..host.stock_features import load_audio
 
 _AUDIO_FILE = re.compile(r'"audio_file": ("(?:[^"\\]|\\.)*")')
 _HEADER_CHARACTERS = 1 << 15

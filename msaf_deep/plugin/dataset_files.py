@@ -10,13 +10,14 @@ from typing import Any
 import msaf
 import numpy as np
 
-from ...algorithms.structure import Structure
-from ...audio.search import AUDIO_SUFFIXES
-from ...datasets.collection import as_stored, open_collection
-from ...datasets.references import read_annotations
-from ...features.cache import as_json
-from ..estimations import agrees, from_msaf, write_estimation
-from ..system import SYSTEM_KEYS, System, default_config
+from ..algorithms.structure import Structure
+from ..audio.search import AUDIO_SUFFIXES
+from ..base.cache import as_json
+from ..datasets.collection import as_stored, open_collection
+from ..datasets.references import read_annotations
+from ..host.results import from_msaf
+from ..pipeline.estimations import agrees, write_estimation
+from ..pipeline.system import SYSTEM_KEYS, System, default_config
 
 
 def accept_paths(stock: Callable[..., Any], files: Any, audio_file: Any) -> None:

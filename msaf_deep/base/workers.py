@@ -12,11 +12,12 @@ from typing import TypeVar
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from tqdm import tqdm
 
-from ..errors import MsafDeepError, SettingsError
-from ..host.user_methods import export_methods, import_methods
+from .errors import MsafDeepError, SettingsError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# Runs in the parent, and gives what a worker must run before each task.
+Setup = Callable[[], Callable[[], None]]
 
 CRASH = "its worker process died (out of memory, or a crash in a decoder)"
 # MSAF's algorithms draw on global random state, and a Dask worker may have several threads.
@@ -29,6 +30,7 @@ class Pool:
     workers: int
     crash: type[Exception] = BrokenProcessPool
     is_local: bool = True
+    setup: Setup | None = None
 
     def prepare(self, function: Callable[[Task], Result], task: Task) -> Result:
         """Run one task on every worker, so that they all do its slow imports at once.
@@ -60,14 +62,14 @@ class Pool:
         """Each task's index and result, as they finish; None for one that kills its worker."""
         waiting = dict.fromkeys(range(len(tasks)))
         suspects, folder = 0, os.getcwd() if self.is_local and self.workers > 1 else None
-        methods = export_methods() if self.workers > 1 else {}
+        before = self.setup() if self.setup and self.workers > 1 else None
         while waiting:
             batch = list(waiting)[:1] if suspects else list(waiting)
             suspects = max(suspects - 1, 0)
             parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
             try:
                 for index, result in parallel(
-                    delayed(_call)(function, i, tasks[i], folder, methods) for i in batch
+                    delayed(_call)(function, i, tasks[i], folder, before) for i in batch
                 ):
                     del waiting[index]
                     yield index, result
@@ -81,7 +83,9 @@ class Pool:
 
 
 @contextmanager
-def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
+def open_pool(
+    jobs: int, scheduler: str | None, tasks: int, setup: Setup | None = None
+) -> Iterator[Pool]:
     """A negative `jobs` counts back from the number of cores, as in joblib."""
     if not isinstance(jobs, int) or jobs == 0:
         raise SettingsError(f"n_jobs must be a whole number other than 0, not {jobs!r}")
@@ -90,14 +94,14 @@ def open_pool(jobs: int, scheduler: str | None, tasks: int) -> Iterator[Pool]:
         jobs = max(1, min(jobs if jobs > 0 else cores + 1 + jobs, cores, tasks))
         watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
         with parallel_config("loky", inner_max_num_threads=1, **watch):
-            yield Pool(jobs)
+            yield Pool(jobs, setup=setup)
         return
     try:
         from .cluster import connect, distributed
     except ImportError as error:
         raise SettingsError('a scheduler needs Dask: pip install ".[dask]"') from error
     with connect(scheduler) as workers:
-        yield Pool(workers, distributed.KilledWorker, is_local=False)
+        yield Pool(workers, distributed.KilledWorker, is_local=False, setup=setup)
 
 
 def _end_with_parent(parent: int) -> None:
@@ -117,10 +121,11 @@ def _call(
     index: int,
     task: Task,
     folder: str | None,
-    methods: dict[str, bytes],
+    before: Callable[[], None] | None,
 ) -> tuple[int, Result]:
     if folder:
         os.chdir(folder)  # a reused worker may have started elsewhere
     with _ONE_AT_A_TIME:
-        import_methods(methods)
+        if before:
+            before()
         return index, function(task)

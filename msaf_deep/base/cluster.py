@@ -9,7 +9,7 @@ from typing import Any
 from joblib import parallel_config
 from joblib._dask import DaskDistributedBackend
 
-from ..errors import MsafDeepError
+from .errors import MsafDeepError
 
 distributed: Any = import_module("distributed")
 

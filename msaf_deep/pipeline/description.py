@@ -1,8 +1,8 @@
 """What a system really is, in words, for the notes under a table."""
 
+from ..algorithms.stock_table import StockAlgorithm
 from ..algorithms.table import Algorithm
 from ..features.table import FEATURES, configured_feature
-from .stock_table import StockAlgorithm
 from .system import System, find_algorithm, full_config
 
 

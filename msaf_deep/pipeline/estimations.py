@@ -1,54 +1,27 @@
-"""Structures as MSAF has them: its numbered labels, and the JAMS files that it reads."""
+"""Estimations: the JAMS files of results, and what a result is filed under."""
 
 import json
 import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from filelock import FileLock
 
 from .. import __version__
-from ..algorithms.structure import Segmentation, Structure, letter
+from ..algorithms.structure import NO_LABEL, Structure
+from ..base.atomic import PathName, write_text
+from ..base.cache import as_json
+from ..base.errors import AnnotationError
 from ..datasets import jams
-from ..errors import AnnotationError
-from ..features.atomic import write_text
-from ..features.cache import as_json
 from ..features.song import Settings
 from ..pretrained import PAPER_SUFFIX
-from .system import PathName, System, full_config, system_networks
+from .system import System, full_config, system_networks
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_estimation_version"
-NO_LABEL = "@"  # MSAF's letter for the label -1
-
-
-def from_msaf(times: Any, labels: Any) -> Structure:
-    """From what `msaf.process` returns, flat or in levels. Its label -1 means none."""
-    levels = zip(times, labels, strict=True) if np.ndim(times[0]) else [(times, labels)]
-    return Structure(
-        [Segmentation(np.asarray(bounds, float), _letters(numbers)) for bounds, numbers in levels]
-    )
-
-
-def _letters(numbers: Sequence[float]) -> tuple[str, ...] | None:
-    names = tuple(letter(int(number)) if number >= 0 else NO_LABEL for number in numbers)
-    return None if set(names) == {NO_LABEL} else names
-
-
-def to_msaf(structure: Structure, hierarchical: bool) -> tuple[Any, Any]:
-    """Boundaries and numeric labels, as `msaf.process` returns them."""
-    levels = structure.asked(hierarchical)
-    names = sorted({n for level in levels for n in level.labels or ()}, key=lambda n: (len(n), n))
-    times = [level.boundaries for level in levels]
-    labels = [
-        [float(names.index(name)) for name in level.labels or ()] or [-1.0] * len(level.intervals)
-        for level in levels
-    ]
-    return (times, labels) if hierarchical else (times[0], labels[0])
 
 
 def estimation_entries(structure: Structure, parameters: Mapping[str, Any]) -> list[jams.Entry]:

@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..audio.timeline import Array
 from .atomic import atomic_path, is_partial
 
 # Part of every key: raise it when the same audio, weights and settings give new arrays.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SUFFIX = ".msafdeep.npz"
 _ABANDONED_SECONDS = 3600
 
 
-Arrays = dict[str, Array]
+Arrays = dict[str, NDArray[Any]]
 
 
 def cache_key(*parts: Any, version: int = FORMAT_VERSION) -> str:

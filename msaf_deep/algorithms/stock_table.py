@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from ..algorithms.table import Algorithm
-from ..features.options import COUNT, POSITIVE, Option
+from ..base.options import COUNT, POSITIVE, Option
+from .table import Algorithm
 
-_RUN = "msaf_deep.host.plugin.stock_algorithms:"
+_RUN = "msaf_deep.host.stock_algorithms:"
 
 
 @dataclass(frozen=True)
@@ -137,3 +138,15 @@ STOCK_FEATURES = {
     "cqt": "constant-Q spectrum",
     "tempogram": "tempogram",
 }
+
+
+def rescale_counts(
+    algorithm: StockAlgorithm, config: Mapping[str, Any], factor: float
+) -> dict[str, Any]:
+    """For rows that are `factor` times as many. Odd stays odd: an even median moves boundaries."""
+    rescaled, options = dict(config), {**algorithm.options, **algorithm.steps}
+    for key, rows in config.items():
+        if key in options and options[key].rows:
+            scaled = round(rows * factor)
+            rescaled[key] = max(scaled + (scaled - rows) % 2, min(rows, 1))
+    return rescaled

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import msaf
 import scipy.signal
 
-from ..stock_table import STOCK_ALGORITHMS
-from . import dataset_files, displays, evaluate, feature_files, process, repairs, segmenters
+from ..algorithms.stock_table import STOCK_ALGORITHMS
+from ..host import repairs
+from . import dataset_files, displays, evaluate, feature_files, process, segmenters
 from .deep_features import register_features
 
 _MARK = "_msaf_deep_installed"

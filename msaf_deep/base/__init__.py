@@ -1,0 +1,1 @@
+"""What knows no music: errors, atomic files, the cache, options and workers (private)."""

@@ -1,0 +1,1 @@
+"""What was asked for, and the one path of a song (private)."""
