@@ -7,6 +7,7 @@ from pathlib import Path
 import msaf
 import numpy as np
 import pytest
+import torch
 
 from msaf_deep import Analysis, embed, run_collection
 from msaf_deep.cli.main import main
@@ -60,3 +61,14 @@ def test_a_checkpoint(capsys):
     words = "train pooling collection -o weights.safetensors --set width=4 --steps 3 --resume"
     assert main(words.split()) == 0
     assert "2/3" in capsys.readouterr().err.split("Training pooling")[1]
+
+
+def test_a_fine_tuning_checkpoint_goes_on_as_it_began():
+    """That release fine-tuned at the full learning rate, and did not score the starting weights."""
+    words = "train deep collection -o tuned.safetensors --init start.safetensors --resume"
+    for steps in (3, 4):
+        assert main([*words.split(), "--steps", str(steps), "--set", "cosine=false"]) == 0
+    checkpoint = torch.load("tuned.safetensors.checkpoint")
+    (group,) = checkpoint["optimiser"]["param_groups"]
+    assert [step for step, _, _ in checkpoint["progress"]["history"]] == [2, 3, 4]
+    assert (checkpoint["progress"]["before"], group["lr"]) == ({}, 2e-3)
