@@ -39,12 +39,12 @@ def track_tempo(beat: Array, downbeat: Array) -> Array:
     salience *= (1 - _UNUSUAL_LOSS * np.log2(_BPM / _USUAL_BPM) ** 2) * TEMPO_HOP * MEL_SECONDS
 
     from_main = np.abs(np.log(_BPM / _BPM[salience.sum(axis=0).argmax()]))
-    toll = np.zeros(len(_BPM))
+    penalty = np.zeros(len(_BPM))
     for ratio, tolerance, seconds in _RELATED_TEMPI:
-        toll[np.abs(from_main - np.log(ratio)) < tolerance] = seconds
+        penalty[np.abs(from_main - np.log(ratio)) < tolerance] = seconds
     steps = np.abs(np.arange(len(_BPM))[:, None] - np.arange(len(_BPM)))
-    # As a difference, the toll is the same by way of any third tempo.
-    cost = np.minimum(_DRIFT_COST * steps**1.5, _JUMP_COST) + np.abs(toll[:, None] - toll)
+    # As a difference, the penalty is the same by way of any third tempo.
+    cost = np.minimum(_DRIFT_COST * steps**1.5, _JUMP_COST) + np.abs(penalty[:, None] - penalty)
     return np.asarray(_PERIODS[_viterbi(salience, cost)])
 
 
@@ -100,7 +100,7 @@ def track_bars(scores: Array) -> Array:
             elif next_place == 1:
                 cost[source, target] = _ODD_BAR_COST if next_metre == metre else _METRE_CHANGE_COST
     places = np.array([place for _, place in states])
-    return np.asarray(places[_viterbi(scores[:, None] * (places == 1), cost)])
+    return np.asarray(places[_viterbi(np.where(places == 1, scores[:, None], 0), cost)])
 
 
 def _viterbi(gains: Array, cost: Array) -> list[int]:

@@ -2,13 +2,15 @@
 
 import hashlib
 import io
+import math
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import chain, groupby
+from operator import attrgetter
 from pathlib import Path
-from struct import calcsize, unpack
 from typing import IO, Any
 
 import av
@@ -22,11 +24,8 @@ AudioSource = str | os.PathLike[str] | bytes | IO[bytes] | Array
 BLOCK = 1 << 18  # frames
 _MAX_CHANNELS = 64
 _SLACK_SECONDS = 0.5  # codecs pad, so headers are a little off
-_UNKNOWN_SIZE = 0x7FFF_0000  # writers to a pipe leave a size of at least this
-_DATA_SIZE_FIELDS = {"wav": "<I", "w64": "<Q", "caf": ">Q4x"}  # just before the samples
 # Before version 19, PyAV must be told to accept tags that are not UTF-8.
 _LENIENT_TAGS: Any = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
-_OGG_PAGE_BYTES = 1 << 16
 _OPPOSITE_CORRELATION = -0.5
 _STRIDE = 61  # frames between those that estimate it
 
@@ -55,7 +54,7 @@ class Recording:
         else:
             self._reader = _Encoded(self.source, self.name)
         self.rate: float = self._reader.rate
-        self._check_length(self._reader.exact_seconds or 0)
+        self._check_length(self._reader.exact_seconds)
         self._duration: float | None = None
 
     @property
@@ -109,10 +108,8 @@ class Recording:
 
     def _check_length(self, seconds: float) -> None:
         if seconds > MAX_HOURS * 3600:
-            raise AudioError(
-                f"{self.name}: {seconds / 3600:.1f} hours is too long; "
-                f"the limit is {MAX_HOURS} hours"
-            )
+            length = f"{seconds / 3600:.1f} hours"
+            raise AudioError(f"{self.name}: {length} is too long; the limit is {MAX_HOURS} hours")
 
 
 def _content(source: Any, name: str) -> bytes:
@@ -163,14 +160,15 @@ class _Samples:
         return float(self.exact_seconds)
 
     def blocks(self) -> Iterator[Array]:
-        channels, kind, scale = self._channels, self._channels.dtype.kind, 1.0
+        channels, kind = self._channels, self._channels.dtype.kind
+        scale, middle = 1.0, 1.0 if kind == "u" else 0.0
         if kind != "f":
             # 16-bit samples often come in wider integers, so the values tell the width.
-            bits = max(int(channels.max()), ~int(channels.min())).bit_length() + (kind == "i")
-            scale = 2.0 ** (8 * max(1, -(-bits // 8)) - 1)
+            largest = max(int(channels.max()), ~int(channels.min()))
+            bits = largest.bit_length() + (1 if kind == "i" else 0)
+            scale = 2.0 ** (8 * max(1, math.ceil(bits / 8)) - 1)
         for start in range(0, channels.shape[1], BLOCK):
-            block = channels[:, start : start + BLOCK].astype(np.float32, order="C")
-            yield block / np.float32(scale) - np.float32(kind == "u")
+            yield channels[:, start : start + BLOCK].astype(np.float32, order="C") / scale - middle
 
 
 class _Encoded:
@@ -183,42 +181,38 @@ class _Encoded:
         self._size = source.stat().st_size if isinstance(source, Path) else len(source)
         if not self._size:
             raise AudioError(f"{name}: the file is empty")
-        with self._track() as (file, container, track):
+        with self._track() as (container, track):
             self.rate, self._layout = track.codec_context.sample_rate, track.codec_context.layout
             ticks = track.duration or 0
             whole = (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0
             self._claimed = float(ticks * track.time_base) or whole
             # Other formats' headers hold a guess, or the length of the first of joined files.
-            self.exact_seconds = None if track.codec_context.codec.lossy else self._claimed
+            self.exact_seconds = 0.0 if track.codec_context.codec.lossy else self._claimed
             first = next(container.demux(track)).pos or 0
             # If the bytes that are there account for the claim, it is no sign of a cut.
             needed = (track.codec_context.bit_rate or 0) / 8 * (self._claimed - _SLACK_SECONDS)
             self._is_all_there = 0 < needed <= self._size - first
-            if _hides_a_cut(container.format.name, file, first, self._size):
-                raise AudioError(f"{name}: the file is truncated")
 
     def count_seconds(self) -> float:
-        with self._track() as (_, container, track):
+        with self._track() as (container, track):
             ticks = sum(packet.duration or 0 for packet in container.demux(track))
             seconds = float(ticks * track.time_base)
         return seconds if seconds and abs(seconds - self._claimed) > 0.1 else self._claimed
 
     def blocks(self) -> Iterator[Array]:
         # Most codecs give planes, which then need no converting. PyAV overruns eight or more.
-        form, kind = "fltp" if len(self._layout.channels) < 8 else "flt", None
-        converter = av.AudioResampler()
-        for frame in self._long_frames():
-            # Joined files may change their rate or channels, and then need another converter.
-            if kind != (kind := (frame.sample_rate, frame.format.name, frame.layout.name)):
-                yield from map(_channels, converter.resample(None))
-                converter = av.AudioResampler(form, self._layout, self.rate)
-            yield from map(_channels, converter.resample(frame))
-        yield from map(_channels, converter.resample(None))
+        form = "fltp" if len(self._layout.channels) < 8 else "flt"
+        # Joined files may change their rate or channels, and then need another converter.
+        kind = attrgetter("sample_rate", "format.name", "layout.name")
+        for _, frames in groupby(self._long_frames(), kind):
+            converter = av.AudioResampler(form, self._layout, self.rate)
+            for frame in chain(frames, [None]):  # None empties the converter
+                yield from map(_channels, converter.resample(frame))
 
     def _long_frames(self) -> Iterator[Any]:
         """The decoded frames, joined: handling each small one would take as long as decoding."""
         queue, skipped, seconds, last = av.AudioFifo(), 0, 0.0, 0
-        with self._track() as (_, container, track):
+        with self._track() as (container, track):
             for packet in container.demux(track):
                 try:
                     frames = packet.decode()
@@ -249,7 +243,7 @@ class _Encoded:
             warnings.warn(f"{self._name}: {message}", stacklevel=2)
 
     @contextmanager
-    def _track(self) -> Iterator[tuple[IO[bytes], Any, Any]]:
+    def _track(self) -> Iterator[tuple[Any, Any]]:
         source = self._source
         # No protocol is allowed, so a playlist cannot make FFmpeg open anything else.
         # Searching a WAV file for packed Dolby or DTS would take as long as reading it.
@@ -263,7 +257,7 @@ class _Encoded:
                 track = next((it for it in tracks if it.codec_context.sample_rate), None)
                 if track is None:
                     raise AudioError(f"{self._name}: not an audio file (it has no audio track)")
-                yield file, container, track
+                yield container, track
         except PermissionError as error:
             raise AudioError(f"{self._name}: cannot be read ({error.strerror})") from error
         except (av.FFmpegError, OSError, IndexError) as error:
@@ -274,18 +268,3 @@ class _Encoded:
 def _channels(frame: Any) -> Array:
     samples: Array = frame.to_ndarray()
     return samples if frame.format.is_planar else samples.reshape(frame.samples, -1).T
-
-
-def _hides_a_cut(container: str, file: IO[bytes], first_packet: int, size: int) -> bool:
-    """FFmpeg gives these containers the length that is left of them, so their bytes must tell."""
-    if first_packet and (field := _DATA_SIZE_FIELDS.get(container)):
-        file.seek(first_packet - calcsize(field))
-        (stated,) = unpack(field, file.read(calcsize(field)))
-        return bool(size - first_packet + 64 < stated < _UNKNOWN_SIZE)
-    if container == "ogg":  # the last page's header lists the sizes of its packets
-        file.seek(max(0, size - _OGG_PAGE_BYTES))
-        tail = file.read()
-        page = tail[tail.rfind(b"OggS\0") :]
-        needed = 27 + page[26] + sum(page[27 : 27 + page[26]]) if len(page) > 26 else 27
-        return page.startswith(b"OggS") and len(page) < needed
-    return False

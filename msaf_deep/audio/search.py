@@ -24,17 +24,30 @@ def is_audio(path: Path) -> bool:
         return False
 
 
+def visible_files(source: Path) -> list[Path]:
+    """Every file under `source`, sorted, through linked folders too, without hidden ones."""
+    seen, found = set(), []
+
+    def visit(path: Path) -> None:
+        if not path.is_dir():
+            found.append(path)
+        elif (real := path.resolve()) not in seen:
+            seen.add(real)
+            for child in sorted(path.iterdir()):
+                if not child.name.startswith((".", "__MACOSX", "~$")):
+                    visit(child)
+
+    if source.exists():
+        visit(source)
+    return found
+
+
 def find_audio(folder: Path) -> list[Path]:
     """Every audio file under `folder`, sorted, without hidden ones. Warns of other files."""
-    files = {
-        path: is_audio(path)
-        for path in sorted(folder.rglob("*"))
-        if not path.is_dir()
-        and path.suffix.lower() not in _COMPANIONS
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    }
+    files = {p: is_audio(p) for p in visible_files(folder) if p.suffix.lower() not in _COMPANIONS}
     if others := [str(path.relative_to(folder)) for path, plays in files.items() if not plays]:
-        rest = f" and {len(others) - _NAMES_SHOWN} more" * (len(others) > _NAMES_SHOWN)
-        names = ", ".join(others[:_NAMES_SHOWN]) + rest
+        names = ", ".join(others[:_NAMES_SHOWN])
+        if len(others) > _NAMES_SHOWN:
+            names += f" and {len(others) - _NAMES_SHOWN} more"
         warnings.warn(f"{folder}: passed over what is no readable audio: {names}", stacklevel=2)
     return [path for path, plays in files.items() if plays]

@@ -45,7 +45,7 @@ class Spectrogram:
         else:
             self._reduce = lambda power: reduce(power * size)
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
-        self._pending = np.zeros((size - hop * intervals) // 2, np.float32)
+        self._pending = np.zeros((size - hop if intervals else size) // 2, np.float32)
         self._rows: list[Array] = []
         self._samples = self._frames = 0
 
@@ -59,9 +59,8 @@ class Spectrogram:
         self._pending, first = self._pending[len(frames) * self._hop :], self._frames
         self._frames += len(frames)
         if self._picked is not None:
-            frames = frames[
-                self._picked[(self._picked >= first) & (self._picked < self._frames)] - first
-            ]
+            is_here = (self._picked >= first) & (self._picked < self._frames)
+            frames = frames[self._picked[is_here] - first]
         step = _FRAMES_AT_ONCE // self._group * self._group
         for start in range(0, len(frames), step):
             # NumPy keeps single precision only for the orthonormal transform.
@@ -71,7 +70,8 @@ class Spectrogram:
 
     def finish(self) -> Array:
         """One row for each frame, picked frame or group. Beyond its ends the audio is silent."""
-        count = max(1, (self._samples - self._intervals) // self._hop + 1)
+        last_sample = self._samples - 1 if self._intervals else self._samples
+        count = max(1, last_sample // self._hop + 1)
         self.push(np.zeros(self._size + self._group * self._hop, np.float32))
         rows, self._rows = self._rows, []
         return np.concatenate(rows)[: -(-count // self._group) if self._picked is None else None]
@@ -166,13 +166,9 @@ class Spectra:
         level, steps = means.max(axis=1), np.abs(np.diff(means, axis=0)).max(axis=1)
         steady = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)) < _STEADY_DB
         music = np.flatnonzero((level >= _INAUDIBLE_DB) & ((level >= _QUIET_DB) | ~steady))
-        runs = np.split(
-            music, 1 + np.flatnonzero(np.diff(music) * seconds > _INNER_SILENCE_SECONDS)
-        )
-        # A lone click is no music.
-        spans = [
-            [run[0], run[-1] + 1] for run in runs if len(run) * seconds >= _SHORTEST_MUSIC_SECONDS
-        ]
+        after_pauses = 1 + np.flatnonzero(np.diff(music) * seconds > _INNER_SILENCE_SECONDS)
+        shortest = _SHORTEST_MUSIC_SECONDS / seconds  # a lone click is no music
+        spans = [[r[0], r[-1] + 1] for r in np.split(music, after_pauses) if len(r) >= shortest]
         if not spans:
             return whole
         frames = np.array(spans) * (_SILENCE_BLOCK // MELS_PER_PITCH)
@@ -183,9 +179,8 @@ class Spectra:
         # Blocks are coarse, so each start moves to the first frame that is clearly louder.
         for span in frames:
             if span[0]:
-                around = self.mel[span[0] * MELS_PER_PITCH - _SILENCE_BLOCK :][
-                    : 2 * _SILENCE_BLOCK
-                ].max(axis=1)
+                start = span[0] * MELS_PER_PITCH
+                around = self.mel[start - _SILENCE_BLOCK : start + _SILENCE_BLOCK].max(axis=1)
                 first = np.argmax(around > around[:4].max() + 2 * _STEADY_DB)
                 span[0] += (first - _SILENCE_BLOCK) // MELS_PER_PITCH
         return np.asarray(frames)

@@ -37,20 +37,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..datasets.midi.render import Rendering, render_corpus
 
-    rendering = Rendering(
-        arguments.soundfont or [_DEFAULT_SOUNDFONT],
-        variants=arguments.variants or int(arguments.arrange),
-        seed=arguments.seed,
-        arrange=arguments.arrange,
-    )
-    failures = render_corpus(
-        arguments.corpus,
-        arguments.collection,
-        rendering,
-        split=arguments.split,
-        limit=arguments.limit,
-        jobs=arguments.jobs,
-    )
+    soundfonts = arguments.soundfont or [_DEFAULT_SOUNDFONT]
+    variants = arguments.variants or (1 if arguments.arrange else 0)
+    folders = arguments.corpus, arguments.collection
+    rendering = Rendering(*folders, soundfonts, variants, arguments.seed, arguments.arrange)
+    failures = render_corpus(rendering, arguments.split, arguments.limit, arguments.jobs)
     for failure in failures:
         report(failure)
     return int(bool(failures))

@@ -34,6 +34,11 @@ class Reference:
     def annotators(self) -> list[str]:
         return list(dict.fromkeys(annotation.annotator for annotation in self.annotations))
 
+    @property
+    def end(self) -> float:
+        """Where the last section of any level ends."""
+        return max(float(each.segmentation.boundaries[-1]) for each in self.annotations)
+
     def find(self, level: str = "upper", annotator: str | None = None) -> Segmentation | None:
         """The first segmentation at `level`, by `annotator` if one is named."""
         for annotation in self.annotations:

@@ -1,4 +1,4 @@
-"""A dataset's annotation files, from a folder, one file, or a tar or zip archive."""
+"""The annotation files in a tar or zip archive."""
 
 import tarfile
 import zipfile
@@ -18,23 +18,6 @@ _MAX_UNPACKED_MEGABYTES = 2000
 
 def is_archive(path: Path) -> bool:
     return path.name.lower().endswith(_ARCHIVE_SUFFIXES) and path.is_file()
-
-
-def visible_files(source: Path) -> list[Path]:
-    """Every file under `source`, sorted, through linked folders too, without hidden ones."""
-    seen, found = set(), []
-
-    def visit(path: Path) -> None:
-        if not path.is_dir():
-            found.append(path)
-        elif (real := path.resolve()) not in seen:
-            seen.add(real)
-            for child in sorted(path.iterdir()):
-                if not child.name.startswith((".", "__MACOSX", "~$")):
-                    visit(child)
-
-    visit(source)
-    return found
 
 
 def unpack(archive: Path, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Beats from plain text."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,8 +58,9 @@ def _positions(table: Table, later: list[int], earlier: list[int]) -> list[float
         if not len(known) or (known % 1).any() or np.median(known) > _LAST_POSITION:
             continue
         falls = known[1:][np.diff(known) < 0]
-        if known.max() > 1 and known.min() == 0 and not falls.any():
-            values += (known[1:][known[:-1] == 0] == 1).all()
+        after_zeros = known[1:][known[:-1] == 0]
+        if known.max() > 1 and known.min() == 0 and not falls.any() and (after_zeros == 1).all():
+            values += 1  # counted from 0
         is_first_bar = len(known) <= _LONGEST_BAR_BEATS and (np.diff(known) == 1).all()
         if len(falls) or (column in later and (is_first_bar or (known == 1).all())):
             rank = 0 if len(falls) else 1 if is_first_bar else 2
@@ -69,7 +71,7 @@ def _positions(table: Table, later: list[int], earlier: list[int]) -> list[float
     return list(found[min(found)].pop()) if found else [None] * len(table.rows)
 
 
-def make_beats(times: list[float], positions: list[object] | list[float | None]) -> Beats:
+def make_beats(times: list[float], positions: Sequence[object]) -> Beats:
     unique, first = np.unique(times, return_index=True)
     known = [
         int(p) if isinstance(p, int | float) and 1 <= p <= _LAST_POSITION and p == int(p) else 0

@@ -12,10 +12,10 @@ from importlib import import_module
 from pathlib import Path
 
 from ..audio.recording import Recording
-from ..audio.search import is_audio
+from ..audio.search import is_audio, visible_files
 from ..base.atomic import atomic_path, write_text
 from ..base.errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from .archives import is_archive, unpack, visible_files
+from .archives import is_archive, unpack
 from .layouts import plain
 from .layouts.song import SourceSong
 from .layouts.table import DATASETS, FILE_KINDS
@@ -147,9 +147,8 @@ def _import_song(
     metadata = {**reference.metadata, **song.metadata, "annotators": str(len(reference.annotators))}
     if not _is_wanted(metadata, job):
         return
-    end = max(float(a.segmentation.boundaries[-1]) for a in reference.annotations)
     notes += length_notes(reference, duration, name, song.origin)
-    length = max(end, duration or reference.duration)
+    length = max(reference.end, duration or reference.duration)
     text = reference_text(replace(reference, duration=length, metadata=metadata), name, notes)
     target = job.collection / "references" / f"{name}.jams"
     is_new = not target.exists() or not _says(target, text, length)

@@ -6,6 +6,7 @@ The jams package takes seconds to import, and refuses many published files.
 import json
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -99,7 +100,7 @@ def levels_of(
 def _without_padding(rows: list[Entry], padded: object) -> list[Entry]:
     """Import lists the edges that it `padded`. The first release did not, so its label tells."""
     edges = padded if isinstance(padded, list) else ["start", "end"]
-    labels = [UNLABELLED, ""] if edges is padded else [UNLABELLED]
+    labels = [UNLABELLED, ""] if isinstance(padded, list) else [UNLABELLED]
     if len(rows) > 1 and "start" in edges and rows[0].get("value") in labels:
         rows = rows[1:]
     if len(rows) > 1 and "end" in edges and rows[-1].get("value") in labels:
@@ -148,7 +149,7 @@ def section_rows(
     boundaries: Array, values: Sequence[Any], confidences: Sequence[float | None] | None = None
 ) -> list[Entry]:
     times = [float(time) for time in boundaries]
-    starts, lengths = times[:-1], [times[i + 1] - times[i] for i in range(len(times) - 1)]
+    starts, lengths = times[:-1], [end - start for start, end in pairwise(times)]
     # MSAF wants every level's last time plus duration to be the very same float.
     if starts[-1] + lengths[-1] != times[-1]:
         starts[-1] = times[-1] - lengths[-1]

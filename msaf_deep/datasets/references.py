@@ -30,16 +30,14 @@ ANNOTATION_SUFFIXES = (".jams", ".csv", ".lab", ".tsv", ".txt", ".json", *MARKER
 _OVERRUN_SECONDS, _SHORTFALL_SECONDS, _SHORTFALL_SHARE = 1.0, 5.0, 0.2
 
 
-def read_reference(path: str | os.PathLike[str], notes: list[str] | None = None) -> Reference:
-    """Any JAMS file with sections or beats. `notes` receives a line for each repair."""
-    document = jams.read_document(Path(path))
-    return _jams_reference(document, Path(path), [] if notes is None else notes)
+def read_reference(path: str | os.PathLike[str]) -> Reference:
+    """A file with sections, beats or both, without a word about its repairs."""
+    return read_annotations(Path(path), [], beats_suffice=True)
 
 
 def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Reference:
     sandbox, about = (jams.part(document, name) for name in ("sandbox", "file_metadata"))
-    version = sandbox.get(_VERSION_KEY, FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if (version := sandbox.get(_VERSION_KEY, FORMAT_VERSION)) != FORMAT_VERSION:
         raise AnnotationError(f"{path}: reference format {version} needs a newer msaf-deep")
     stated = jams.seconds(about.get("duration") or 0, f"{path}, duration")
     found: dict[tuple[str, str], Segmentation] = {}
@@ -52,15 +50,13 @@ def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Refer
         # A file of estimations names nobody, and has each one's functions right after it.
         follows = list(levels) == ["function"] and "boundaries_id" in jams.part(entry, "sandbox")
         annotator, count = jams.text(name) or (annotator if follows else "1"), 1
-        if entry.get("namespace") == "multi_segment":
-            levels = _around(found.get(("upper", annotator)), levels)
+        if entry.get("namespace") == "multi_segment" and ("upper", annotator) in found:
+            levels = _around(found["upper", annotator], levels)
         while any((level, annotator) in found for level in levels):
             count += 1
             annotator = f"{jams.text(name)} ({count})" if name else str(count)
         found |= {(level, annotator): sections for level, sections in levels.items()}
     ends = [sections.boundaries[-1] for sections in found.values()]
-    if not found and beats is None:
-        raise AnnotationError(f"{path}: it has no segment annotation")
     facts = {**sandbox, "title": about.get("title"), "artist": about.get("artist")}
     facts["corrected"] = "true" if sandbox.get("corrected") in (True, "true") else None
     return Reference(
@@ -71,17 +67,13 @@ def _jams_reference(document: jams.Entry, path: Path, notes: list[str]) -> Refer
     )
 
 
-def _around(upper: Segmentation | None, levels: dict[str, Segmentation]) -> dict[str, Segmentation]:
+def _around(upper: Segmentation, levels: dict[str, Segmentation]) -> dict[str, Segmentation]:
     """A hierarchy that repeats the annotator's upper level gives their other levels."""
-    found = list(levels.values())
+    found, times = list(levels.values()), upper.boundaries.round(6)
     # Of equal levels, the middle one is the likeliest to have been the main one.
     for main, level in sorted(enumerate(found), key=lambda it: abs(2 * it[0] + 1 - len(found))):
-        if (
-            upper
-            and level.labels == upper.labels
-            and np.array_equal(level.boundaries.round(6), upper.boundaries.round(6))
-        ):
-            return {level_name(d): it for d, it in enumerate(found, -main) if d}
+        if level.labels == upper.labels and np.array_equal(level.boundaries.round(6), times):
+            return {level_name(depth): it for depth, it in enumerate(found, -main) if depth}
     return levels
 
 
@@ -107,8 +99,7 @@ def reference_text(reference: Reference, song: str = "", notes: list[str] | None
     if reference.beats is not None:
         entries.append(jams.beat_entry(reference.beats))
     sandbox = {**reference.metadata, _VERSION_KEY: FORMAT_VERSION}
-    document = jams.document(entries, reference.duration, reference.metadata, sandbox)
-    return json.dumps(document)
+    return json.dumps(jams.document(entries, reference.duration, reference.metadata, sandbox))
 
 
 def _entry(annotation: Annotation, padded: Segmentation) -> dict[str, Any]:
@@ -164,7 +155,7 @@ def read_annotations(
         beats, corrected = None, read_text(path).lower().startswith("# corrected")
     elif "annotations" in (document := jams.read_json(path)) or path.suffix.lower() == ".jams":
         reference = _jams_reference(jams.checked_document(document, path), path, notes)
-        if not reference.annotations and not beats_suffice:
+        if not reference.annotations and not (beats_suffice and reference.beats):
             raise AnnotationError(f"{path}: it has no segment annotation")
         return reference
     else:
@@ -191,12 +182,12 @@ def length_notes(
     """Labels that are far longer or shorter than the audio may be another recording's."""
     if not duration or not reference.annotations:
         return []
-    end = max(float(a.segmentation.boundaries[-1]) for a in reference.annotations)
+    end = reference.end
     if -_OVERRUN_SECONDS <= duration - end <= max(_SHORTFALL_SECONDS, _SHORTFALL_SHARE * duration):
         return []
-    side, source = "past" if end > duration else "far short of", f" ({path})" if path else ""
-    audio = f"the audio's {round(duration, 1):g} s"
-    return [f"{song}: the labels run to {end:g} s, {side} {audio}{source}"]
+    side = "past" if end > duration else "far short of"
+    note = f"{song}: the labels run to {end:g} s, {side} the audio's {round(duration, 1):g} s"
+    return [f"{note} ({path})" if path else note]
 
 
 def read_segmentation(path: str | os.PathLike[str], duration: float | None = None) -> Segmentation:

@@ -1,7 +1,10 @@
 """Splitting a text table into cells, whatever separates them."""
 
+import csv
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
@@ -15,11 +18,10 @@ SPACES = " "
 # Where two fit equally, the earlier wins: a comma may be a decimal one.
 _SEPARATORS = ("\t", ";", "|", SPACES, ",")
 SAMPLE_ROWS = 60
-_LONGEST_LINE = 10_000
+_LONGEST_LINE, _MOST_LINES_OF_A_ROW = 10_000, 50
 # Joined files have byte-order marks in the middle, and DOS editors end a file with Ctrl-Z.
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\x1a\0"))
-# A quoted cell may go on in the next line, unless that looks like a row of its own.
-_LINE = re.compile(r'(?:(?<![^\n,;\t|])"(?:[^"\n]|""|\n(?![\d.,:]+[,;\t|]))*+"|.)*+\n?')
+_ROW_INSIDE_A_CELL = re.compile(r"\n[\d.,:]+[,;\t|]")
 # `0:12 - 0:41 verse`, `0:12 - verse` and `[0:12] verse`, as people type them.
 _TIME, _DASH = r"([\d:.,]*\d)", r"(?:-+>|[-\u2013\u2014])"
 _TYPED = re.compile(
@@ -39,32 +41,45 @@ class Row(NamedTuple):
 def read_lines(path: Path) -> dict[int, str]:
     """The lines that are not blank, by their number."""
     text = unicodedata.normalize("NFC", read_text(path)).translate(_INVISIBLE)
-    lines, number = {}, 1
-    for line in _LINE.findall(re.sub(r"\r{0,2}\n|\r", "\n", text)):
-        if len(line) > _LONGEST_LINE:
-            raise AnnotationError(f"{path}, line {number}: too long to be a row of a table")
-        if line.strip(' \t\n,;|"\xa0'):
-            lines[number] = line.rstrip("\n")
-        number += line.count("\n")
+    lines = dict(enumerate(re.split(r"\r{0,2}\n|\r", text), 1))
+    lines = {number: line for number, line in lines.items() if line.strip(" \t,;|\xa0")}
     if len(lines) > MAX_ROWS:
         raise AnnotationError(f"{path}: {len(lines)} rows are too many; the limit is {MAX_ROWS}")
+    for number, line in lines.items():
+        if len(line) > _LONGEST_LINE:
+            raise AnnotationError(f"{path}, line {number}: too long to be a row of a table")
     return lines
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
-        words = _TYPED.sub(r"\1 \2", line.strip()).split()
-        return re.sub(r'(?<!\S)"([^"]*)"(?!\S)', r"\1", " ".join(words)).split()
-    cell = rf'[{separator}](?: *"((?:[^"]|"")*+)" *(?![^{separator}])|([^{separator}]*))'
-    found = re.findall(cell, separator + line)
-    return [(quoted.replace('""', '"') or plain).strip() for quoted, plain in found]
 
 
 def read_rows(path: Path) -> tuple[list[Row], str]:
     """The rows of a table of times, and their separator."""
     lines = read_lines(path)
     separator = _choose_separator(path, list(lines.values())[-SAMPLE_ROWS:])
-    return [Row(n, line.strip(), split(line, separator)) for n, line in lines.items()], separator
+    return list(_rows(lines, separator)), separator
+
+
+def _rows(lines: dict[int, str], separator: str) -> Iterator[Row]:
+    texts, last = list(lines.values()), -1
+    for index, (number, text) in enumerate(lines.items()):
+        if index > last:
+            cells = _split(texts[index : index + _MOST_LINES_OF_A_ROW], separator)
+            last = index + "".join(cells).count("\n")
+            if any(cell.strip() for cell in cells):
+                yield Row(number, text.strip(), [cell.strip() for cell in cells])
+
+
+def _split(lines: list[str], separator: str) -> list[str]:
+    """The cells of the first line. A quoted one may go on in the following lines."""
+    if separator == SPACES:
+        text = _TYPED.sub(r"\1 \2", lines[0].strip())
+        return re.sub(r'(?<!\S)"([^"]*)"(?!\S)', r"\1", text).split()
+    unpadded = (re.sub(rf'" +(?![^{separator}])', '"', line) + "\n" for line in lines)
+    with suppress(csv.Error):
+        cells = next(csv.reader(unpadded, delimiter=separator, skipinitialspace=True, strict=True))
+        if not any(map(_ROW_INSIDE_A_CELL.search, cells)):
+            return cells
+    # The quotes are part of a label, as in `"Heroes" reprise`.
+    return lines[0].split(separator)
 
 
 def _choose_separator(path: Path, lines: list[str]) -> str:
@@ -73,10 +88,12 @@ def _choose_separator(path: Path, lines: list[str]) -> str:
     def fit(separator: str) -> tuple[int, int]:
         counts = []
         for line in lines:
-            times = [parse_time(cell) is not None for cell in split(line, separator)]
-            # Between spaces, a number further on is a word of a label.
-            counts.append(any(times[:1]) * sum(times[:2]) if separator == SPACES else sum(times))
-        return sum(map(bool, counts)), min(2, median_low([c for c in counts if c] or [0]))
+            is_time = [parse_time(cell.strip()) is not None for cell in _split([line], separator)]
+            if separator == SPACES:  # a number further on is a word of a label
+                is_time = is_time[:2] if any(is_time[:1]) else []
+            if any(is_time):
+                counts.append(sum(is_time))
+        return len(counts), min(2, median_low(counts or [0]))
 
     if _are_decimal_commas(path, lines):
         return SPACES
@@ -101,14 +118,14 @@ def _are_decimal_commas(path: Path, lines: list[str]) -> bool:
 
 def read_index(path: Path, key: str) -> dict[str, dict[str, str]]:
     """The rows of a table by their `key` column, with lower-case column names."""
-    lines = list(read_lines(path).values())
-    for first, line in enumerate(lines[:SAMPLE_ROWS]):
-        for separator in ",;\t|":
-            if key in (names := split(line.lower().lstrip("#"), separator)):
-                rows = (
-                    split(line, separator) for line in lines[first + 1 :] if line[0] not in "#`"
-                )
-                table = [dict(zip(names, row, strict=False)) for row in rows]
+    lines = read_lines(path)
+    for separator in ",;\t|":
+        rows = _rows(lines, separator)
+        for header in rows:
+            if key in (names := [cell.lower().lstrip("# ") for cell in header.cells]):
+                table = [
+                    dict(zip(names, r.cells, strict=False)) for r in rows if r.text[0] not in "#`"
+                ]
                 # A spreadsheet may repeat the header, or end with a sum.
                 others = ("", key, "total")
                 return {row[key]: row for row in table if row.get(key, "").lower() not in others}
@@ -117,4 +134,4 @@ def read_index(path: Path, key: str) -> dict[str, dict[str, str]]:
 
 def read_names(path: Path) -> list[str]:
     """One name a line, perhaps saved as a spreadsheet's only column."""
-    return [split(line.rstrip(",; "), "\t")[0] for line in read_lines(path).values()]
+    return [_split([line.rstrip(",; ")], "\t")[0].strip() for line in read_lines(path).values()]

@@ -70,7 +70,7 @@ def _sections(
         column = layout.get("end", layout.get("duration"))
         # A closing row needs no end of its own, and under a header neither does a marker.
         if row is table.rows[-1] and "".join(row.cells[layout["start"] + 1 :]).lower() == "end":
-            text = "end" * any(span.label for span in spans)
+            text = "end" if any(span.label for span in spans) else ""
         elif column is not None and (row.cell(column) or not table.named):
             end = table.seconds(row, column)
             end = end if "end" in layout else checked_time(round(start + end, 9), table.place(row))
@@ -87,10 +87,11 @@ def _glue(table: Table, label: int) -> str:
     """What joins the cells from `label` on, if they are one unquoted label and no other column."""
     rows = table.rows
     if table.separator != ",":
-        return " " * (table.separator == SPACES)
+        return " " if table.separator == SPACES else ""
     # In `0,10,solo, quiet` only the label's own comma has a space after it.
     spaced = all(", " in row.text and ", " not in row.text[: len(row.cells[0]) + 2] for row in rows)
-    return ", " * (spaced or any(len(row.cells) <= label + 1 for row in rows[:-1]))
+    is_last_column = any(len(row.cells) <= label + 1 for row in rows[:-1])
+    return ", " if spaced or is_last_column else ""
 
 
 def _only_layout(table: Table) -> Layout:
@@ -111,7 +112,8 @@ def _only_layout(table: Table) -> Layout:
         is_usual = not index and "end" in layout
         is_whole = len(times) == len(rows) + 1 and not any("dropped" in note for note in notes)
         if is_usual or is_whole or not {"end", "duration"} & layout.keys():
-            fits.setdefault(bool(notes) + (not is_usual), {}).setdefault(times, layout)
+            doubts = [bool(notes), not is_usual].count(True)
+            fits.setdefault(doubts, {}).setdefault(times, layout)
     best = list(fits[min(fits)].values()) if fits else []
     # Any two rows that start at 0 could be read as durations.
     if len(best) == 1 and (len(rows) > 2 or "end" in best[0] or "duration" not in best[0]):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,16 +84,19 @@ def _are_events(spans: Sequence[Span]) -> bool:
 
 def pad(sections: Segmentation, end: float, name: str, notes: list[str]) -> Segmentation:
     """The same sections, made to run from 0 to `end`."""
-    times = list(sections.boundaries)
-    before, after = int(times[0] > _ROUNDING_SECONDS), int(end - times[-1] > _SLIP_SECONDS)
-    if not after and end - times[-1] > _ROUNDING_SECONDS:
-        notes.append(f"{name}: moved the end from {times[-1]:g} to {end:g} s, as at other levels")
-    return Segmentation(
-        np.array([0.0, *times[1 - before : len(times) - 1 + after], end]),
-        sections.labels and (UNLABELLED,) * before + sections.labels + (UNLABELLED,) * after,
-        sections.functions and ("",) * before + sections.functions + ("",) * after,
-        sections.confidences and (None,) * before + sections.confidences + (None,) * after,
-    )
+    first, last = sections.boundaries[[0, -1]]
+    before = [0.0] if first > _ROUNDING_SECONDS else []
+    after = [end] if end - last > _SLIP_SECONDS else []
+    if not after and end - last > _ROUNDING_SECONDS:
+        notes.append(f"{name}: moved the end from {last:g} to {end:g} s, as at other levels")
+    times = np.array([*before, *sections.boundaries, *after], float)
+    times[[0, -1]] = 0, end
+
+    def filled(values: Any, filler: str | None) -> Any:
+        return values and (filler,) * len(before) + values + (filler,) * len(after)
+
+    names = filled(sections.labels, UNLABELLED), filled(sections.functions, "")
+    return Segmentation(times, *names, filled(sections.confidences, None))
 
 
 def _events_to_spans(

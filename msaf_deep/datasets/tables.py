@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 from ..base.errors import AnnotationError, SettingsError
@@ -99,20 +99,13 @@ def read_table(path: Path, columns: Sequence[str] = ()) -> Table:
     table = Table(path, [row for row in rows if not _COMMENT.match(row.text)], separator)
     if not table.rows:
         raise AnnotationError(f"{path}: it has nothing but comments")
-    if columns and not _take_header(table, columns, str(path), given=True):
-        raise SettingsError(f"--columns {','.join(columns)}: one of them must be start")
-    for index, row in enumerate(() if columns else rows[:SAMPLE_ROWS]):
-        cells = row.cells
-        if separator == SPACES:  # `# start time (s)  end time (s)` names two columns
-            text = re.sub(r"(?i)(start|end)\s+time", r"\1", row.text.lstrip("#"))
-            cells = re.sub(r"\s+(?=[(\[])", "", text).split()
-        if _is_words(row) and _take_header(table, cells, table.place(row)):
-            below = rows[index + 1 : index + 2]
-            for column, cell in enumerate(below[0].cells if below and _is_words(below[0]) else ()):
-                with suppress(KeyError):
-                    table.units[column] = _SECONDS_PER[cell.strip("[()]").lower()]
-            table.rows = [other for other in table.rows if other.cells != row.cells] or table.rows
-            break
+    if columns:
+        table.named = _roles(columns)
+        if not table.named:
+            raise SettingsError(f"--columns {','.join(columns)}: one of them must be start")
+        table.units = _units(columns, table.named["start"], str(path))
+    else:
+        _take_header(table, rows[:SAMPLE_ROWS])
     first = next((i for i, row in enumerate(table.rows) if not _is_title(row, table)), 0)
     table.rows = table.rows[first:]
     return table
@@ -130,43 +123,85 @@ def _is_words(row: Row) -> bool:
 
 def _is_title(row: Row, table: Table) -> bool:
     """Tells a title, even `01 My Song`, from a first row with a mistyped or missing time."""
-    last = table.rows[max(0, len(table.rows) - 2)]
-    timed = [column for column, cell in enumerate(last.cells) if parse_time(cell) is not None]
-    timed = (timed[:2] if table.separator == SPACES else timed) or [0]
-    cells = [row.cell(column) for column in timed]
-    cells = [c for c in cells if parse_time(c) is not None or _NEARLY_A_TIME.fullmatch(c)]
-    start, end = (parse_time(last.cell(column)) for column in (0, 1))
+    typical = table.rows[max(0, len(table.rows) - 2)]  # the last one may be a bare `end`
+    timed = [column for column, cell in enumerate(typical.cells) if parse_time(cell) is not None]
+    if table.separator == SPACES:
+        timed = timed[:2]
+    cells = map(row.cell, timed or [0])
+    times = [c for c in cells if parse_time(c) is not None or _NEARLY_A_TIME.fullmatch(c)]
+    start, end = (parse_time(typical.cell(column)) for column in (0, 1))
     has_ends = not table.named and start is not None and end is not None and start <= end
-    return not cells or bool(has_ends and cells == row.cells[:1] and _NUMBER.fullmatch(cells[0]))
+    is_track_number = has_ends and times == row.cells[:1] and _NUMBER.fullmatch(times[0])
+    return not times or bool(is_track_number)
 
 
-def _take_header(table: Table, cells: Sequence[str], place: str, given: bool = False) -> bool:
-    words = [
-        set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower()))
-        for cell in cells
-    ]
-    roles = [
-        next((role for role, names in _HEADINGS.items() if some & set(names.split())), "")
-        for some in words
-    ]
+def _take_header(table: Table, rows: list[Row]) -> None:
+    """Notes what the first header among `rows` says, and takes it out of the table."""
+    for row, below in zip_longest(rows, rows[1:]):
+        headings = _headings(row, table.separator)
+        named = _roles(headings) if _is_words(row) else {}
+        if not named:
+            continue
+        # A title may hold a heading's word too, but not in the place of every column.
+        names_columns = len(named.keys() - {"unknown"}) > 1
+        if table.separator == SPACES and not all(map(_role, headings)):
+            names_columns = False
+        if not names_columns and not _names_a_unit(headings[named["start"]]):
+            continue
+        table.named = named if names_columns else {}
+        table.units = _units(headings, named["start"], table.place(row))
+        if below and _is_words(below):  # a row of units, such as `ms,ms,-`
+            units = {column: cell.strip("[()]").lower() for column, cell in enumerate(below.cells)}
+            table.units |= {
+                c: _SECONDS_PER[unit] for c, unit in units.items() if unit in _SECONDS_PER
+            }
+        table.rows = [other for other in table.rows if other.cells != row.cells] or table.rows
+        return
+
+
+def _headings(row: Row, separator: str) -> list[str]:
+    if separator != SPACES:
+        return row.cells
+    # `# start time (s)  end time (s)` names two columns.
+    text = re.sub(r"(?i)(start|end)\s+time", r"\1", row.text.lstrip("#"))
+    return re.sub(r"\s+(?=[(\[])", "", text).split()
+
+
+def _words(heading: str) -> set[str]:
+    """`startTime_ms` has the words start, time and ms."""
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+
+
+def _role(heading: str) -> str:
+    words = _words(heading)
+    return next((role for role, names in _HEADINGS.items() if words & set(names.split())), "")
+
+
+def _roles(headings: Sequence[str]) -> dict[str, int]:
+    """The first column of each role, and none at all unless one of them can be the start."""
     named: dict[str, int] = {}
-    for column in sorted(range(len(cells)), key=lambda column: bool(words[column] & _OTHER_UNITS)):
-        named.setdefault(roles[column] or "unknown" * bool(words[column]), column)
-    start = next((named[role] for role in ("start", "time", "position") if role in named), None)
-    if start is None:
-        return False
-    # A title may hold such words too, but not in the place of every column.
-    is_whole = len(named.keys() - {"", "unknown"}) > 1 and (table.separator != SPACES or all(roles))
-    is_plain = len(words[start] - _SECONDS_PER.keys() - _OTHER_UNITS - {"in", "time"}) <= 1
-    if not (given or is_whole or (is_plain and words[start] & _SECONDS_PER.keys())):
-        return False
-    if unit := words[start] & _OTHER_UNITS:
-        raise AnnotationError(f"{place}: the times are in {min(unit)}; convert them to seconds")
-    for column, some in enumerate(words):
-        for word in sorted(some & _SECONDS_PER.keys()):
-            table.units[column] = _SECONDS_PER[word]
-    table.units |= {None: table.units[start]} if start in table.units else {}
-    if given or is_whole:
-        others = {role: column for role, column in named.items() if role and column != start}
-        table.named = {**others, "start": start}
-    return True
+    # Of `start (bars)` and `start (s)`, the second is the one to read.
+    for column in sorted(
+        range(len(headings)), key=lambda c: bool(_words(headings[c]) & _OTHER_UNITS)
+    ):
+        if _words(headings[column]):
+            named.setdefault(_role(headings[column]) or "unknown", column)
+    start = next((role for role in ("start", "time", "position") if role in named), None)
+    return {"start": named.pop(start), **named} if start else {}
+
+
+def _names_a_unit(heading: str) -> bool:
+    """As `time (ms)` does, and a title such as `Ten Seconds to Go` does not."""
+    words = _words(heading)
+    others = words - _SECONDS_PER.keys() - _OTHER_UNITS - {"in", "time"}
+    return bool(words & _SECONDS_PER.keys()) and len(others) <= 1
+
+
+def _units(headings: Sequence[str], start: int, place: str) -> dict[int | None, float]:
+    if other := _words(headings[start]) & _OTHER_UNITS:
+        raise AnnotationError(f"{place}: the times are in {min(other)}; convert them to seconds")
+    units: dict[int | None, float] = {}
+    for column, heading in enumerate(headings):
+        if stated := _words(heading) & _SECONDS_PER.keys():
+            units[column] = _SECONDS_PER[max(stated)]
+    return {None: units[start], **units} if start in units else units

@@ -50,11 +50,7 @@ def test_madmom_agrees_with_the_builtin_tracker():
 
 
 def test_missing_madmom_gives_the_install_command(song, monkeypatch):
-    monkeypatch.delitem(sys.modules, "madmom", raising=False)
-    find = importlib.util.find_spec
-    monkeypatch.setattr(
-        importlib.util, "find_spec", lambda name, *a: None if name == "madmom" else find(name, *a)
-    )
+    monkeypatch.setitem(sys.modules, "madmom", None)
     with pytest.raises(MsafDeepError, match=r'pip install "\.\[madmom\]"'):
         embed(song[0], beats="madmom")
 

@@ -40,6 +40,12 @@ def convert(target, *options, seconds=None):
     return target
 
 
+def cut_in_half(folder, suffix):
+    path = convert(folder / f"cut.{suffix}", seconds=10)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    return path
+
+
 @pytest.mark.parametrize(
     ("name", "rate", "channels", "subtype", "gain"),
     [
@@ -166,10 +172,15 @@ def test_streamed_mp3_equals_one_read():
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("suffix", ["wav", "aiff", "caf", "flac", "mp3", "ogg", "opus", "m4a"])
+@pytest.mark.parametrize("suffix", ["wav", "caf", "ogg", "opus"])
+def test_a_cut_that_ffmpeg_does_not_report_is_read_as_far_as_it_goes(tmp_path, suffix):
+    assert 2.5 < Recording(cut_in_half(tmp_path, suffix)).duration < 5.5
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("suffix", ["aiff", "flac", "mp3", "m4a"])
 def test_a_truncated_file_is_refused(tmp_path, suffix):
-    path = convert(tmp_path / f"cut.{suffix}", seconds=10)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    path = cut_in_half(tmp_path, suffix)
     with pytest.raises(MsafDeepError, match=rf"cut\.{suffix}.*truncated"):
         embed(path)
 

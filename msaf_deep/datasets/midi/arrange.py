@@ -43,11 +43,8 @@ def arrange(score: Score, sections: Segmentation, beats: Beats, rng: np.random.G
     for bar, style, opens, closes in _styled_bars(sections, beats, rng):
         slots = np.interp(np.arange((len(bar) - 1) * _SLOTS + 1) / _SLOTS, range(len(bar)), bar)
         score.notes += _drum_notes(slots, style, opens, closes, rng)
-        for channel, rhythm in (
-            (bass, style.bass),
-            (strum, style.strum),
-            (pad, (0, 8) * style.pad),
-        ):
+        pad_rhythm = (0, 8) if style.pad else ()
+        for channel, rhythm in ((bass, style.bass), (strum, style.strum), (pad, pad_rhythm)):
             for first, last in pairwise([*(s for s in rhythm if s < len(slots) - 1), -1]):
                 chord = _chord(harmony, slots[first - first % 8], slots[first] + bar[1] - bar[0])
                 pitches = [28 + (p - 28) % 12 for p in chord[:1]] if channel == bass else chord[1:]
@@ -82,10 +79,8 @@ def _style(rng: np.random.Generator) -> _Style:
         weights = np.tile([1.0, 0.15, 0.7, 0.25], 4)
         return (0, *(s for s in range(1, 16) if rng.random() < density * weights[s]))
 
-    cymbal = (
-        int(rng.choice((42, 42, 46, 51, 54, 70))),
-        tuple(range(0, 16, rng.choice((1, 2, 2, 4)))),
-    )
+    cymbal_pitch = int(rng.choice((42, 42, 46, 51, 54, 70)))
+    cymbal = cymbal_pitch, tuple(range(0, 16, rng.choice((1, 2, 2, 4))))
     snare = int(rng.choice((38, 40, 37, 39))), (4, 12)
     kick = _KICK, tuple(slot for slot in rhythm(0.35) if slot not in snare[1])
     return _Style(

@@ -27,58 +27,45 @@ from .vary import vary
 class Rendering:
     """How to render: plainly with the first soundfont, or `variants` times with variation."""
 
+    corpus: Path
+    collection: Path
     soundfonts: Sequence[Path]
-    variants: int = 0
-    seed: int = 0
-    arrange: bool = False
+    variants: int
+    seed: int
+    arrange: bool
 
 
 def render_corpus(
-    corpus: Path,
-    collection: Path,
-    rendering: Rendering,
-    *,
-    split: str | None = None,
-    limit: int | None = None,
-    jobs: int = 1,
+    rendering: Rendering, split: str | None, limit: int | None, jobs: int
 ) -> list[str]:
-    """Render the songs that `collection` lacks, and return one message per failure."""
+    """Render the songs that the collection lacks, and return one message per failure."""
     for soundfont in rendering.soundfonts:
         if not soundfont.is_file():
             raise MsafDeepError(f"{soundfont}: no such soundfont")
         with soundfont.open("rb") as file:
             if file.read(4) != b"RIFF":
                 raise MsafDeepError(f"{soundfont}: not a soundfont")
-    songs = _song_ids(corpus, split)[:limit]
+    rows = corpus_index(rendering.corpus)
+    splits = {song: row.get("split", "").lower() for song, row in rows.items()}
+    songs = [song for song in splits if not split or splits[song] == split.lower()][:limit]
     variants = range(1, rendering.variants + 1) if rendering.variants else [0]
     tasks = [(song, variant) for variant in variants for song in songs]
     with open_pool(jobs, None, len(tasks)) as pool:
-        results = pool.in_order(partial(_render_song, corpus, collection, rendering), tasks, True)
-        failures = [CRASH if result is None else result for result in results]
-    return [
-        f"{task[0]}: {failure}" for task, failure in zip(tasks, failures, strict=True) if failure
-    ]
+        results = pool.in_order(partial(_render_song, rendering), tasks, True)
+        failures = zip(tasks, [CRASH if it is None else it for it in results], strict=True)
+    return [f"{song}: {failure}" for (song, _), failure in failures if failure]
 
 
-def _song_ids(corpus: Path, split: str | None) -> list[str]:
-    rows = corpus_index(corpus).items()
-    return [
-        song for song, row in rows if not split or row.get("split", "").lower() == split.lower()
-    ]
-
-
-def _render_song(
-    corpus: Path, collection: Path, rendering: Rendering, task: tuple[str, int]
-) -> str:
+def _render_song(rendering: Rendering, task: tuple[str, int]) -> str:
     """What went wrong, if anything did."""
     song, variant = task
     name = f"{song}~{rendering.seed}.{variant}" if variant else song
-    audio = collection / "audio" / f"{name}.flac"
+    audio = rendering.collection / "audio" / f"{name}.flac"
     if audio.exists():
         return ""
-    midi = corpus / "midi" / f"{song}.mid"
+    midi = rendering.corpus / "midi" / f"{song}.mid"
     try:
-        reference = read_corpus_song(corpus, song, notes=[])
+        reference = read_corpus_song(rendering.corpus, song, notes=[])
         if variant:
             rng = np.random.default_rng([rendering.seed, variant, zlib.crc32(song.encode())])
             samples, reference = _varied(midi, reference, rendering, rng)
@@ -86,7 +73,7 @@ def _render_song(
             samples = synthesise(midi, rendering.soundfonts[0], reference.duration)
     except MsafDeepError as error:
         return str(error)
-    write_reference(collection / "references" / f"{name}.jams", reference)
+    write_reference(rendering.collection / "references" / f"{name}.jams", reference)
     with atomic_path(audio) as scratch:
         soundfile.write(scratch, samples, RATE, format="FLAC")
     return ""
@@ -95,11 +82,8 @@ def _render_song(
 def _varied(
     midi: Path, reference: Reference, rendering: Rendering, rng: np.random.Generator
 ) -> tuple[Array, Reference]:
-    score, sections, beats = (
-        read_score(midi),
-        reference.annotations[0].segmentation,
-        reference.beats,
-    )
+    score = read_score(midi)
+    sections, beats = reference.annotations[0].segmentation, reference.beats
     if beats is None or not score.notes:
         raise MsafDeepError("variation needs notes and beats")
     if rendering.arrange:

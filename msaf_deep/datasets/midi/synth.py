@@ -36,10 +36,10 @@ def synthesise(
             subprocess.run(command, capture_output=True, timeout=30 + duration / 4, check=False)
         stereo = np.fromfile(raw, np.float32, 2 * length) if raw.exists() else np.zeros(0)
     # FluidSynth exits with 0 even when it cannot parse its input.
-    heard = len(stereo) / 2 / RATE if (np.abs(stereo) > _SILENCE).any() else 0
-    if heard <= duration / 2:
+    seconds = len(stereo) / 2 / RATE if (np.abs(stereo) > _SILENCE).any() else 0
+    if seconds <= duration / 2:
         raise MsafDeepError(
-            f"FluidSynth gave {heard:.0f} s of {duration:.0f} s; {midi.name} or {soundfont} "
+            f"FluidSynth gave {seconds:.0f} s of {duration:.0f} s; {midi.name} or {soundfont} "
             "may be damaged"
         )
     mono = stereo[0:-1:2] + stereo[1::2]

@@ -59,7 +59,8 @@ def _remix(score: Score, sections: Segmentation, beats: Beats, rng: np.random.Ge
     starts = np.array([note.start for note in score.notes]) + 0.05
     for cuts in (sections.boundaries, np.sort(decoys)):
         shape = len(cuts) + 1, 16
-        spans = rng.normal(1, 0.05, shape) * (rng.random(shape) > rng.uniform(0, 0.07))
+        spans = rng.normal(1, 0.05, shape)
+        spans[rng.random(shape) <= rng.uniform(0, 0.07)] = 0  # muted
         gains *= spans[np.searchsorted(cuts, starts)]
     if rng.random() < 0.1:
         gains[:, DRUMS] = 0
@@ -84,7 +85,8 @@ def _humanise(score: Score, warp: Callable[[Array], Array], rng: np.random.Gener
         # Ending early keeps a late note-off from cutting the next note of the same pitch.
         note.start, note.end = start, max(start + 0.03, end - 3 * looseness)
         note.velocity *= rng.normal(1, 0.08)
-        note.pitch += transposition * (note.channel != DRUMS)
+        if note.channel != DRUMS:
+            note.pitch += transposition
     score.notes = [note for note in score.notes if rng.random() > 0.02]
     control_times = warp(np.array([time for time, _ in score.controls]))
     score.controls = list(zip(control_times, (m for _, m in score.controls), strict=True))
