@@ -10,7 +10,6 @@ from .hook import register as register
 TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:
     from .algorithms.structure import Section as Section
-    from .api.analysis import Analysis as Analysis
     from .api.analyze import analyze as analyze
     from .api.collection import CollectionResult as CollectionResult
     from .api.collection import run_collection as run_collection
@@ -18,12 +17,13 @@ if TYPE_CHECKING:
     from .api.register import register_algorithm as register_algorithm
     from .api.register import register_feature as register_feature
     from .audio.timeline import Embedding as Embedding
+    from .output.analysis import Analysis as Analysis
 
 __version__ = "0.2.0"
 
 # Imported on first use, because this file runs at the start of every Python program.
 _HOMES = {
-    "Analysis": ".api.analysis",
+    "Analysis": ".output.analysis",
     "CollectionResult": ".api.collection",
     "Embedding": ".audio.timeline",
     "Section": ".algorithms.structure",

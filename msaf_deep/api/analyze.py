@@ -15,11 +15,13 @@ from ..audio.timeline import Array, Embedding, regrid, unit_rows
 from ..base.atomic import PathName
 from ..base.cache import as_json
 from ..base.errors import AnnotationError, SettingsError
+from ..datasets.analysis_file import SIMILARITY_SIZE, SIMILARITY_STEPS
+from ..datasets.references import read_segmentation
 from ..features.song import Song
-from ..output.analysis import SIMILARITY_SIZE, SIMILARITY_STEPS
+from ..output.analysis import Analysis
+from ..pipeline.estimations import system_parameters
 from ..pipeline.runner import SongRunner
 from ..pipeline.system import BeatSource, System, find_algorithm, full_config, resolve_settings
-from .analysis import Analysis
 
 _TYPICAL_SECTION_SECONDS = 20
 # Given times this close to an end of the song mean that end: people round, and decoders differ.
@@ -117,9 +119,8 @@ def analyze(
     }
     system = System(feature, boundaries_id, labels_id, changes, hier=hier)
     config = full_config(system)
-    runner = SongRunner(
-        Song(audio, sr, resolve_settings(beats=beats, weights=weights, cache=cache))
-    )
+    settings = resolve_settings(beats=beats, weights=weights, cache=cache)
+    runner = SongRunner(Song(audio, sr, settings))
     song = runner.song_for(config)
     if boundaries is not None:
         boundaries, boundaries_id = _fitted(boundaries, song), "gt"  # MSAF's name for given ones
@@ -149,7 +150,7 @@ def analyze(
         voice=voice,
         similarity=_similarity(compared, song.duration),
         # As JSON has it, so that a saved analysis loads back equal.
-        pipeline=as_json({"boundaries_id": boundaries_id, "labels_id": labels_id, **config}),
+        pipeline=as_json(system_parameters(system, settings) | {"boundaries_id": boundaries_id}),
         _audio=(path.absolute(), None) if path else (song.recording.source, sr),
     )
     labels = [section.label for section in analysis.levels[main]]
@@ -174,8 +175,6 @@ def _deep_settings(algorithm: str, **arguments: float | None) -> dict[str, float
 def _fitted(boundaries: Sequence[float] | Array | PathName, song: Song) -> Array:
     """A user's boundaries, checked, from 0 to the song's duration."""
     if isinstance(boundaries, str | os.PathLike):
-        from ..datasets.references import read_segmentation
-
         boundaries = read_segmentation(Path(boundaries), song.duration).boundaries
     try:
         times = np.array(boundaries, float)

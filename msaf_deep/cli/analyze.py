@@ -4,7 +4,7 @@ import argparse
 import json
 import sys
 from collections import defaultdict
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,14 +15,8 @@ from . import report
 from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings, positive_int
 
-
-@dataclass(frozen=True)
-class _Task:
-    audio: Path | bytes
-    options: dict[str, Any]
-    targets: dict[str, Path]
-    references: list[Path]
-    overwrite: bool
+# A song, where each format goes, and the annotation files of the song's name.
+_Task = tuple[Path | bytes, dict[str, Path], list[Path]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -74,7 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from ..audio.demo import DEMO_SECTIONS, DEMO_SONG
 
-    inputs = [*arguments.inputs, *([DEMO_SONG] if arguments.demo else [])]
+    inputs = [*arguments.inputs, DEMO_SONG] if arguments.demo else arguments.inputs
     if not inputs:
         raise SettingsError("name an audio file or a folder, or use --demo")
     songs, complete = find_songs(inputs)
@@ -93,40 +87,40 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.reference and not any(FORMATS[kind].shows_reference for kind in targets):
             raise SettingsError("--reference is shown in plots and pages; add one with --format")
         audio = _standard_input() if song == STREAM else song
-        tasks[song] = _Task(audio, options, targets, references.get(song, []), arguments.overwrite)
-    return int(not (run_batch(_analyse, tasks, arguments.jobs) and complete))
+        tasks[song] = audio, targets, references.get(song, [])
+    work = partial(_analyse, options, arguments.overwrite)
+    return int(not (run_batch(work, tasks, arguments.jobs) and complete))
 
 
-def _analyse(task: _Task) -> str | bytes:
+def _analyse(options: dict[str, Any], overwrite: bool, task: _Task) -> str | bytes:
     from ..api.analyze import analyze
     from ..datasets.collection import own_reference
+    from ..datasets.references import read_segmentation
     from ..features.song import open_recording
-    from ..output.saving import prepare, write
     from ..output.targets import check_target
 
+    audio, targets, references = task
     # Whatever can be refused is refused before the slow part, and before any file is written.
-    song, reference = open_recording(task.audio).path, next(iter(task.references), None)
-    given = [task.options.get(name) for name in ("boundaries", "beats")]
-    inputs = [song, song and own_reference(song), *task.references]
+    song, reference = open_recording(audio).path, next(iter(references), None)
+    given = [options.get(name) for name in ("boundaries", "beats")]
+    inputs = [song, song and own_reference(song), *references]
     inputs += [Path(path) for path in given if isinstance(path, str)]
-    for kind, path in task.targets.items():
+    for kind, path in targets.items():
         if path != STREAM:
-            check_target(path, task.overwrite, inputs, FORMATS[kind].is_folder)
+            check_target(path, overwrite, inputs, FORMATS[kind].is_folder)
     if reference:
-        from ..datasets.references import read_segmentation
-
         read_segmentation(reference)
-    analysis = analyze(task.audio, **task.options)
+    analysis = analyze(audio, **options)
     lines = [str(analysis)]
-    for kind, path in task.targets.items():
-        job = prepare(analysis, kind, (task.audio, None), reference)
+    for kind, path in targets.items():
+        save = partial(analysis.save, format=kind, overwrite=overwrite, reference=reference)
         if path != STREAM:
-            lines.append(f"  wrote {write(job, path)}")
+            lines.append(f"  wrote {save(path)}")
         elif kind == "json":
             return json.dumps(analysis.to_dict())
         else:
             with TemporaryDirectory() as folder:
-                return write(job, Path(folder, "song" + FORMATS[kind].suffixes[0])).read_bytes()
+                return save(Path(folder, "song" + FORMATS[kind].suffixes[0])).read_bytes()
     return "\n".join(lines) + "\n"
 
 
@@ -154,11 +148,8 @@ def _targets(output: Path | None, formats: list[str], name: str, songs: int) -> 
         if more or FORMATS[kind].is_folder or (songs > 1 and kind != "json"):
             raise SettingsError("standard output takes one file, or a line of JSON for each song")
         return {kind: STREAM}
-    if (
-        output
-        and (named := format_of(output))
-        and (FORMATS[named].is_folder or not output.is_dir())
-    ):
+    named = output and format_of(output)
+    if output and named and (FORMATS[named].is_folder or not output.is_dir()):
         if songs > 1 or len(set(formats)) > 1:
             raise SettingsError(f"{output}: one file cannot hold several outputs; name a folder")
         return {formats[0] if formats else named: output}
@@ -193,9 +184,7 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, list[Path]]:
 
 def _formats(text: str) -> list[str]:
     names = [name.strip().lower() for name in text.split(",")]
-    for name in names:
-        if name not in FORMATS:
-            raise argparse.ArgumentTypeError(
-                f"no format is called {name!r}; use {', '.join(FORMATS)}"
-            )
+    if unknown := [name for name in names if name not in FORMATS]:
+        message = f"no format is called {unknown[0]!r}; use {', '.join(FORMATS)}"
+        raise argparse.ArgumentTypeError(message)
     return names

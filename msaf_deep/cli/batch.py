@@ -64,8 +64,9 @@ def output_names(songs: Sequence[Path]) -> list[str]:
     names = unique_names([(_shown(song).stem, Path(os.path.abspath(song))) for song in songs])
     uses, taken = Counter(map(fold, names)), set()
     for index, (song, name) in enumerate(zip(songs, names, strict=True)):
-        names[index] = name = name + song.suffix * (uses[fold(name)] > 1)
-        number = 1
+        if uses[fold(name)] > 1:
+            name += song.suffix
+        names[index], number = name, 1
         while fold(names[index]) in taken:
             number += 1
             names[index] = f"{name}-{number}"
@@ -87,7 +88,8 @@ def run_batch(work: Callable[[Task], str | bytes], tasks: dict[Path, Task], jobs
     with open_pool(jobs, None, len(items), carry_methods) as pool:
         for song, outcome in zip(tasks, pool.in_order(attempt, items, True), strict=True):
             with tqdm.external_write_mode():
-                failures += not _show(outcome or Outcome(error=f"{song}: {CRASH}"))
+                if not _show(outcome or Outcome(error=f"{song}: {CRASH}")):
+                    failures += 1
     if failures:
         report(f"{failures} of {len(items)} files failed")
     return not failures
@@ -126,6 +128,5 @@ def _show(outcome: Outcome) -> bool:
         sys.stdout.buffer.write(outcome.text)
         sys.stdout.buffer.flush()
     else:
-        encoding = sys.stdout.encoding or "utf-8"
-        print(outcome.text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        print(outcome.text, flush=True)
     return not outcome.error

@@ -1,25 +1,83 @@
-"""The sections in an analysis that was saved as JSON, and perhaps edited since."""
+"""The JSON file of an analysis. Collections read it too, as a reference or an estimation."""
 
+import base64
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from copy import deepcopy
+from dataclasses import asdict, replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.structure import Section, section_around
+from ..algorithms.structure import Section, section_around, with_voice
+from ..audio.timeline import Beats
 from ..base.errors import AnnotationError
 
 FORMAT_NAME, FORMAT_VERSION = "msaf-deep analysis", 1
 _ROUNDING_SECONDS = 0.05
+# The similarity matrix has at most this many rows, and its values are multiples of 1 / STEPS.
+SIMILARITY_SIZE, SIMILARITY_STEPS = 512, 127
+_ARRAYS = ("beats", "beat_positions", "curve", "curve_times", "voice")
 Level = tuple[Section, ...]
 
 
+def document(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The file's content for the fields of an `Analysis`."""
+    beats = Beats(fields["beats"], fields["beat_positions"])
+    cells = np.triu(np.rint(fields["similarity"] * SIMILARITY_STEPS).astype(np.int8))
+    packed = base64.b64encode(zlib.compress(cells.tobytes())).decode()
+    return {
+        "format": FORMAT_NAME,
+        "version": FORMAT_VERSION,
+        **{name: fields[name] for name in ("file", "corrected", "duration")},
+        "tempo": beats.tempo,
+        "sections": [asdict(section) for section in fields["levels"][fields["main_level"]]],
+        "main_level": fields["main_level"],
+        "levels": [[asdict(section) for section in level] for level in fields["levels"]],
+        "pipeline": deepcopy(dict(fields["pipeline"])),
+        "bars": beats.downbeats.tolist(),
+        **{name: fields[name].tolist() for name in _ARRAYS},
+        "similarity": {"size": len(cells), "data": packed},
+    }
+
+
+def read_fields(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """The reverse of `document`."""
+    document = _migrated(document)
+    levels, main_level = read_levels(document, path)
+    with _reporting_damage(path):
+        arrays = {name: np.array(document[name], float).ravel() for name in _ARRAYS}
+        arrays["beat_positions"] = np.array(document["beat_positions"], int).ravel()
+        beats, positions, curve, times, voice = map(len, arrays.values())
+        if beats != positions or curve != times or voice not in (0, times):
+            raise ValueError("its lists differ in length")
+        if is_edited(document):
+            levels = tuple(with_voice(it, arrays["curve_times"], arrays["voice"]) for it in levels)
+        size, packed = document["similarity"]["size"], document["similarity"]["data"]
+        cells = zlib.decompressobj().decompress(base64.b64decode(packed), SIMILARITY_SIZE**2)
+        upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(SIMILARITY_STEPS)
+        return dict(
+            file=document["file"] and str(document["file"]),
+            corrected=bool(document["corrected"]) or is_edited(document),
+            duration=float(document["duration"]),
+            levels=levels,
+            main_level=main_level,
+            similarity=upper + np.triu(upper, 1).T,
+            pipeline=dict(document["pipeline"]),
+            **arrays,
+        )
+
+
+def _migrated(document: Mapping[str, Any]) -> dict[str, Any]:
+    """With the fields that files of release 0.1 lack."""
+    return {"voice": [], "corrected": False, **document}
+
+
 @contextmanager
-def reporting_damage(path: Path) -> Iterator[None]:
+def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         yield
     except KeyError as error:
@@ -35,7 +93,7 @@ def is_edited(document: Mapping[str, Any]) -> bool:
 
 def read_levels(document: Mapping[str, Any], path: Path) -> tuple[tuple[Level, ...], int]:
     """Coarse to fine, and the main one's index. Edited `sections` win, and the others follow."""
-    with reporting_damage(path):
+    with _reporting_damage(path):
         if document["version"] > FORMAT_VERSION:
             raise AnnotationError(f"{path}: format {document['version']} needs a newer msaf-deep")
         levels = tuple(tuple(map(_section, level)) for level in document["levels"])

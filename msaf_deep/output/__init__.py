@@ -1,1 +1,1 @@
-"""`analyze`, its result, and the exports, plots and player that show it (private)."""
+"""The result of `analyze`, and the exports, plots and player that show it (private)."""

@@ -24,10 +24,8 @@ class Paint(NamedTuple):
 def shade(paint: Paint, part: int) -> Paint:
     """The paint of a section's nth kind of part, with the ink that reads best on it."""
     move = _SHADES[part % len(_SHADES)]
-    red, green, blue = (
-        round(value + abs(move) * (255 * (move > 0) - value))
-        for value in bytes.fromhex(paint.fill[1:])
-    )
+    goal = 255 if move > 0 else 0
+    red, green, blue = (round(v + abs(move) * (goal - v)) for v in bytes.fromhex(paint.fill[1:]))
     luminance = (0.213 * red**2.2 + 0.715 * green**2.2 + 0.072 * blue**2.2) / 255**2.2
     ink = _DARK if luminance > 0.19 else _LIGHT
     return Paint(f"#{red:02x}{green:02x}{blue:02x}", ink, paint.striped)

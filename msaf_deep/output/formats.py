@@ -1,14 +1,11 @@
-"""The list of output formats. Imports none of their writers."""
+"""The table of output formats. Writers are named, and imported only when they are used."""
 
 from pathlib import Path
 from typing import NamedTuple
 
-from ..base.errors import SettingsError
-from ..base.options import check_name
-
 
 class Format(NamedTuple):
-    """`output/<module>.py` has `write(job, path, suffix)`; `path` is a scratch file."""
+    """`output/<module>.py` has `write(analysis, path, job)`; `path` is a scratch file."""
 
     # The first is the one that the command uses.
     suffixes: tuple[str, ...]
@@ -19,14 +16,14 @@ class Format(NamedTuple):
 
 CLICKS_MARK, PIECES_MARK = ".clicks", ".sections"
 FORMATS = {
-    "json": Format((".json",), "stored"),
-    "jams": Format((".jams",), "jams"),
-    "lab": Format((".lab",), "text"),
-    "audacity": Format((".txt",), "text"),
-    "csv": Format((".csv",), "text"),
+    "json": Format((".json",), "text_files"),
+    "jams": Format((".jams",), "text_files"),
+    "lab": Format((".lab",), "text_files"),
+    "audacity": Format((".txt",), "text_files"),
+    "csv": Format((".csv",), "text_files"),
     "midi": Format((".mid", ".midi"), "midi"),
-    "cue": Format((".cue",), "chapters"),
-    "chapters": Format((".ffmetadata", ".ffmeta"), "chapters"),
+    "cue": Format((".cue",), "text_files"),
+    "chapters": Format((".ffmetadata", ".ffmeta"), "text_files"),
     "png": Format((".png",), "plot", shows_reference=True),
     "svg": Format((".svg",), "plot", shows_reference=True),
     "pdf": Format((".pdf",), "plot", shows_reference=True),
@@ -39,10 +36,3 @@ FORMATS = {
 def format_of(path: Path) -> str | None:
     suffix = path.suffix.lower()
     return next((name for name, known in FORMATS.items() if suffix in known.suffixes), None)
-
-
-def checked_format(name: str | None, path: Path) -> str:
-    if name is None and (name := format_of(path)) is None:
-        raise SettingsError(f"{path}: the suffix names no format; use {', '.join(FORMATS)}")
-    check_name("format", name, FORMATS)
-    return name

@@ -1,15 +1,20 @@
 """The rows of sections, and the similarity, as both the plot and the player show them."""
 
+import warnings
 from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..algorithms.structure import Section, section_around
 from ..audio.timeline import Array
-from .analysis import SongAnalysis
+from ..base.errors import AnnotationError
+from ..datasets.collection import own_reference
+from ..datasets.references import read_song_reference
+from .analysis import Analysis
 from .colours import Paint, paint_level, shade
 from .job import Job
 
@@ -22,22 +27,55 @@ class Lane(NamedTuple):
     paints: list[Paint]
 
 
-def lanes(job: Job) -> list[Lane]:
+def lanes(analysis: Analysis, job: Job) -> list[Lane]:
     """The analysis's levels, and then the reference's.
 
     A level that nests with the main one is shown in its letters, so that a letter and its
     colour mean the same music in every row.
     """
-    levels, main = job.analysis.levels, job.analysis.sections
+    levels, main = analysis.levels, analysis.sections
     rows = []
     for depth, level in enumerate(levels):
         name = f"Level {depth + 1}" if len(levels) > 1 else "Sections"
-        if depth > job.analysis.main_level and _nests(level, main):
+        if depth > analysis.main_level and _nests(level, main):
             rows.append(_as_parts(name, level, main))
         else:
             shown = _as_wholes(level, main) if _nests(main, level) else level
             rows.append(Lane(name, shown, paint_level(shown, main)))
-    return rows + [Lane(name, level, paint_level(level)) for name, level in job.reference.items()]
+    return rows + [Lane(name, level, paint_level(level)) for name, level in _reference(job).items()]
+
+
+def _reference(job: Job) -> dict[str, Level]:
+    """The one that the user named, or else the song's own if it can be read."""
+    path = job.reference or (job.song and own_reference(job.song))
+    try:
+        return _reference_levels(path, job.duration) if path else {}
+    except AnnotationError as error:
+        if job.reference:
+            raise
+        warnings.warn(f"left out the reference: {error}", stacklevel=2)
+        return {}
+
+
+def _reference_levels(path: Path, duration: float) -> dict[str, Level]:
+    """The first annotator's, cut to the song. Functions get a row if their boundaries differ."""
+    reference = read_song_reference(path, duration)
+    upper = reference.structure().flat
+    found = {name: reference.find(name, reference.annotators[0]) for name in ("lower", "function")}
+    if (named := found["function"]) and np.array_equal(named.boundaries, upper.boundaries):
+        found["function"] = None
+    levels: dict[str, Level] = {}
+    for name, level in {"upper": upper, **found}.items():
+        if level is None:
+            continue
+        sections = tuple(
+            replace(s, end=min(s.end, duration), label=s.label if level.labels else "")
+            for s in level.sections
+            if s.start < duration
+        )
+        if sections and sections not in levels.values():
+            levels[f"Reference, {name}" if levels else "Reference"] = sections
+    return levels
 
 
 def _nests(finer: Level, coarser: Level) -> bool:
@@ -53,8 +91,10 @@ def _as_parts(name: str, level: Level, main: Level) -> Lane:
     paint_of, sections, paints = dict(zip(main, paint_level(main), strict=True)), [], []
     for parent, section in zip(parents, level, strict=True):
         part = kinds[parent.label][section.label]
-        number = f"{'.' * parent.label[-1:].isdigit()}{part + 1}" * (len(kinds[parent.label]) > 1)
-        sections.append(replace(section, label=parent.label + number))
+        label = parent.label
+        if len(kinds[label]) > 1:
+            label += f".{part + 1}" if label[-1:].isdigit() else str(part + 1)
+        sections.append(replace(section, label=label))
         paints.append(shade(paint_of[parent], part))
     return Lane(name, tuple(sections), paints)
 
@@ -71,7 +111,7 @@ def _as_wholes(level: Level, main: Level) -> Level:
     return renamed if one_to_one and len(renamed) == len(level) else level
 
 
-def similarity_shades(analysis: SongAnalysis) -> Array:
+def similarity_shades(analysis: Analysis) -> Array:
     """From 0 to 1, stretched over the range in which the song's similarities lie."""
     low, high = np.quantile(analysis.similarity, [0.1, 0.995])
     return np.asarray(np.clip((analysis.similarity - low) / max(high - low, 1e-6), 0, 1))

@@ -7,24 +7,23 @@ import numpy as np
 from mido import MetaMessage, MidiFile, MidiTrack
 
 from ..audio.timeline import Array
-from .analysis import SongAnalysis
+from .analysis import Analysis
 from .job import Job
-from .text import marker, title
+from .text import marker
 
 _TICKS_PER_BEAT = 960
 _USUAL_BPM, _USUAL_BAR, _LONGEST_BAR = 120, 4, 32
 _LONGEST_BEAT_SECONDS = 8  # MIDI has no tempo below 3.6 BPM
 
 
-def write(job: Job, path: Path, suffix: str) -> None:
-    analysis = job.analysis
+def write(analysis: Analysis, path: Path, job: Job) -> None:
     times = _quarter_notes(analysis)
     ticks = np.arange(len(times)) * _TICKS_PER_BEAT
 
     def at(time: float, kind: str, **fields: object) -> tuple[int, MetaMessage]:
         return round(np.interp(time, times, ticks)), MetaMessage(kind, **fields)
 
-    events = [at(0, "track_name", name=_utf8(title(analysis)))]
+    events = [at(0, "track_name", name=_utf8(job.title))]
     downbeats = np.rint(np.interp(analysis.bars, times, np.arange(len(times)))).astype(int)
     events += [at(times[i], "time_signature", numerator=n) for i, n in _metres(downbeats)]
     microseconds = np.diff(np.rint(times * 1e6)).astype(int).tolist()
@@ -37,8 +36,8 @@ def write(job: Job, path: Path, suffix: str) -> None:
     MidiFile(type=0, ticks_per_beat=_TICKS_PER_BEAT, tracks=[track]).save(path)
 
 
-def _quarter_notes(analysis: SongAnalysis) -> Array:
-    """Seconds, from 0 to the end or just past it: the beats, with even ones where none is heard."""
+def _quarter_notes(analysis: Analysis) -> Array:
+    """Seconds, from 0 to the end or just past it: the beats, with even ones where it has none."""
     period = min(60 / (analysis.tempo or _USUAL_BPM), _LONGEST_BEAT_SECONDS / 2)
     # A first beat that is nearly at 0 moves there, as a DAW refuses a tempo in the thousands.
     beats = analysis.beats[(analysis.beats > period / 4) & (analysis.beats < analysis.duration)]
@@ -58,7 +57,9 @@ def _metres(downbeats: Array) -> list[tuple[int, int]]:
     lengths = []
     for beats in np.diff(np.union1d([0], downbeats)).tolist():
         whole, rest = divmod(beats, _USUAL_BAR) if beats > _LONGEST_BAR else (0, beats)
-        lengths += [rest] * bool(rest) + [_USUAL_BAR] * whole
+        if rest:
+            lengths.append(rest)
+        lengths += [_USUAL_BAR] * whole
     changes, start = [], 0
     for length, bars in groupby(lengths or [_USUAL_BAR]):
         changes.append((start, length))

@@ -3,49 +3,44 @@
 import base64
 import hashlib
 import io
-from collections.abc import Iterable
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import av
 import jinja2
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from ..algorithms.structure import FUNCTIONS
 from ..audio.timeline import Array
+from .analysis import Analysis
 from .cells import printable
 from .colours import NO_MUSIC, NO_MUSIC_LABELS, PALETTE, coloured_labels
-from .job import Job, stream
+from .job import Job
 from .lanes import Lane, lanes, similarity_shades
-from .stored import as_dict
-from .text import clock, facts, title
+from .text import clock, facts
 from .waveform import Waveform
 
 # (minutes, sample rate, kbit/s): longer songs sound plainer, so that the page stays small.
-_QUALITIES = ((10, 44100, 96), (25, 32000, 56), (60, 22050, 32), (180, 16000, 16))
-_LOWEST_QUALITY = (8000, 8)
+_QUALITIES = (10, 44100, 96), (25, 32000, 56), (60, 22050, 32), (180, 16000, 16), (np.inf, 8000, 8)
 # The waveform is fine enough to show a drum hit when zoomed in.
 _COLUMNS_PER_SECOND, _FEWEST_COLUMNS, _MOST_COLUMNS = 50, 1000, 150_000
 
 
-def write(job: Job, path: Path, suffix: str) -> None:
-    analysis = job.analysis
-    fitting = (quality[1:] for quality in _QUALITIES if analysis.duration <= quality[0] * 60)
-    rate, kilobits = next(fitting, _LOWEST_QUALITY)
+def write(analysis: Analysis, path: Path, job: Job) -> None:
+    _, rate, kilobits = next(it for it in _QUALITIES if analysis.duration <= it[0] * 60)
     columns = int(np.clip(_COLUMNS_PER_SECOND * analysis.duration, _FEWEST_COLUMNS, _MOST_COLUMNS))
     waveform = Waveform(columns, analysis.duration * rate)
-    audio = _encode(waveform.watch(stream(job, rate)), rate, kilobits)
+    audio = _encode(job, rate, kilobits, waveform)
     peaks, loudness = (np.rint(255 * it).astype(np.uint8).tobytes() for it in waveform.levels())
     song = {
-        "analysis": as_dict(analysis),
-        "title": title(analysis),
+        "analysis": analysis.to_dict(),
+        "title": job.title,
         # Saved corrections pair with the song by this name.
-        "stem": (job.inputs[0] or Path(title(analysis))).stem,
+        "stem": (job.song or Path(job.title)).stem,
         # The browser keeps edits under it, so that they return to this song and analysis alone.
         "key": hashlib.sha256(peaks + ascii(analysis.sections).encode()).hexdigest(),
-        "lanes": [_lane(lane) for lane in lanes(job)],
+        "lanes": [_lane(lane) for lane in lanes(analysis, job)],
         "labels": list(coloured_labels(analysis.sections)),
         "palette": PALETTE,
         "grey": NO_MUSIC,
@@ -53,16 +48,15 @@ def write(job: Job, path: Path, suffix: str) -> None:
         "peaks": _base64(peaks),
         "loudness": _base64(loudness),
     }
-    folder = files(__package__) / "player"
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("player")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {}  # saved JSON keeps the order of its fields
     page = environment.get_template("page.html").stream(
-        title=title(analysis),
-        facts=facts(analysis).split(", ")[1:],
+        title=job.title,
+        facts=facts(analysis.sections, analysis.tempo).split(", ")[1:],
         length=clock(analysis.duration, 1),
         functions=FUNCTIONS,
         song=song,
@@ -81,30 +75,25 @@ def _base64(data: bytes) -> str:
     return base64.b64encode(data).decode()
 
 
-def _encode(blocks: Iterable[Array], rate: int, kilobits: int) -> bytes:
+def _encode(job: Job, rate: int, kilobits: int, waveform: Waveform) -> bytes:
     """MP3, which every browser plays; at a constant bit rate, in which they seek exactly."""
     buffer = io.BytesIO()
     with av.open(buffer, "w", format="mp3") as container:
         track: Any = container.add_stream("libmp3lame", rate, options={"compression_level": "7"})
         track.layout, track.format, track.bit_rate = "mono", "fltp", 1000 * kilobits
-        start = 0
-        for block in blocks:
+        for start, block in job.stream(rate):
+            waveform.add(start, block)  # on the way, so that the song is decoded once
             samples = np.clip(block, -1, 1).astype(np.float32)[None]
             frame = av.AudioFrame.from_ndarray(samples, format="fltp", layout="mono")
             frame.sample_rate, frame.pts = rate, start
             container.mux(track.encode(frame))
-            start += len(block)
         container.mux(track.encode(None))
     return buffer.getvalue()
 
 
 def _png(shades: Array) -> bytes:
-    image = Image.fromarray(np.rint(63 * shades).astype(np.uint8))
-    navy, grey, yellow = (0, 34, 78), (124, 123, 120), (254, 232, 56)
-    ramps = [
-        np.interp(range(64), [0, 32, 63], stops) for stops in zip(navy, grey, yellow, strict=True)
-    ]
-    image.putpalette(np.column_stack(ramps).astype(np.uint8).tobytes())
+    greys = Image.fromarray(4 * np.rint(63 * shades).astype(np.uint8))
+    image = ImageOps.colorize(greys, "#00224e", "#fee838", mid="#7c7b78").quantize(64)
     buffer = io.BytesIO()
     image.save(buffer, "PNG")
     return buffer.getvalue()

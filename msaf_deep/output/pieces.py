@@ -11,51 +11,39 @@ import soundfile
 
 from ..audio.recording import Recording
 from ..audio.timeline import Array
-from .job import Job, check_length
+from .analysis import Analysis
+from .job import Job
+from .targets import PIECE_SOFTWARE
 from .text import caption
 
-# In each file's header, so that `overwrite` deletes none but these.
-_SOFTWARE = "msaf-deep section"
 _LONGEST_NAME = 50
 
 
-def write(job: Job, path: Path, suffix: str) -> None:
-    recording, sections = job.recording(), job.analysis.sections
+def write(analysis: Analysis, path: Path, job: Job) -> None:
+    recording, sections = job.recording(), analysis.sections
     rate, digits = round(recording.rate), max(len(str(len(sections))), 2)
     path.mkdir()
     try:
-        for index, run in groupby(_parts(job, recording), itemgetter(0)):
+        for index, run in groupby(_parts(analysis, recording), itemgetter(0)):
             parts = (frames for _, frames in run)
             first = next(parts)
             name = f"{index + 1:0{digits}}_{_safe(caption(sections[index]))}.wav"
             with soundfile.SoundFile(path / name, "w", rate, first.shape[1], "PCM_24") as file:
-                file.software = _SOFTWARE
+                file.software = PIECE_SOFTWARE
                 for frames in chain([first], parts):
                     file.write(frames)
     except soundfile.LibsndfileError as error:
         raise OSError(error.error_string) from error
+    job.check_length(recording)
 
 
-def _parts(job: Job, recording: Recording) -> Iterator[tuple[int, Array]]:
+def _parts(analysis: Analysis, recording: Recording) -> Iterator[tuple[int, Array]]:
     """Blocks of frames x channels, each within one section, with that section's index."""
-    cuts, start = np.rint(job.analysis.boundaries[1:-1] * recording.rate).astype(int), 0
+    cuts, start = np.rint(analysis.boundaries[1:-1] * recording.rate).astype(int), 0
     for block in recording.channel_blocks():
         parts = np.split(block.T, np.maximum(cuts - start, 0))
         yield from ((index, part) for index, part in enumerate(parts) if len(part))
         start += block.shape[1]
-    check_length(job, recording, start / recording.rate)
-
-
-def holds_only_pieces(folder: Path) -> bool:
-    return all(map(_is_piece, folder.iterdir()))
-
-
-def _is_piece(path: Path) -> bool:
-    try:
-        with path.open("rb") as raw, soundfile.SoundFile(raw) as file:
-            return str(file.software).startswith(_SOFTWARE)
-    except (OSError, soundfile.LibsndfileError):
-        return False
 
 
 def _safe(text: str) -> str:

@@ -12,12 +12,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..audio.timeline import Array
-from .analysis import SongAnalysis
+from .analysis import Analysis
 from .cells import printable
 from .figures import Picture
-from .job import Job, stream
+from .job import Job
 from .lanes import Lane, lanes, similarity_shades
-from .text import caption, clock, facts, title
+from .text import caption, clock, facts
 from .waveform import Waveform
 
 _RATE, _COLUMNS = 11025, 1200
@@ -28,12 +28,12 @@ _INK, _MUTED, _BLUE, _ORANGE = "#1c2330", "#667085", "#0072b2", "#d55e00"
 _TICK_SECONDS = (0.1, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600)
 
 
-def write(job: Job, path: Path, suffix: str) -> None:
-    path.write_bytes(draw(job).encode(job.format))
+def write(analysis: Analysis, path: Path, job: Job) -> None:
+    path.write_bytes(draw(analysis, job).encode(job.format))
 
 
-def draw(job: Job) -> Picture:
-    analysis, rows = job.analysis, lanes(job)
+def draw(analysis: Analysis, job: Job) -> Picture:
+    rows = lanes(analysis, job)
     panels: list[tuple[str, float, Callable[[Axes], None]]] = []
     if job.audio:
         panels.append(("Waveform", 1.3, partial(_draw_waveform, job, rows[analysis.main_level])))
@@ -49,14 +49,14 @@ def draw(job: Job) -> Picture:
     height = _TOP + _BOTTOM + sum(inches + _GAP for _, inches, _ in panels) - _GAP
     figure, top = Picture((_WIDTH, height), facecolor="white"), height - _TOP
     figure.set_layout_engine("none")
-    name = title(analysis)
-    name = name if len(name) <= _LONGEST_TITLE else name[: _LONGEST_TITLE - 1] + "…"
-    figure.text(_LEFT / _WIDTH, 1 - 0.36 / height, name, size=13, weight="bold", color=_INK)
-    figure.text(_LEFT / _WIDTH, 1 - 0.58 / height, facts(analysis), size=9, color=_MUTED)
+    name = job.title if len(job.title) <= _LONGEST_TITLE else _cut(job.title, _LONGEST_TITLE)
+    left, width = _LEFT / _WIDTH, 1 - (_LEFT + _RIGHT) / _WIDTH
+    about = facts(analysis.sections, analysis.tempo)
+    figure.text(left, 1 - 0.36 / height, name, size=13, weight="bold", color=_INK)
+    figure.text(left, 1 - 0.58 / height, about, size=9, color=_MUTED)
     for name, inches, draw_panel in panels:
         top -= inches
-        width = 1 - (_LEFT + _RIGHT) / _WIDTH
-        axes = figure.add_axes((_LEFT / _WIDTH, top / height, width, inches / height))
+        axes = figure.add_axes((left, top / height, width, inches / height))
         axes.set(xlim=(0, analysis.duration), xticks=[], facecolor="none")
         axes.spines[:].set_visible(False)
         axes.grid(False)
@@ -67,27 +67,27 @@ def draw(job: Job) -> Picture:
         top -= _GAP
     step = next((s for s in _TICK_SECONDS if analysis.duration / s <= 12), _TICK_SECONDS[-1])
     ticks = np.arange(analysis.duration // step + 1) * step
-    axes.set_xticks(ticks, [clock(time, int(step < 1)) for time in ticks])
+    axes.set_xticks(ticks, [clock(time, 1 if step < 1 else 0) for time in ticks])
     axes.tick_params("x", length=3)
     figure.make_text_plain()
     return figure
 
 
 def _draw_waveform(job: Job, lane: Lane, axes: Axes) -> None:
-    waveform = Waveform(_COLUMNS, job.analysis.duration * _RATE)
-    for start, block in stream(job, _RATE):
+    waveform = Waveform(_COLUMNS, job.duration * _RATE)
+    for start, block in job.stream(_RATE):
         waveform.add(start, block)
     peaks, loudness = waveform.levels()
-    times = np.linspace(0, job.analysis.duration, len(peaks))
+    times = np.linspace(0, job.duration, len(peaks))
     spans = [(section.start, section.end - section.start) for section in lane.sections]
     axes.broken_barh(spans, (-1, 2), facecolors=[paint.fill for paint in lane.paints], alpha=0.4)
     for level, alpha in ((peaks, 0.3), (loudness, 0.75)):
         axes.fill_between(times, -0.95 * level, 0.95 * level, color=_INK, alpha=alpha, lw=0)
-    axes.vlines(job.analysis.boundaries[1:-1], -1, 1, "white", lw=_line_width(len(spans)))
+    axes.vlines([start for start, _ in spans[1:]], -1, 1, "white", lw=_line_width(len(spans)))
     axes.set_ylim(-1, 1)
 
 
-def _draw_lanes(analysis: SongAnalysis, rows: list[Lane], axes: Axes) -> None:
+def _draw_lanes(analysis: Analysis, rows: list[Lane], axes: Axes) -> None:
     characters_per_second = (_WIDTH - _LEFT - _RIGHT) / _CHARACTER_WIDTH / analysis.duration
     for row, lane in enumerate(rows):
         spans = np.array([(s.start, s.end - s.start) for s in lane.sections])
@@ -112,7 +112,7 @@ def _cut(name: str, characters: int) -> str:
     return (shorten(name, characters - 1, placeholder="") or name[: characters - 1]) + "…"
 
 
-def _draw_curve(analysis: SongAnalysis, values: Array, colour: str, axes: Axes) -> None:
+def _draw_curve(analysis: Analysis, values: Array, colour: str, axes: Axes) -> None:
     # A long song's curve is thinned, with every peak's height kept.
     cuts = np.unique(np.linspace(0, len(values), _COLUMNS, endpoint=False).astype(int))
     times, values = analysis.curve_times[cuts], np.maximum.reduceat(values, cuts)
@@ -123,7 +123,7 @@ def _draw_curve(analysis: SongAnalysis, values: Array, colour: str, axes: Axes) 
     axes.set_ylim(-0.02, 1.02)
 
 
-def _draw_similarity(analysis: SongAnalysis, axes: Axes) -> None:
+def _draw_similarity(analysis: Analysis, axes: Axes) -> None:
     extent = (0, analysis.duration, analysis.duration, 0)
     shades = similarity_shades(analysis)
     axes.imshow(

@@ -1,32 +1,33 @@
 """The excerpt that best stands for a song."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..audio.timeline import snap
-from .analysis import SongAnalysis
+from ..algorithms.structure import Section
+from ..audio.timeline import Array, snap
 
 _BAR_REACH_SECONDS = 4.0
 
 
-def best_excerpt(analysis: SongAnalysis, seconds: float) -> tuple[float, float]:
+def best_excerpt(sections: Sequence[Section], bars: Array, seconds: float) -> tuple[float, float]:
     """Of the excerpts that start with a chorus, the first that holds the most chorus."""
-    latest = analysis.duration - seconds
+    duration = sections[-1].end
+    latest = duration - seconds
     if latest <= 0:
-        return 0.0, analysis.duration
-    chosen = [section for section in analysis.sections if section.function == "chorus"]
+        return 0.0, duration
+    chosen = [section for section in sections if section.function == "chorus"]
     if not chosen:  # the music that returns most, and then lasts longest
-        music = [s for s in analysis.sections if s.function != "silence"] or analysis.sections
+        music = [s for s in sections if s.function != "silence"] or sections
         times = Counter(section.label for section in music)
         lengths = {name: sum(s.end - s.start for s in music if s.label == name) for name in times}
         label = max(times, key=lambda name: (times[name], lengths[name]))
         chosen = [section for section in music if section.label == label]
     starts, ends = np.array([(section.start, section.end) for section in chosen]).T
-    bars = analysis.bars[analysis.bars <= latest]
-    options = snap(np.minimum(starts, latest), bars, _BAR_REACH_SECONDS)[:, None]
+    options = snap(np.minimum(starts, latest), bars[bars <= latest], _BAR_REACH_SECONDS)[:, None]
     held = (np.clip(options + seconds, starts, ends) - np.clip(options, starts, ends)).sum(axis=1)
     # One that the end of the song has pushed earlier does not start with its chorus.
-    held -= seconds * (starts > latest)
+    held[starts > latest] -= seconds
     start = float(options[np.argmax(held >= held.max() - 1), 0])
-    return start, min(start + seconds, analysis.duration)
+    return start, min(start + seconds, duration)

@@ -4,7 +4,14 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+import soundfile
+
 from ..base.errors import MsafDeepError
+from ..datasets.pairing import fold
+from ..datasets.references import ANNOTATION_SUFFIXES
+
+# In the header of each section's audio file, so that `overwrite` deletes none but these.
+PIECE_SOFTWARE = "msaf-deep section"
 
 
 def check_target(
@@ -17,15 +24,21 @@ def check_target(
     if not path.exists():
         return
     if path.is_dir() != is_folder:
-        raise MsafDeepError(f"{path}: is {'a file, not ' * is_folder}a folder")
+        raise MsafDeepError(f"{path}: is {'a file, not a folder' if is_folder else 'a folder'}")
     if is_folder:
-        from .pieces import holds_only_pieces
-
-        if path.is_symlink() or not holds_only_pieces(path) or path.samefile("."):
+        if path.is_symlink() or not all(map(_is_piece, path.iterdir())) or path.samefile("."):
             raise MsafDeepError(f"{path}: the folder is in other use; name a new one")
         overwrite = overwrite or not any(path.iterdir())
     if not overwrite:
         raise MsafDeepError(f"{path}: it exists; use --overwrite (overwrite=True) to replace it")
+
+
+def _is_piece(path: Path) -> bool:
+    try:
+        with path.open("rb") as raw, soundfile.SoundFile(raw) as file:
+            return str(file.software).startswith(PIECE_SOFTWARE)
+    except (OSError, soundfile.LibsndfileError):
+        return False
 
 
 def _reference_at(path: Path) -> Path | None:
@@ -33,9 +46,6 @@ def _reference_at(path: Path) -> Path | None:
     places = Path(os.path.abspath(path)), path.resolve()
     if not (path.parent.is_dir() and any(map(_is_among_references, places))):
         return None
-    from ..datasets.pairing import fold
-    from ..datasets.references import ANNOTATION_SUFFIXES
-
     if path.is_file():
         return path
     if path.suffix.lower() not in ANNOTATION_SUFFIXES:

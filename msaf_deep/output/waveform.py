@@ -1,7 +1,5 @@
 """A song's waveform, reduced to the columns of a picture."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 
 from ..audio.timeline import Array
@@ -14,12 +12,6 @@ class Waveform:
         columns = max(1, min(columns, int(samples)))
         self._per_column = max(samples, 1) / columns
         self._peaks, self._energy = np.zeros(columns), np.zeros(columns)
-
-    def watch(self, blocks: Iterable[tuple[int, Array]]) -> Iterator[Array]:
-        """Measure the blocks on their way to another use."""
-        for start, block in blocks:
-            self.add(start, block)
-            yield block
 
     def add(self, start: int, block: Array) -> None:
         first, last = (int(n / self._per_column) for n in (start, start + len(block) - 1))

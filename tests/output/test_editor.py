@@ -165,8 +165,7 @@ def test_a_reference_can_be_taken_over_and_other_rows_are_not_edited(show, make_
     assert rows(sections) == [(0, "unlabelled", None), (2, "first", None), (6, "second", None)]
 
 
-def test_forty_minutes_zoom_to_a_beat(show, make_analysis, monkeypatch):
-    monkeypatch.setattr("msaf_deep.output.page._QUALITIES", ())  # the quickest to encode
+def test_forty_minutes_zoom_to_a_beat(show, make_analysis):
     level = tuple(Section(20.0 * n, 20.0 * n + 20, "ABC"[n % 3]) for n in range(120))
     beats = {"beats": np.arange(4800) / 2, "beat_positions": np.arange(4800) % 4 + 1}
     silence = np.zeros(2400 * 8000, np.int16), 8000

@@ -1,7 +1,7 @@
 // The edits. Each takes gapless sections and gives new ones, or null where it cannot be made.
 const SHORTEST_SECONDS = 0.1;
 // A listener has put the boundary there.
-const HEARD = { confidence: 1 };
+const CERTAIN = { confidence: 1 };
 
 const fits = (start, time, end) => time - start >= SHORTEST_SECONDS && end - time >= SHORTEST_SECONDS;
 
@@ -10,14 +10,14 @@ const edits = {
     const [before, after] = [sections[index - 1], sections[index]];
     if (!before || !after || !fits(before.start, time, after.end)) return null;
     if (time === after.start) return sections;
-    return sections.toSpliced(index - 1, 2, { ...before, end: time }, { ...after, start: time, ...HEARD });
+    return sections.toSpliced(index - 1, 2, { ...before, end: time }, { ...after, start: time, ...CERTAIN });
   },
 
   split(sections, time) {
     const index = sections.findIndex(({ start, end }) => fits(start, time, end));
     if (index < 0) return null;
     const whole = sections[index];
-    return sections.toSpliced(index, 1, { ...whole, end: time }, { ...whole, start: time, ...HEARD });
+    return sections.toSpliced(index, 1, { ...whole, end: time }, { ...whole, start: time, ...CERTAIN });
   },
 
   merge(sections, index) {
