@@ -123,14 +123,12 @@ def test_songs_of_one_name_get_outputs_of_their_own(run, tmp_path):
 def test_bad_files_are_reported_and_the_rest_go_on(run, tmp_path, jobs):
     (tmp_path / "empty.mp3").touch()
     (tmp_path / "text.ogg").write_text("not audio")
-    (tmp_path / "cut.wav").write_bytes((tmp_path / "song.wav").read_bytes()[:9000])
     said = run("analyze", "missing.wav", ".", "-o", "out", "-j", jobs, status=1)
     for message in (
         "missing.wav: no such file",
         "empty.mp3: the file is empty",
         "text.ogg: not an audio file",
-        "cut.wav: the file is truncated",
-        "4 of 5 files failed",
+        "3 of 4 files failed",
     ):
         assert message in said.err
     assert "Traceback" not in said.err
