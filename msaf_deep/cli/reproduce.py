@@ -5,15 +5,8 @@ from pathlib import Path
 
 from ..api.collection import run_collection
 from ..base.errors import MsafDeepError
-from ..evaluation.reproduce import (
-    DATASETS,
-    PAPERS,
-    Table,
-    read_paper,
-    table_songs,
-    table_systems,
-    table_text,
-)
+from ..evaluation import reproduce
+from ..evaluation.reproduce import DATASETS, PAPERS, Table, table_text
 from . import report
 from .options import add_song_settings
 
@@ -31,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    paper, status = read_paper(arguments.paper), 0
+    paper, status = reproduce.read_paper(arguments.paper), 0
     print(paper["paper"])
     for table in paper["table"]:
         print(f"\n{table['title']}\n", flush=True)
@@ -50,19 +43,19 @@ def _print_table(table: Table, protocol: str, arguments: argparse.Namespace) -> 
     """Returns the songs' errors."""
     dataset = table["dataset"]
     collection = getattr(arguments, dataset)
-    if not (songs := collection and table_songs(table, collection)):
+    if not (songs := collection and reproduce.table_songs(table, collection)):
         print(table_text(table, None))
+        if collection:
+            print(f"{collection} has no audio for this table.")
         print(
-            f"{collection} has no audio for this table. "
-            * bool(collection)
-            + f"Our figures need the annotations and the audio of {DATASETS[dataset]}:\n"
+            f"Our figures need the annotations and the audio of {DATASETS[dataset]}:\n"
             f"  msaf-deep import ANNOTATIONS {dataset} --audio FOLDER\n"
             f"  msaf-deep reproduce {arguments.paper} --{dataset} {dataset}"
         )
         return []
     result = run_collection(
         collection,
-        table_systems(table),
+        reproduce.table_systems(table),
         protocol=protocol,
         metrics=table["metrics"],
         songs=songs,

@@ -39,7 +39,7 @@ def table_text(table: Table, result: ScoreTable | None) -> str:
     """The published rows, and with a `result` of the table's systems, ours beside them."""
     metrics = table["metrics"]
     measured = {row.system: row for row in result.rows} if result else {}
-    lines = [["Published", *metrics, "Ours", *["Scored", "Failed"] * bool(result)]]
+    lines = [["Published", *metrics, "Ours", *(["Scored", "Failed"] if result else [])]]
     for row in (row for row in table["rows"] if result or "paper" in row):
         who = f" (annotator {row['annotator']})" if "annotator" in row else ""
         cells = [_figure(value) for value in row.get("paper", [math.nan] * len(metrics))]
@@ -47,8 +47,8 @@ def table_text(table: Table, result: ScoreTable | None) -> str:
         if ours := measured.get(name + who):
             means = (ours.scores[m].mean if m in ours.scores else math.nan for m in metrics)
             cells = [f"{cell} / {_figure(x)}" for cell, x in zip(cells, means, strict=True)]
-            name, counts = name + " (oracle)" * ours.oracle, [str(ours.scored), str(ours.failed)]
-        lines.append([row.get("name", "-") + who, *cells, name, *counts])
+            name, counts = f"{name} (oracle)" if ours.oracle else name, [ours.scored, ours.failed]
+        lines.append([row.get("name", "-") + who, *cells, name, *map(str, counts)])
     notes = [table.get("note")]
     if result:
         notes += ["Cells are published / ours.", printable(result.protocol), *caveats(result)]

@@ -33,8 +33,9 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
 def _read(path: Path, notes: list[str], duration: float | None) -> Reference:
     spans = []
     for number, line in read_lines(path).items():
-        if (row := _SECTION.fullmatch(line.strip())) and (time := parse_time(row[1])) is not None:
-            time = checked_time(time, place := f"{path}, line {number}")
+        row, place = _SECTION.fullmatch(line.strip()), f"{path}, line {number}"
+        if row and (time := parse_time(row[1])) is not None:
+            time = checked_time(time, place)
             function = "silence" if row[2] == "silence" else (row[3] or "").strip()
             spans.append(Span(time, time, row[2], place, function))
     if not spans:

@@ -13,7 +13,7 @@ from ..text import read_text
 from .song import SourceSong, gather
 
 _HEADER = re.compile(r"segment_start\W+segment_end\W+label\W+instrument", re.IGNORECASE)
-_CHORUS = re.compile(r"(.+_\d+)_\d+")
+_CHORUS = re.compile(r"^(.+_\d+)_\d+$")  # solo_02_01 is the first chorus of solo_02
 
 
 def recognises(files: list[Path]) -> bool:
@@ -40,14 +40,9 @@ def _read(path: Path, notes: list[str], duration: float | None) -> Reference:
     choruses = read_sections(path, notes, duration)
     if choruses.labels is None:
         raise AnnotationError(f"{path}: it has no labels")
-    parts = [match[1] if (match := _CHORUS.fullmatch(x)) else x for x in choruses.labels]
-    firsts = [row for row, name in enumerate(parts) if not row or name != parts[row - 1]]
-    boundaries, solos = choruses.boundaries[[*firsts, -1]], tuple(parts[row] for row in firsts)
-    functions = tuple(re.sub(r"_\d+$", "", name) for name in solos)
-    return gather(
-        [
-            Annotation(Segmentation(boundaries, solos)),
-            Annotation(choruses, "lower"),
-            Annotation(Segmentation(boundaries, functions), "function"),
-        ]
-    )
+    parts = [_CHORUS.sub(r"\1", label) for label in choruses.labels]
+    firsts = [row for row, name in enumerate(parts) if row == 0 or name != parts[row - 1]]
+    boundaries, names = choruses.boundaries[[*firsts, -1]], tuple(parts[row] for row in firsts)
+    solos = Segmentation(boundaries, names)
+    kinds = Segmentation(boundaries, tuple(re.sub(r"_\d+$", "", name) for name in names))
+    return gather([Annotation(solos), Annotation(choruses, "lower"), Annotation(kinds, "function")])

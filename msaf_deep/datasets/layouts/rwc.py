@@ -31,14 +31,11 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
             known.append((f"{annotator} ({count + 1})" if count else annotator, path))
     beats = {path.name.upper(): path for path in files}
     tracks = _tracks(files)
-    return [
-        SourceSong(
-            name,
-            partial(_read, sorted(paths), beats.get(f"{name.upper()}.BEAT.TXT")),
-            _audio_names(name, tracks),
-        )
-        for name, paths in found.items()
-    ]
+    songs = []
+    for name, paths in found.items():
+        read = partial(_read, sorted(paths), beats.get(f"{name.upper()}.BEAT.TXT"))
+        songs.append(SourceSong(name, read, _audio_names(name, tracks)))
+    return songs
 
 
 def _tracks(files: list[Path]) -> dict[tuple[str, int], tuple[int, int]]:
@@ -51,9 +48,10 @@ def _tracks(files: list[Path]) -> dict[tuple[str, int], tuple[int, int]]:
             with suppress(AnnotationError):
                 for row in read_index(path, "piece no.").values():
                     # The columns are the piece, its disc and its track.
-                    numbers = [re.search(r"\d+", cell) for cell in list(row.values())[:3]]
-                    if len(found := [int(it[0]) for it in numbers if it]) == 3:
-                        tracks[kind[1], found[0]] = found[1], found[2]
+                    matches = [re.search(r"\d+", cell) for cell in list(row.values())[:3]]
+                    numbers = [int(match[0]) for match in matches if match]
+                    if len(numbers) == 3:
+                        tracks[kind[1], numbers[0]] = numbers[1], numbers[2]
     return tracks
 
 

@@ -11,8 +11,7 @@ from .song import SourceSong, find_metadata, gather
 
 _FILE = re.compile(r"textfile(\d)(?:_(uppercase|lowercase|functions))?\.txt", re.IGNORECASE)
 _LEVELS = {"uppercase": "upper", "lowercase": "lower", "functions": "function"}
-_FACTS = {"class": "class", "source": "source", "genre": "genre", "artist": "artist"}
-_FACTS["song_title"] = "title"
+_COLUMNS = ("class", "source", "genre", "artist", "song_title")
 
 
 def recognises(files: list[Path]) -> bool:
@@ -32,14 +31,9 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
     for folder, parsed in folders.items():
         name = folder.resolve().name
         row = metadata.get(name, {})
-        songs.append(
-            SourceSong(
-                name,
-                partial(_read, folder, parsed),
-                (f"SALAMI_{name}", f"{name}/audio", name.zfill(4)),
-                {fact: row[column] for column, fact in _FACTS.items() if row.get(column)},
-            )
-        )
+        facts = {key.removeprefix("song_"): row[key] for key in _COLUMNS if row.get(key)}
+        audio_names = (f"SALAMI_{name}", f"{name}/audio", name.zfill(4))
+        songs.append(SourceSong(name, partial(_read, folder, parsed), audio_names, facts))
     return songs
 
 
@@ -48,9 +42,8 @@ def _read(
 ) -> Reference:
     if not parsed:
         raise AnnotationError(f"{folder}: it has only raw text files, and no parsed/ folder")
-    return gather(
-        [
-            Annotation(read_sections(path, notes, duration), level, annotator)
-            for (annotator, level), path in sorted(parsed.items())
-        ]
-    )
+    annotations = [
+        Annotation(read_sections(path, notes, duration), level, annotator)
+        for (annotator, level), path in sorted(parsed.items())
+    ]
+    return gather(annotations)
