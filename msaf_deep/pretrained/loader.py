@@ -13,11 +13,15 @@ import safetensors.torch
 import torch
 
 from ..base.errors import SettingsError, WeightsError
+from ..models.deep import Context
 from ..models.layers import Network, OwnGenerator, channels_last
+from ..models.ssmnet import from_official
 
 WEIGHTS_VERSION = 1
 HEADER_KEY = "msaf_deep"
 _TORCH_MAGIC = (b"PK\x03\x04", b"\x80\x02\x8a\x0a")
+Tensors = dict[str, torch.Tensor]
+_Stored = tuple[dict[str, Any], Tensors]
 
 
 def build_network(method: str, config: Mapping[str, Any]) -> Network:
@@ -46,16 +50,30 @@ def move_to(network: torch.nn.Module, device: str) -> None:
 
 def load_network(method: str, path: Path) -> Network:
     """The network stored at `path`, in evaluation mode. No code in the file is run."""
-    config, tensors = (_read_official if _is_torch_file(path) else _read_own)(method, path)
+    read = _read_official if _is_torch_file(path) else _read_own
+    config, tensors = read(method, path)
     if not all(value.isfinite().all() for value in tensors.values()):
         raise WeightsError(f"{path}: the weight file is damaged (it holds NaN or infinity)")
     try:
+        config, tensors = migrate(method, config, tensors)
         with OwnGenerator(0):
             network = build_network(method, config)
         network.load_state_dict(tensors)
     except (RuntimeError, TypeError, KeyError, ValueError) as error:
         raise WeightsError(f"{path}: the weights do not fit a {method} network") from error
     return network.eval()
+
+
+def migrate(method: str, config: dict[str, Any], tensors: Tensors) -> _Stored:
+    """A network that an earlier release stored, in today's form. Today's come back unchanged."""
+    if method == "deep":
+        # Release 0.1 read every group that it was trained on, and had no voice or style layers.
+        config = {"inputs": config["groups"]} | config
+        if not any(name.startswith("context.") for name in tensors):
+            with OwnGenerator(0):
+                adding_zero = Context(config["width"], config["section_width"])
+            tensors = tensors | adding_zero.state_dict(prefix="context.")
+    return config, tensors
 
 
 def training_record(path: Path) -> dict[str, Any]:
@@ -76,7 +94,7 @@ def _header(path: Path) -> Any:
         return json.loads((file.metadata() or {})[HEADER_KEY])
 
 
-def _read_own(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
+def _read_own(method: str, path: Path) -> _Stored:
     try:
         header = _header(path)
         version, stored, config = int(header["version"]), header["method"], header["config"]
@@ -96,9 +114,7 @@ def checksum(tensors: Mapping[str, torch.Tensor]) -> int:
     return zlib.crc32(b"".join(tensors[name].numpy().tobytes() for name in sorted(tensors)))
 
 
-def _read_official(method: str, path: Path) -> tuple[dict[str, Any], dict[str, torch.Tensor]]:
-    from ..models.ssmnet import from_official
-
+def _read_official(method: str, path: Path) -> _Stored:
     try:
         tensors = torch.load(path, map_location="cpu", weights_only=True)
     except Exception as error:  # a damaged pickle can raise anything
