@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 from hypothesis import HealthCheck, settings
+from scipy.signal import lfilter
 
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.algorithms.table import ALGORITHMS
@@ -34,6 +35,7 @@ PARTS = {
     "B": ((61, 58, 63, 56), 0.8, 0.6),
     "C": ((71, 76, 66, 69), 0.05, 0.3),
 }
+FORMANTS = [(730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410)]
 
 
 def pytest_addoption(parser):
@@ -110,6 +112,25 @@ def write_collection():
         return folder
 
     return write
+
+
+@pytest.fixture(scope="session")
+def singing():
+    """`singing(seconds)` gives the samples of a synthetic voice."""
+    return _singing
+
+
+def _singing(seconds, seed=0):
+    """A source-filter voice: a new note and vowel every 0.25 s, with scoops and a hiss between."""
+    rng, age, notes = np.random.default_rng(seed), np.arange(RATE // 4 + 1) / RATE, []
+    for _ in range(4 * seconds):
+        pitch = rng.choice([0, 2, 4, 7]) - 2 * np.exp(-age / 0.05) + 0.4 * np.sin(35 * age)
+        note = np.cumsum(200 * 2 ** (pitch / 12) / RATE) % 1 - 0.5
+        for hertz in FORMANTS[rng.integers(len(FORMANTS))]:
+            note = lfilter([1], [1, -1.97 * np.cos(2 * np.pi * hertz / RATE), 0.985**2], note)
+        note = np.diff(note, prepend=0) * np.sin(np.pi * age * 4) ** 0.5
+        notes.append(note / note.std() + 0.1 * rng.normal(size=len(age)) * (age < 0.04))
+    return np.concatenate(notes)[: seconds * RATE]
 
 
 def _write_song(path, form="ABAB", seconds=8, seed=0):

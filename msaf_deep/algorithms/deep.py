@@ -1,5 +1,6 @@
 """`deep`, the recommended pipeline: its network applied to a song of any length."""
 
+import math
 from collections.abc import Collection
 from typing import cast
 
@@ -47,10 +48,8 @@ def segment(request: Request) -> Structure:
     n_sections, n_labels = config["deep_n_sections"], config["deep_n_labels"]
     if n_sections and n_labels and n_labels > n_sections:
         raise SettingsError(f"{n_sections} sections cannot have {n_labels} different labels")
-    if config["deep_inputs"] == "auto" and request.feature == _OWN_FEATURE:
-        # Weights of release 0.1 name no inputs, and read all that they were trained on.
-        inputs = network.config.get("inputs", network.config["groups"])
-        descriptors, beats = own_descriptors(song, inputs), song.beats
+    if config["deep_inputs"] == "auto" and request.feature in (None, _OWN_FEATURE):
+        descriptors, beats = own_descriptors(song, network.config["inputs"]), song.beats
     else:
         descriptors = feature_descriptors(request.feature, request.embedding(), song.duration)
     prediction = Prediction(network, descriptors)
@@ -76,15 +75,15 @@ def own_descriptors(song: Song, inputs: Collection[str]) -> Descriptors:
     """All that the song has, and the `mlevel` encoder's rows only if `inputs` asks for them."""
     if song.is_chroma:
         return song_descriptors(song)
-
-    def compute() -> Descriptors:
-        return audio_descriptors(song.spectra, song.beats)
-
     if "learned" in inputs:
-        return song_descriptors(song) | {"voice": song_voice(song)}
-    return song.remember("plain descriptors", compute, uses_beats=True) | {
-        "voice": song_voice(song)
-    }
+        descriptors = song_descriptors(song)
+    else:
+        descriptors = song.remember(
+            "plain descriptors",
+            lambda: audio_descriptors(song.spectra, song.beats),
+            uses_beats=True,
+        )
+    return descriptors | {"voice": song_voice(song)}
 
 
 class WindowOutputs:
@@ -120,7 +119,7 @@ class Prediction:
 
     @torch.no_grad()
     def __init__(self, network: DeepNetwork, descriptors: Descriptors) -> None:
-        trained = {*network.config["groups"], *network.config.get("inputs", ())}
+        trained = {*network.config["groups"], *network.config["inputs"]}
         known = {name: rows for name, rows in descriptors.items() if name in trained}
         if known.keys().isdisjoint(VIEWS):
             raise SettingsError(
@@ -155,16 +154,16 @@ class Prediction:
         if self._frames <= _WINDOW:
             scores = self._scores(self._last, boundaries)
             groups, functions = decode_form(scores, self.styles[0])
-            likeness = scores.same if n_labels else None
         else:
             signatures = section_signatures(self._descriptors, boundaries)
-            groups, scores = self._distant_letters(boundaries, signatures)
+            groups, chances = self._letters_in_runs(boundaries, signatures)
+            same = signatures @ signatures.T if n_labels else np.zeros((0, 0))
+            scores = SectionScores(same, chances, np.maximum(np.diff(boundaries), FRAME_SECONDS))
             groups, functions = decode_form(scores, self.styles[0], groups)
-            likeness = signatures @ signatures.T if n_labels else None
-        if n_labels and likeness is not None:
+        if n_labels:
             # The letters that were found are joined or split, but not shuffled.
-            groups = cluster(likeness + 2 * (groups[:, None] == groups), n_labels)
-            groups, functions = decode_form(scores, self.styles[0], groups)
+            likeness = np.where(groups[:, None] == groups, scores.same + 2.0, scores.same)
+            groups, functions = decode_form(scores, self.styles[0], cluster(likeness, n_labels))
         names = tuple(FUNCTIONS[function] for function in functions)
         confidences = 1.0, *confidence(self.curves, boundaries[1:-1])
         return Segmentation(boundaries, letters(groups), names, confidences)
@@ -175,38 +174,39 @@ class Prediction:
         seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
         return SectionScores(margins, functions.log_softmax(1).cpu().numpy(), seconds)
 
-    def _distant_letters(self, boundaries: Array, signatures: Array) -> tuple[Array, SectionScores]:
-        """Letters for a song of several windows, and its scores without `same`.
+    def _letters_in_runs(self, boundaries: Array, signatures: Array) -> tuple[Array, Array]:
+        """For a song of several windows: each section's letter, and its functions' scores.
 
-        The network hears a run of sections after a montage of the earlier ones that are most
-        like them, however far back. So memory does not grow with the square of the length.
+        The network reads a run of sections after the earlier ones that are most like them,
+        however far back. So memory does not grow with the square of the length.
         """
         starts = np.minimum(np.rint(boundaries[:-1] / FRAME_SECONDS), self._frames - 1).astype(int)
         lengths = np.diff(starts, append=self._frames).clip(1, _RUN // 2)
-        runs = starts * -(-self._frames // _RUN) // self._frames
-        groups, functions = np.zeros(len(starts), int), np.zeros((len(starts), len(FUNCTIONS)))
+        runs = starts * math.ceil(self._frames / _RUN) // self._frames
+        groups, functions = np.full(len(starts), -1), []
         for run in np.unique(runs):
             members = np.flatnonzero(runs == run)
             earlier = _best_matches(signatures[members] @ signatures[: members[0]].T, lengths)
             # The next section is there so that the run's last is not taken for an outro.
-            heard = np.concatenate([earlier, members, np.flatnonzero(runs > run)[:1]])
-            frames = np.concatenate([starts[s] + np.arange(lengths[s]) for s in heard])
-            window = WindowOutputs(self.network, select(self._descriptors, frames))
-            scores = self._scores(window, np.cumsum([0, *lengths[heard]]) * FRAME_SECONDS)
+            read = np.concatenate([earlier, members, np.flatnonzero(runs > run)[:1]])
+            scores = self._spliced_scores(starts[read], lengths[read])
             own = slice(len(earlier), len(earlier) + len(members))
-            functions[members] = scores.functions[own]
-            inner = SectionScores(scores.same[own, own], functions[members], scores.seconds[own])
+            functions.append(scores.functions[own])
+            inner = SectionScores(scores.same[own, own], functions[-1], scores.seconds[own])
             found = decode_form(inner, self.styles[0])[0]
-            unused = groups.max() + bool(members[0])
             for letter in np.unique(found):
-                margins = scores.same[own, : own.start][found == letter].mean(axis=0)
-                is_repeat = margins.max(initial=0) > 0
-                groups[members[found == letter]] = (
-                    groups[earlier[margins.argmax()]] if is_repeat else unused
-                )
-                unused += not is_repeat
-        seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
-        return groups, SectionScores(np.zeros((0, 0)), functions, seconds)
+                margins = scores.same[own, : len(earlier)][found == letter].mean(axis=0)
+                if margins.max(initial=0) > 0:
+                    groups[members[found == letter]] = groups[earlier[margins.argmax()]]
+                else:
+                    groups[members[found == letter]] = groups.max() + 1
+        return groups, np.vstack(functions)
+
+    def _spliced_scores(self, starts: Array, lengths: Array) -> SectionScores:
+        """The scores of these stretches of frames, as if they followed each other."""
+        frames = np.concatenate([np.arange(a, a + n) for a, n in zip(starts, lengths, strict=True)])
+        window = WindowOutputs(self.network, select(self._descriptors, frames))
+        return self._scores(window, np.cumsum([0, *lengths]) * FRAME_SECONDS)
 
 
 def _best_matches(likeness: Array, lengths: Array) -> Array:

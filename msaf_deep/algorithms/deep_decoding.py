@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
@@ -51,8 +52,10 @@ def coarser(level: Segmentation) -> Segmentation:
 
     In music without verse or chorus, functions tell little apart, so letters must agree too.
     """
-    merged, is_song = [], not {"verse", "chorus"}.isdisjoint(level.functions or ())
-    for _, run in groupby(level.sections, lambda part: (part.function, is_song or part.label)):
+    is_song = any(section.function in ("verse", "chorus") for section in level.sections)
+    kind = attrgetter("function") if is_song else attrgetter("function", "label")
+    merged = []
+    for _, run in groupby(level.sections, kind):
         parts = list(run)
         label = max(parts, key=lambda part: part.end - part.start).label
         merged.append(replace(parts[0], end=parts[-1].end, label=label))
@@ -69,8 +72,8 @@ def finer(level: Segmentation, curves: Array, beats: Beats | None) -> Segmentati
         cuts = times[(times > section.start + room) & (times < section.end - room)]
         starts, ends = [section.start, *cuts.tolist()], [*cuts.tolist(), section.end]
         confidences = [section.confidence, *confidence(curves, cuts)]
-        for place, (start, end, sureness) in enumerate(zip(starts, ends, confidences, strict=True)):
-            phrases.append(replace(section, start=start, end=end, confidence=sureness))
+        for place, (start, end, value) in enumerate(zip(starts, ends, confidences, strict=True)):
+            phrases.append(replace(section, start=start, end=end, confidence=value))
             keys.append((section.label, place))
     return _relettered(phrases, keys)
 
@@ -87,9 +90,8 @@ def _peaks(
     weights = curve[around].astype(float) ** 2 + 1e-12
     times = (around * weights).sum(axis=1) / weights.sum(axis=1) * FRAME_SECONDS
     if beats is not None and beats.has_pulse:
-        times = snap(
-            snap(times, beats.downbeats, _BAR_SNAP_SECONDS), beats.times, _BEAT_SNAP_SECONDS
-        )
+        times = snap(times, beats.downbeats, _BAR_SNAP_SECONDS)
+        times = snap(times, beats.times, _BEAT_SNAP_SECONDS)
     times, first = np.unique(times, return_index=True)
     inside = (times > _EDGE_SECONDS) & (times < duration - _EDGE_SECONDS)
     return times[inside], chance[frames[first]][inside]

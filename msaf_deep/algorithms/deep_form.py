@@ -14,9 +14,8 @@ from .structure import FUNCTIONS
 PRIOR_FILE, PRIOR_VERSION = Path(pretrained.__file__).with_name("form_prior.json"), 1
 # In place of a function: the song's start or end, or the past of a letter that is new.
 NONE = len(FUNCTIONS)
-VERSE, CHORUS = FUNCTIONS.index("verse"), FUNCTIONS.index("chorus")
 # How far a song has come after each function: 1 with a verse, and 2 with a chorus.
-STAGES = np.array([(name == "verse") + 2 * (name == "chorus") for name in FUNCTIONS])
+STAGES = np.array([{"verse": 1, "chorus": 2}.get(name, 0) for name in FUNCTIONS])
 _BEAM = 64
 # The network has learned much of the prior already, so the prior counts less than in full.
 _ORDER_WEIGHT, _LENGTH_WEIGHT = 0.3, 0.3
@@ -49,6 +48,46 @@ def shipped_prior() -> FormPrior:
     return FormPrior(*(np.array(stored[name]) for name in FormPrior._fields))
 
 
+class _Beam:
+    """The best ways to letter and name the sections so far, one in each row, the best first."""
+
+    def __init__(self, letter_count: int) -> None:
+        self.totals = np.zeros(1)
+        self.letters, self.functions = np.zeros((1, 0), int), np.zeros((1, 0), int)
+        self.stage, self.previous = np.zeros(1, int), np.full(1, NONE)
+        # For each letter: its last function, and the stage of its verse or chorus (or else 0).
+        self.last_function = np.full((1, letter_count), NONE)
+        self.letter_stage = np.zeros((1, letter_count), int)
+
+    def joining(self, same: Array, seconds: Array) -> Array:
+        """Rows x letters: the mean of `same` over each letter's sections, and 0 for a new one."""
+        done, new_letter = self.letters.shape[1], self.letters.max(axis=1, initial=-1) + 1
+        options = np.arange(new_letter.max() + 1)
+        weights = np.where(self.letters[:, None] == options[:, None], seconds[:done], 0)
+        means = weights @ same[:done] / np.maximum(weights.sum(axis=-1), 1e-9)
+        return np.where(options <= new_letter[:, None], means, -np.inf)
+
+    def extend(self, options: Array, gains: Array, order: Array) -> None:
+        """Add a section. `gains` is rows x its possible letters (`options`) x its functions."""
+        context = self.stage[:, None], self.previous[:, None], self.last_function[:, options]
+        totals = self.totals[:, None, None] + gains + order[context]
+        taken = self.letter_stage[:, options, None]
+        totals[(taken > 0) & (STAGES > 0) & (taken != STAGES)] = -np.inf
+        best = np.argsort(-totals, axis=None, kind="stable")[:_BEAM]
+        best = best[np.isfinite(totals.flat[best])]
+        parent, option, function = np.unravel_index(best, totals.shape)
+        letter, rows = options[option], np.arange(len(best))
+
+        self.totals, self.previous = totals.flat[best], function
+        self.letters = np.column_stack([self.letters[parent], letter])
+        self.functions = np.column_stack([self.functions[parent], function])
+        self.stage = np.maximum(self.stage[parent], STAGES[function])
+        self.last_function = self.last_function[parent]
+        self.last_function[rows, letter] = function
+        self.letter_stage = self.letter_stage[parent]
+        np.maximum.at(self.letter_stage, (rows, letter), STAGES[function])
+
+
 def decode_form(
     scores: SectionScores, song_chance: float, letters: Array | None = None
 ) -> tuple[Array, Array]:
@@ -58,66 +97,34 @@ def decode_form(
     letter is both verse and chorus. The prior counts as far as the music is likely to be a song.
     With `letters`, which count up from 0, only the functions are chosen and `same` is not read.
     """
-    prior, count = shipped_prior(), len(scores.seconds)
+    prior = shipped_prior()
+    weights = np.sqrt(scores.seconds / _USUAL_SECONDS).clip(0.5, 1.5)
     mean, spread = prior.length.T
     lengths = -0.5 * ((np.log(scores.seconds)[:, None] - mean) / spread) ** 2 - np.log(spread)
-    weights = np.sqrt(scores.seconds / _USUAL_SECONDS).clip(0.5, 1.5)
-    own = weights[:, None] * scores.functions + _LENGTH_WEIGHT * song_chance * lengths
-    own[-1] += _ORDER_WEIGHT * song_chance * prior.ending
+    gains = weights[:, None] * scores.functions + _LENGTH_WEIGHT * song_chance * lengths
+    gains[-1] += _ORDER_WEIGHT * song_chance * prior.ending
+    order = _ORDER_WEIGHT * song_chance * prior.order
 
-    if letters is None:
-        # A search from the left cannot see later repeats, so the linkage of all sections votes too.
-        linked = cluster(scores.same, least=0)
-        same = _SAME_WEIGHT * scores.same + _LINKAGE_WEIGHT * np.where(
-            linked[:, None] == linked, 1, -1
-        )
+    if letters is not None:
+        beam = _Beam(letters.max() + 1)
+        for letter, gain in zip(letters, gains, strict=True):
+            beam.extend(np.array([letter]), gain, order)
+        return letters, beam.functions[0]
 
-    # One row per hypothesis. `latest` is each letter's last function, `sung` its verse or chorus.
-    totals, stage, previous = np.zeros(1), np.zeros(1, int), np.full(1, NONE)
-    latest = np.full((1, count if letters is None else letters.max() + 1), NONE)
-    sung, paths = latest.copy(), np.zeros((1, 0, 2), int)
-    for section in range(count):
-        if letters is None:
-            joining = _joining(paths[..., 0], same[section], scores.seconds)
-            options, joining = (
-                np.arange(joining.shape[1]),
-                weights[section] * joining,
-            )
-        else:
-            options, joining = letters[section : section + 1], np.zeros((1, 1))
-        order = prior.order[stage[:, None], previous[:, None], latest[:, options]]
-        extended = (totals[:, None] + joining)[..., None] + own[section]
-        extended = extended + _ORDER_WEIGHT * song_chance * order
-        extended[sung[:, options] == VERSE, CHORUS] = -np.inf
-        extended[sung[:, options] == CHORUS, VERSE] = -np.inf
-        best = np.argsort(-extended, axis=None, kind="stable")[:_BEAM]
-        best = best[np.isfinite(extended.flat[best])]
-        parent, option, previous = np.unravel_index(best, extended.shape)
-        letter, rows = options[option], np.arange(len(best))
-        totals, stage = extended.flat[best], np.maximum(stage[parent], STAGES[previous])
-        latest, sung = latest[parent], sung[parent]
-        latest[rows, letter] = previous
-        sung[rows, letter] = np.where(STAGES[previous] > 0, previous, sung[rows, letter])
-        paths = np.hstack([paths[parent], np.stack([letter, previous], axis=1)[:, None]])
-    return paths[0, :, 0], paths[0, :, 1]
-
-
-def _joining(letters: Array, same: Array, seconds: Array) -> Array:
-    """Hypotheses x letters: the mean of `same` over each letter's sections, and 0 for a new one."""
-    done, used = letters.shape[1], letters.max(axis=1, initial=-1) + 1
-    options = np.arange(used.max() + 1)
-    members = (letters[:, None] == options[:, None]) * seconds[:done]
-    means = members @ same[:done] / np.maximum(members.sum(axis=-1), 1e-9)
-    return np.where(options <= used[:, None], means, -np.inf)
+    # A search from the left cannot see later repeats, so the linkage of all sections votes too.
+    linked = cluster(scores.same, least=0)
+    same = _SAME_WEIGHT * scores.same + _LINKAGE_WEIGHT * np.where(linked[:, None] == linked, 1, -1)
+    beam = _Beam(len(gains))
+    for section, gain in enumerate(gains):
+        joining = weights[section] * beam.joining(same[section], scores.seconds)
+        beam.extend(np.arange(joining.shape[1]), joining[..., None] + gain, order)
+    return beam.letters[0], beam.functions[0]
 
 
 def cluster(likeness: Array, count: int = 1, least: float = -np.inf) -> Array:
     """Groups numbered from 0, by average linkage down to `count` or to a likeness of `least`."""
-    groups, sizes, likeness = (
-        np.arange(len(likeness)),
-        np.ones(len(likeness)),
-        likeness.astype(float),
-    )
+    groups, sizes = np.arange(len(likeness)), np.ones(len(likeness))
+    likeness = likeness.astype(float)
     np.fill_diagonal(likeness, -np.inf)
     for _ in range(len(likeness) - count):
         kept, joined = np.unravel_index(likeness.argmax(), likeness.shape)

@@ -21,15 +21,13 @@ def segment(request: Request) -> Structure:
     network = cast(SsmNet, request.song.network(network_name("ssmnet", request.config)))
     duration = request.song.duration
     vectors, times = request.embedding()
-    peaks = {name: network.config[name] for name in PAPER_PEAKS}
     own = request.feature == "deep_ssmnet"
     if not own or len(times) < 2 or not np.isclose(np.median(np.diff(times)), STEP_SECONDS):
         vectors, times = _as_patches(Embedding(vectors, times), duration, own)
-    if not own:
-        peaks = dict(PAPER_PEAKS)
+    peaks = dict(network.config if own else PAPER_PEAKS)
     for name in ("threshold", "distance"):
-        value = request.config[f"ssmnet_{name}"]
-        peaks[name] = peaks[name] if value is None else value
+        if (value := request.config[f"ssmnet_{name}"]) is not None:
+            peaks[name] = value
     return Structure([pick_boundaries(novelty_curve(network, vectors), times, duration, peaks)])
 
 
@@ -45,7 +43,7 @@ def pick_boundaries(
     """The peaks of the novelty divided by its mean over 10 s on each side."""
     ratio = novelty / np.maximum(_moving_mean(novelty[:, None], REACH)[:, 0], 1e-30)
     # A floor keeps ripples of a near-zero curve from becoming peaks of the ratio.
-    ratio = ratio * (novelty >= peaks["floor"])
+    ratio[novelty < peaks["floor"]] = 0
     rows = find_peaks(ratio, max(1, round(peaks["distance"] / STEP_SECONDS)))
     rows = rows[ratio[rows] >= peaks["threshold"]]
     return Segmentation(np.concatenate([[0], times[rows], [duration]]))

@@ -154,6 +154,5 @@ def _nearness(events: Array, times: Array) -> Array:
     """1 at an event, falling to 0 one frame away."""
     if not len(events):
         return np.zeros(len(times), np.float32)
-    return np.asarray(
-        np.maximum(0, 1 - np.abs(times - nearest(events, times)) / FRAME_SECONDS), np.float32
-    )
+    frames_away = np.abs(times - nearest(events, times)) / FRAME_SECONDS
+    return np.asarray(np.maximum(0, 1 - frames_away), np.float32)

@@ -5,6 +5,8 @@ matrix, and a node's edges lead to the nodes that best share its future or its p
 descriptor gives zeros, and a flag says so.
 """
 
+import math
+
 import numpy as np
 
 from .descriptors import FRAME_SECONDS, GROUPS, Descriptors, change, frame_count, group_frames
@@ -42,7 +44,7 @@ class Similarities:
 
     def __init__(self, descriptors: Descriptors) -> None:
         self.views = view_rows(descriptors)
-        self.nodes = nodes = -(-frame_count(descriptors) // FRAMES_PER_NODE)
+        self.nodes = nodes = math.ceil(frame_count(descriptors) / FRAMES_PER_NODE)
         self._slots = [0, *(1 + VIEWS.index(name) for name in self.views)]
         sums = np.zeros((len(self._slots), nodes + 1, nodes + 1), np.float32)
         for matrix, rows in zip(sums[1:], self.views.values(), strict=True):
@@ -89,7 +91,7 @@ def _best_columns(scores: Array, count: int) -> Array:
     peak = np.ones(scores.shape, bool)
     peak[:, 1:] = scores[:, 1:] > scores[:, :-1]
     peak[:, :-1] &= ~peak[:, 1:]
-    cost = np.float32(4) * ~peak - scores
+    cost = np.where(peak, -scores, 4 - scores)
     rows = np.arange(nodes)[:, None]
     cost[rows, np.clip(rows + np.arange(1 - _SHORTEST_LAG, _SHORTEST_LAG), 0, nodes - 1)] = 9
     if nodes <= count:
@@ -128,17 +130,17 @@ def node_inputs(descriptors: Descriptors, similarities: Similarities) -> Array:
     nodes = np.arange(similarities.nodes)
     around = nodes[:, None] + np.arange(-_NEAR, _NEAR + 1)
     inside = (around >= 0) & (around < len(nodes))
-    columns = [similarities.mean[nodes[:, None], around * inside] * inside]
+    columns = [np.where(inside, similarities.mean[nodes[:, None], around.clip(0, nodes[-1])], 0)]
     for name in VIEWS:
         rows = similarities.views.get(name)
         absent = np.zeros((len(nodes), len(_VIEW_CHANGES)))
         columns.append(absent if rows is None else change(rows, _VIEW_CHANGES) - 0.5)
-    frames = [
-        descriptors.get(n, np.zeros((frame_count(descriptors), w))) for n, w in _WIDTHS.items()
-    ]
+    count = frame_count(descriptors)
+    frames = [descriptors.get(name, np.zeros((count, width))) for name, width in _WIDTHS.items()]
     frames.append(_chords(descriptors))
     columns.append(group_frames(np.hstack(frames), FRAMES_PER_NODE).reshape(len(nodes), -1))
-    columns += [_position(nodes * NODE_SECONDS, len(nodes)), _flags(descriptors, len(nodes))]
+    flags = [0.5 if name in descriptors else 0.0 for name in GROUPS]
+    columns += [_position(nodes, len(nodes)), np.tile(flags, (len(nodes), 1))]
     return np.hstack(columns, dtype=np.float32)
 
 
@@ -150,7 +152,7 @@ def voice_inputs(descriptors: Descriptors) -> Array:
     clearest, usual = np.quantile(chance, 0.9), words @ chance**2 / (chance @ chance + 1e-6)
     columns = [2 * chance, 2 * chance / (clearest + 0.2), 3 * words, 6 * (words - usual) * chance]
     nodes = group_frames(np.stack(columns, axis=1), FRAMES_PER_NODE)
-    whole = np.tile([clearest, -3.0 * ("voice" in descriptors)], (len(nodes), 1))
+    whole = np.tile([clearest, -3.0 if "voice" in descriptors else 0.0], (len(nodes), 1))
     return np.hstack([nodes.reshape(len(nodes), -1), whole], dtype=np.float32)
 
 
@@ -172,17 +174,10 @@ def section_inputs(similarities: Similarities, cuts: Array) -> tuple[Array, Arra
     """
     starts, ends, lengths = cuts[:-1], cuts[1:], np.diff(cuts)
     nodes = np.arange(similarities.nodes)
-    pooling = (((nodes >= starts[:, None]) & (nodes < ends[:, None])) / lengths[:, None]).astype(
-        np.float32
-    )
-    seconds = lengths * NODE_SECONDS
-    sizes = np.hstack(
-        [
-            np.log(np.stack([seconds / 16, lengths / np.median(lengths)], axis=1)),
-            _position(starts * NODE_SECONDS, len(nodes)),
-            _position(ends * NODE_SECONDS, len(nodes)),
-        ]
-    )
+    inside = (nodes >= starts[:, None]) & (nodes < ends[:, None])
+    pooling = np.where(inside, 1 / lengths[:, None], 0).astype(np.float32)
+    relative = np.stack([lengths * NODE_SECONDS / 16, lengths / np.median(lengths)], axis=1)
+    sizes = np.hstack([np.log(relative), *(_position(at, len(nodes)) for at in (starts, ends))])
     shorter, slips = np.minimum.outer(lengths, lengths), np.arange(-3, 4)[:, None, None]
     pairs = []
     for edge, steps in ((starts, shorter), (starts, np.minimum(shorter, 16)), (ends, -shorter)):
@@ -225,11 +220,7 @@ def _chords(descriptors: Descriptors) -> Array:
     return np.hstack(columns)
 
 
-def _position(seconds: Array, nodes: int) -> Array:
-    duration = nodes * NODE_SECONDS
+def _position(nodes: Array, count: int) -> Array:
+    seconds, duration = nodes * NODE_SECONDS, count * NODE_SECONDS
     fading = [np.exp(-side / scale) for side in (seconds, duration - seconds) for scale in (3, 25)]
     return np.stack([2 * seconds / duration - 1, *fading], axis=1)
-
-
-def _flags(descriptors: Descriptors, nodes: int) -> Array:
-    return np.tile([0.5 * (name in descriptors) for name in GROUPS], (nodes, 1))

@@ -53,5 +53,5 @@ def _letters(text: str) -> str:
 
 def named_sections(reference: Reference, annotator: str | None = None) -> Segmentation:
     """The function level, or else the upper one, whose labels may be names too."""
-    own = (each for each in reference.annotations if annotator in (None, each.annotator))
+    own = [each for each in reference.annotations if annotator in (None, each.annotator)]
     return min(own, key=lambda each: (each.level != "function", each.level != "upper")).segmentation

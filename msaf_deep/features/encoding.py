@@ -63,13 +63,15 @@ class Encoder(ABC):
         middles, parts, tensor = (starts + ends) / 2, [], self.network.tensor
         size, margin = round(_WINDOW_SECONDS / seconds), round(_MARGIN_SECONDS / seconds)
         for first, last, _ in overlapping_windows(length, size, margin):
-            begin, end = first * seconds, last * seconds if last < length else np.inf
-            inset = np.minimum(middles - begin if first else np.inf, end - middles)
+            begin = first * seconds
+            # How far each interval lies from a seam; the song's own ends are none.
+            inset = last * seconds - middles if last < length else np.full(len(middles), np.inf)
+            if first:
+                inset = np.minimum(inset, middles - begin)
             if len(rows := np.flatnonzero(inset > 0)):
                 fade = tensor(np.minimum(inset[rows] / (2 * _MARGIN_SECONDS), 1))[:, None]
-                parts.append(
-                    (rows, fade * run(first, last, starts[rows] - begin, ends[rows] - begin))
-                )
+                vectors = run(first, last, starts[rows] - begin, ends[rows] - begin)
+                parts.append((rows, fade * vectors))
         vectors = torch.cat([part for _, part in parts])
         owners = tensor(np.concatenate([rows for rows, _ in parts])).long()
         sums = vectors.new_zeros(len(starts), vectors.shape[1]).index_add(0, owners, vectors)
@@ -77,8 +79,10 @@ class Encoder(ABC):
 
     def in_batches(self, patches: Callable[[slice], Tensor], count: int, size: int) -> Tensor:
         """The network on `patches(rows)`, a few at a time; in training all, for batch norm."""
-        size *= 1 if next(self.network.parameters()).is_cpu else _GPU_BATCHES
-        size = count if self.network.training else size
+        if self.network.training:
+            size = count
+        elif not next(self.network.parameters()).is_cpu:
+            size *= _GPU_BATCHES
         return torch.cat([self.network(patches(slice(a, a + size))) for a in range(0, count, size)])
 
 
@@ -111,9 +115,8 @@ def repeat_graph(
     network: Network, descriptors: Descriptors, similarities: Similarities
 ) -> RepeatGraph:
     partners, links = map(network.tensor, link_inputs(similarities))
-    return RepeatGraph(
-        network.tensor(node_inputs(descriptors, similarities)), partners.long(), links
-    )
+    nodes = network.tensor(node_inputs(descriptors, similarities))
+    return RepeatGraph(nodes, partners.long(), links)
 
 
 def interval_weights(count: int, seconds: float, starts: Array, ends: Array) -> Array:

@@ -45,29 +45,24 @@ def step_times(inputs: Array | Descriptors, duration: float) -> Array:
 
 
 def ssmnet_encoder(network: Network) -> Encoder:
-    return (SsmPatchEncoder if isinstance(network, PatchNet) else GraphEncoder)(network)
+    return SsmPatchEncoder(network) if isinstance(network, PatchNet) else GraphEncoder(network)
 
 
 class SsmPatchEncoder(Encoder):
     """The paper's input: 3.7 s patches of a log-mel spectrogram, standardised over the song."""
 
     network: PatchNet
-    patches_at_once = 32
 
     def inputs(self, song: Song) -> Array:
         mel = np.log1p(100 * mel_power(song.recording, RATE, 2048, _HOP, _BANDS, 8000))
         mel = (mel - mel.mean(axis=0, dtype=float)) / (mel.std(axis=0, dtype=float) + 2.2e-16)
-        groups = -(-len(mel) // _GROUP) - 1
+        groups = (len(mel) - 1) // _GROUP
         mel = mel[: groups * _GROUP].reshape(groups, _GROUP, _BANDS).mean(axis=1)
         return np.pad(mel, ((0, max(0, _PATCH + 1 - groups)), (0, 0))).astype(np.float32)
 
     def encode(self, inputs: Array, starts: Array, ends: Array) -> Tensor:
         steps = np.maximum(np.rint((starts - _FIRST_PATCH_SECONDS) / STEP_SECONDS), 0).astype(int)
         mel, centres = self.network.tensor(inputs), _STRIDE * steps + _PATCH // 2
-        rows = self.in_batches(
-            lambda part: cut_patches(mel, centres[part], _PATCH, 0),
-            len(starts),
-            self.patches_at_once,
-        )
+        rows = self.in_batches(lambda s: cut_patches(mel, centres[s], _PATCH, 0), len(steps), 32)
         windows = overlapping_windows(len(rows), _ATTENTION_WINDOW, _ATTENTION_MARGIN)
         return torch.cat([self.network.attend(rows[a:b])[keep] for a, b, keep in windows])

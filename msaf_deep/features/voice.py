@@ -32,11 +32,9 @@ def _voice_curves(song: Song) -> Array:
         chance, envelope = detect_voice(song.network("voice"), song.spectra)
         levels, parts = group_frames(song.spectra.mel, MELS_PER_PITCH).mean(axis=1), []
         for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
-            heard = chance[start:stop]
-            words = word_repetition(heard, envelope[start:stop])
-            parts.append(
-                np.column_stack([heard, words, adapted_chance(heard, levels[start:stop])])[keep]
-            )
+            words = word_repetition(chance[start:stop], envelope[start:stop])
+            adapted = adapted_chance(chance[start:stop], levels[start:stop])
+            parts.append(np.column_stack([chance[start:stop], words, adapted])[keep])
         rows = np.vstack(parts, dtype=np.float32)
         return {"curves": group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)}
 
@@ -84,5 +82,6 @@ def word_repetition(chance: Array, envelope: Array) -> Array:
     passages = passages / np.sqrt((passages**2).sum(axis=1, keepdims=True) + _PASSAGE / 20)
     starts = np.arange(len(passages))
     asked = starts[::_PASSAGE_HOP]
-    matches = (passages[asked] @ passages.T) * (np.abs(asked[:, None] - starts) >= _SHORTEST_LAG)
+    matches = passages[asked] @ passages.T
+    matches[np.abs(asked[:, None] - starts) < _SHORTEST_LAG] = 0
     return np.asarray(np.interp(np.arange(len(chance)), asked + _PASSAGE / 2, matches.max(axis=1)))

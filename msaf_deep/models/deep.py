@@ -120,7 +120,7 @@ class SectionGraph(nn.Module):
 class Context(nn.Module):
     """The layers that add the voice, the style and the usual section length to the embeddings.
 
-    They start by adding zero, so weights from before they existed give what they always gave.
+    They start by adding zero.
     """
 
     def __init__(self, width: int, section_width: int) -> None:
@@ -177,12 +177,6 @@ class DeepNetwork(RepeatGraphNetwork):
             nodes = states[-1] + self.context.style_embedding(style) + self.context.regularity(cues)
             states.append(layer(nodes, links, graph.partners))
         return states, logits
-
-    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
-        """Files of release 0.1 have no `context`, and keep the one that adds zero."""
-        if not any(name.startswith("context.") for name in state_dict):
-            state_dict = {**state_dict, **self.context.state_dict(prefix="context.")}
-        return super().load_state_dict(state_dict, *args, **kwargs)
 
 
 def build(config: Mapping[str, Any]) -> DeepNetwork:

@@ -46,9 +46,8 @@ class Novelty(nn.Module):
         with torch.autocast(embeddings.device.type, enabled=False):
             mix = self.mix.weight.flatten()
             kernel = torch.einsum("k,kab->ab", mix, self.kernels.weight[:, 0]) / 2
-            lifted = functional.pad(
-                functional.pad(embeddings, (0, 1), value=1), (0, 0, REACH, REACH)
-            )
-            windows = torch.split(lifted.unfold(0, 2 * REACH + 1, 1), _ROWS_AT_ONCE)
+            with_ones = functional.pad(embeddings, (0, 1), value=1)
+            padded = functional.pad(with_ones, (0, 0, REACH, REACH))
+            windows = torch.split(padded.unfold(0, 2 * REACH + 1, 1), _ROWS_AT_ONCE)
             scores = torch.cat([(part @ kernel * part).sum((1, 2)) for part in windows])
             return scores + mix @ self.kernels.bias + self.mix.bias

@@ -11,8 +11,6 @@ from .novelty import Novelty
 from .pooling import RepeatEncoder
 
 _DIMENSIONS = 128
-
-
 _BLOCKS = ((32, (5, 5)), (32, (5, 5)), (64, (5, 5)), (64, (5, 5)), (_DIMENSIONS, (5, 2)))
 PAPER_PEAKS = {"threshold": 1.35, "distance": 7.0, "floor": 0.0}
 _OFFICIAL_NAMES = {"conv_novelty.": "novelty.kernels.", "lin_novelty.": "novelty.mix."}
@@ -33,16 +31,13 @@ class PatchNet(SsmNet):
         for after, size in _BLOCKS:
             pool = nn.MaxPool2d((2, 2) if after != _DIMENSIONS else size)
             padding = 2, (size[1] - 1) // 2
-            self.conv.append(
-                nn.Sequential(nn.Conv2d(before, after, size, 1, padding), nn.PReLU(), pool)
-            )
+            convolution = nn.Conv2d(before, after, size, 1, padding)
+            self.conv.append(nn.Sequential(convolution, nn.PReLU(), pool))
             before = after
-        self.attention = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(_DIMENSIONS, 8, _DIMENSIONS, batch_first=True)
-                for _ in range(config["attention"])
-            )
-        )
+        self.attention = nn.Sequential()
+        for _ in range(config["attention"]):
+            layer = nn.TransformerEncoderLayer(_DIMENSIONS, 8, _DIMENSIONS, batch_first=True)
+            self.attention.append(layer)
         self.novelty = Novelty(config["kernels"])
         channels_last(self.conv)
 

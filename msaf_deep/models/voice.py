@@ -41,16 +41,13 @@ class VoiceNetwork(Network):
     def forward(self, mel: Tensor) -> tuple[Tensor, Tensor]:
         """From batch x 4T x bands in decibels: the log odds of singing (batch x T), and the
         voice's own spectral envelope (batch x T x 16), which follows its vowels."""
-        means = (
-            torch.unflatten(mel, 1, (-1, _MEAN_STEP_FRAMES)).mean(2, keepdim=True).transpose(1, 2)
-        )
+        means = torch.unflatten(mel, 1, (-1, _MEAN_STEP_FRAMES)).mean(2)[:, None]
         padded = functional.pad(means, (0, 0, _MEAN_STEPS // 2, _MEAN_STEPS // 2), "replicate")
         running = padded[:, 0].unfold(1, _MEAN_STEPS, 1).mean(-1)
         running = running.repeat_interleave(_MEAN_STEP_FRAMES, 1)
         # Neither input depends on the level, and the second not on equalisation.
-        inputs = torch.stack(
-            [(mel - running.amax(-1, keepdim=True)) / 20 + 1, (mel - running) / 8], -1
-        )
+        below_peak = mel - running.amax(-1, keepdim=True)
+        inputs = torch.stack([below_peak / 20 + 1, (mel - running) / 8], -1)
         # Channels stay last in memory, where convolutions are fastest.
         maps = self.partials(inputs.permute(0, 3, 1, 2))
         syllables = self.syllables(maps.permute(0, 2, 3, 1).flatten(2))

@@ -39,13 +39,13 @@ def simulated_voice(named: Segmentation, origin: Array, rng: np.random.Generator
         function, frames = functions[section], np.flatnonzero(owners == section)
         singing, repeating = _UNNAMED if function == UNKNOWN else _HABITS[FUNCTIONS[function]]
         if rng.random() < singing:
-            heard = clarity[labels[section]] if rng.random() < 0.9 else _clarity(rng)
+            strength = clarity[labels[section]] if rng.random() < 0.9 else _clarity(rng)
             for start, stop in _lines(frames[0], frames[-1] + 1, rng):
-                sung[start:stop] = heard * rng.uniform(0.6, 1.2)
+                sung[start:stop] = strength * rng.uniform(0.6, 1.2)
             returns = np.sum(labels[np.unique(owners)] == labels[section]) > 1
-            words[frames] = (
-                likeness * rng.uniform(0.5, 1.2) * (returns and rng.random() < repeating)
-            )
+            match = likeness * rng.uniform(0.5, 1.2)
+            if returns and rng.random() < repeating:
+                words[frames] = match
         elif singing and rng.random() < 0.15:  # a lead instrument, or a few sung words
             for start, stop in _lines(frames[0], frames[-1] + 1, rng):
                 sung[start:stop] = rng.uniform(0, 0.8) ** 2

@@ -13,8 +13,13 @@ import pytest
 import soundfile
 
 from msaf_deep import analyze, embed
+from msaf_deep.algorithms.deep import Prediction, own_descriptors
 from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep.audio.descriptors import FRAME_SECONDS
+from msaf_deep.audio.recording import Recording
 from msaf_deep.features.song import Song
+from msaf_deep.features.voice import song_voice
+from msaf_deep.models.deep import STYLES
 
 FEATURES = {
     "mlevel": ("deep_mlevel", {}),
@@ -117,6 +122,30 @@ def test_analysis(golden):
     columns = zip(*(astuple(s)[:5] for level in analysis.levels for s in level), strict=True)
     outputs = dict(zip(names, columns, strict=True))
     golden(0.01, curve=analysis.curve, similarity=thinned(analysis.similarity), **outputs)
+
+
+def test_voice(golden, singing):
+    mix = Recording(DEMO_SONG).samples(22050).copy()
+    level = mix.std()
+    for start in (22, 51):  # the same words in both choruses
+        mix[start * 22050 : (start + 12) * 22050] += 3 * level * singing(12)
+    analysis = analyze(mix, sr=22050)
+    sung, words = [s.sung for s in analysis.sections], song_voice(Song(mix, 22050))[:, 1]
+    golden(0.03, voice=analysis.voice, sung=sung, words=words[::4], curve=analysis.curve)
+
+
+def test_styles(golden):
+    """Each style's threshold, by how many of 59 rising peaks pass it."""
+    song = Song(DEMO_SONG)
+    network = song.network("deep")
+    prediction = Prediction(network, own_descriptors(song, network.config["inputs"]))
+    chances, counts = prediction.styles, []
+    prediction.curves = np.zeros((1200, 3))
+    prediction.curves[20::20] = np.arange(0.205, 0.79, 0.01)[:, None]
+    for one_style in np.eye(len(STYLES)):
+        prediction.styles = one_style
+        counts.append(len(prediction.boundaries(1200 * FRAME_SECONDS, None)))
+    golden(0.002, chances=chances, counts=counts)
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

@@ -17,10 +17,7 @@ from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.references import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
-from msaf_deep.features.song import Settings
 from msaf_deep.models.deep import regularity
-from msaf_deep.pretrained.loader import load_network
-from msaf_deep.training.checkpoint import save_network
 
 
 @pytest.fixture(scope="module")
@@ -134,17 +131,6 @@ def test_regularity_points_at_a_missing_boundary():
     support = regularity(chance).sum(1)
     assert support[200] > 0
     assert support[200] > 10 * support[201:249].max()
-
-
-def test_weights_of_the_first_release_still_work(demo, tmp_path):
-    network = load_network("deep", Settings().weights_file("deep"))
-    del network.context
-    later = "inputs", "song_threshold", "jazz_threshold", "classical_threshold"
-    network.config = {key: value for key, value in network.config.items() if key not in later}
-    save_network(tmp_path / "old.safetensors", "deep", network, {})
-    result = analyze(demo, sr=22050, weights={"deep": tmp_path / "old.safetensors"})
-    assert len(result.sections) > 2
-    assert len(result.voice) == len(result.curve)
 
 
 @given(st.integers(0, 29), st.integers(0, 29), st.sampled_from([-40, -5, -1, 1, 5, 40]))

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import soundfile
-from scipy.signal import lfilter
 from sklearn.metrics import roc_auc_score
 
 from msaf_deep import analyze
@@ -18,23 +17,9 @@ from msaf_deep.features.voice import adapted_chance, word_repetition
 from msaf_deep.training.simulated_voice import simulated_voice
 
 RATE = 22050
-FORMANTS = [(730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410)]
 
 
-def singing(seconds, seed=0):
-    """A source-filter voice: a new note and vowel every 0.25 s, with scoops and a hiss between."""
-    rng, age, notes = np.random.default_rng(seed), np.arange(RATE // 4 + 1) / RATE, []
-    for _ in range(4 * seconds):
-        pitch = rng.choice([0, 2, 4, 7]) - 2 * np.exp(-age / 0.05) + 0.4 * np.sin(35 * age)
-        note = np.cumsum(200 * 2 ** (pitch / 12) / RATE) % 1 - 0.5
-        for hertz in FORMANTS[rng.integers(len(FORMANTS))]:
-            note = lfilter([1], [1, -1.97 * np.cos(2 * np.pi * hertz / RATE), 0.985**2], note)
-        note = np.diff(note, prepend=0) * np.sin(np.pi * age * 4) ** 0.5
-        notes.append(note / note.std() + 0.1 * rng.normal(size=len(age)) * (age < 0.04))
-    return np.concatenate(notes)[: seconds * RATE]
-
-
-def test_a_voice_over_a_band_is_heard_where_it_sings():
+def test_a_voice_over_a_band_is_heard_where_it_sings(singing):
     mix = Recording(DEMO_SONG).samples(RATE)[: 40 * RATE]
     mix[15 * RATE : 25 * RATE] += mix.std() * singing(10)
     result = analyze(mix, sr=RATE)
@@ -67,7 +52,7 @@ def test_a_simulated_singer_follows_the_names_with_errors():
     assert means[:, [2, 5], 1].mean() > means[:, [1, 4], 1].mean() + 0.05
 
 
-def test_training_learns_a_voice_from_stems(tmp_path, write_collection, capsys):
+def test_training_learns_a_voice_from_stems(tmp_path, write_collection, singing, capsys):
     music, stems = write_collection(tmp_path / "music", ["AB"], 5), tmp_path / "stems"
     for part in ("audio", "references"):
         (stems / part).mkdir(parents=True)

@@ -12,8 +12,8 @@ from ...algorithms.deep import Prediction, WindowOutputs, own_descriptors
 from ...algorithms.deep_decoding import main_boundaries
 from ...algorithms.deep_form import STAGES
 from ...algorithms.structure import FUNCTIONS
-from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS, Descriptors
-from ...audio.timeline import Array
+from ...audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, GROUPS
+from ...audio.timeline import Array, interval_starts
 from ...base.errors import SettingsError
 from ...datasets.functions import named_sections
 from ...evaluation.metrics import flat_scores
@@ -47,7 +47,7 @@ _DEFAULT = Preset(
     Schedule(12000, 2000, 2e-3, "adamw", 0.08, accumulate=2, cosine=True, average=0.998, clip=1.0),
     {"shares": [], "styles": []},
 )
-# Goes on from trained weights with hundreds of songs, and chooses the thresholds anew.
+# Goes on from trained weights with hundreds of songs, with these inputs and new thresholds.
 _EXTEND = replace(
     _DEFAULT,
     schedule=replace(
@@ -76,13 +76,9 @@ class DeepRecipe(Recipe):
         network = super().initial_network()
         if self.init is None and all(song.is_chroma for song in self.corpus.train):
             network.config["groups"] = network.config["inputs"] = list(CHROMA_GROUPS)
-        elif "timbre" in network.config["groups"]:
-            network.config.setdefault("inputs", self.preset.network["inputs"])
+        elif self.preset.fine_tunes and "timbre" in network.config["groups"]:
+            network.config["inputs"] = self.preset.network["inputs"]
         return network
-
-    def _descriptors(self, song: TrainingSong) -> Descriptors:
-        config = self.network.config
-        return own_descriptors(song, config.get("inputs", config["groups"]))
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         song = self.corpus.draw(rng, self.options["shares"])
@@ -97,16 +93,15 @@ class DeepRecipe(Recipe):
 
     def _replay(self, song: TrainingSong, style: str | None, rng: np.random.Generator) -> Replay:
         """A song in which the detector hears nobody is often given a simulated singer."""
-        descriptors = self._descriptors(song)
+        descriptors = own_descriptors(song, self.network.config["inputs"])
         is_sung = "voice" in descriptors and np.mean(descriptors["voice"][:, 0] > 0.5) > _SUNG_SHARE
         replay = varied_replay(descriptors, song.sections(), rng)
         groups, named = replay.descriptors, named_sections(song.reference)
         if list(groups) == ["timbre"] and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
-        hears = "voice" in self.network.config.get("inputs", ())
         has_names = STAGES[function_ids(named)].any() and style in (None, "song")
-        if not hears:
+        if "voice" not in self.network.config["inputs"]:
             groups.pop("voice", None)
         elif has_names and not is_sung and len(groups) > 1 and rng.random() < _SIMULATED_SHARE:
             groups["voice"] = simulated_voice(named, replay.origin, rng)
@@ -116,8 +111,9 @@ class DeepRecipe(Recipe):
         upper = replay.boundaries(song.sections())
         lower = replay.boundaries(song.reference.find("lower") or song.sections())
         errors = boundary_errors(run.curves, upper, lower)
-        # A lower level that hardly divides the sections says nothing about phrases.
-        weights = np.array(_CURVE_WEIGHTS) * (1, 1, len(lower) > 1.4 * len(upper))
+        weights = np.array(_CURVE_WEIGHTS)
+        if len(lower) <= 1.4 * len(upper):  # such a lower level says nothing about phrases
+            weights[2] = 0
         rounds = errors @ self.network.tensor(weights)
         return rounds[-1] + 0.2 * rounds[:-1].sum()
 
@@ -131,12 +127,12 @@ class DeepRecipe(Recipe):
     ) -> Tensor:
         boundaries = _imperfect(replay.boundaries(song.sections()), len(replay.origin), rng)
         same, functions = run.sections(boundaries)
-        middles = replay.origin[
-            ((boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS).astype(int)
-        ]
+        frames = (boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS
+        middles = replay.origin[frames.astype(int)]
         truth, known = affinity(song.sections(), song.sections().section_at(middles))
         lengths = np.diff(boundaries) / boundaries[-1]
-        weights = np.outer(lengths, lengths) * known * ~np.eye(len(lengths), dtype=bool)
+        weights = np.where(known, np.outer(lengths, lengths), 0)
+        np.fill_diagonal(weights, 0)
         pairs = functional.binary_cross_entropy_with_logits(
             same, self.network.tensor(truth), self.network.tensor(weights), reduction="sum"
         )
@@ -153,7 +149,8 @@ class DeepRecipe(Recipe):
         """The mean of HR.5F, HR3F and PWF, at each style's best of a few boundary thresholds."""
         scores: dict[int, list[Array]] = defaultdict(list)
         for song in self.corpus.valid:
-            prediction = Prediction(cast(DeepNetwork, network), self._descriptors(song))
+            descriptors = own_descriptors(song, network.config["inputs"])
+            prediction = Prediction(cast(DeepNetwork, network), descriptors)
             duration, beats = len(prediction.curves) * FRAME_SECONDS, song.beats
             by_count, row = {}, []
             for threshold in _THRESHOLDS:
@@ -174,16 +171,11 @@ def _imperfect(inner: Array, frames: int, rng: np.random.Generator) -> Array:
     duration = frames * FRAME_SECONDS
     edges = np.concatenate([[0], inner, [duration]])
     halves = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 12]
-    times = np.concatenate(
-        [
-            inner[rng.random(len(inner)) > 0.08],
-            halves[rng.random(len(halves)) < rng.uniform(0, 0.3)],
-        ]
-    )
+    kept = inner[rng.random(len(inner)) > 0.08]
+    extra = halves[rng.random(len(halves)) < rng.uniform(0, 0.3)]
+    times = np.concatenate([kept, extra])
     times += rng.normal(0, np.where(rng.random(len(times)) < 0.1, 2.0, 0.2))
-    return np.concatenate(
-        [[0], np.unique(times[(times > 0.4) & (times < duration - 0.4)]), [duration]]
-    )
+    return np.append(interval_starts(times, duration, shortest=0.4), duration)
 
 
 RECIPE = DeepRecipe

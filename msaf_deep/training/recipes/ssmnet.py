@@ -1,6 +1,7 @@
 """SSM-Net (Peeters 2023): the similarity loss and the novelty loss, together or alone."""
 
 from itertools import product
+from statistics import fmean
 from typing import ClassVar, cast
 
 import numpy as np
@@ -31,7 +32,10 @@ _OPTIONS = {
     "augment": True,
 }
 _PATCH_NET = {"encoder": "patch", "attention": 3, "kernels": "checkerboard"} | PAPER_PEAKS
-_PEAK_GRID = {"threshold": (1.35, 2.0), "distance": (5.0, 7.0), "floor": (0.0, 0.1, 0.15, 0.2, 0.3)}
+_PEAK_GRID = [
+    {"threshold": threshold, "distance": distance, "floor": floor}
+    for threshold, distance, floor in product((1.35, 2.0), (5.0, 7.0), (0.0, 0.1, 0.15, 0.2, 0.3))
+]
 
 
 class SsmNetRecipe(SupervisedRecipe):
@@ -66,17 +70,14 @@ class SsmNetRecipe(SupervisedRecipe):
         return self._joint_loss(cast(SsmNet, self.network), excerpt, song)
 
     def _joint_loss(self, network: SsmNet, excerpt: Excerpt, song: TrainingSong) -> Tensor:
-        starts, sections = (
-            step_times(excerpt.inputs, excerpt.duration),
-            song.sections(self.options["level"]),
-        )
+        sections = song.sections(self.options["level"])
+        starts = step_times(excerpt.inputs, excerpt.duration)
         ends = np.append(starts[1:], excerpt.duration)
         embeddings = ssmnet_encoder(network).encode(excerpt.inputs, starts, ends)
         owners = sections.section_at(excerpt.song_middles(starts, ends))
         truth, known = map(network.tensor, affinity(sections, owners))
-        target = network.tensor(
-            novelty_target(excerpt.own_times(sections.boundaries[1:-1]), starts)
-        )
+        boundaries = excerpt.own_times(sections.boundaries[1:-1])
+        target = network.tensor(novelty_target(boundaries, starts))
         novelty = functional.binary_cross_entropy_with_logits(network.novelty(embeddings), target)
         alpha = float(self.options["alpha"])
         return alpha * weighted_similarity_loss(embeddings, truth, known) + (1 - alpha) * novelty
@@ -85,22 +86,17 @@ class SsmNetRecipe(SupervisedRecipe):
         """Minus the loss, as in the paper; or the mean hit rate of the best peak settings."""
         net, encoder, valid = cast(SsmNet, network), ssmnet_encoder(network), self.corpus.valid
         if not self.options["tune_peaks"]:
-            return -float(
-                np.mean([float(self._joint_loss(net, whole_song(encoder, t), t)) for t in valid])
-            )
-        grid = [
-            dict(zip(_PEAK_GRID, values, strict=True)) for values in product(*_PEAK_GRID.values())
-        ]
-        scores = np.zeros(len(grid))
+            return -fmean(float(self._joint_loss(net, whole_song(encoder, s), s)) for s in valid)
+        scores = np.zeros(len(_PEAK_GRID))
         for song in valid:
             excerpt = whole_song(encoder, song)
             vectors, times = excerpt.embed(encoder, step_times(excerpt.inputs, excerpt.duration))
             curve = novelty_curve(net, vectors)
-            for index, peaks in enumerate(grid):
+            for index, peaks in enumerate(_PEAK_GRID):
                 found = pick_boundaries(curve, times, excerpt.duration, peaks)
                 row = flat_scores(song.sections(self.options["level"]), found)
                 scores[index] += (row["HR.5F"] + row["HR3F"]) / 2
-        network.config.update(grid[int(scores.argmax())])
+        network.config.update(_PEAK_GRID[int(scores.argmax())])
         return float(scores.max() / len(valid))
 
 
