@@ -4,9 +4,9 @@ import argparse
 import json
 from pathlib import Path
 
-from ..api.collection import check_table_target
 from ..base.errors import SettingsError
 from ..datasets.rows import read_names
+from ..evaluation.result import check_table_target
 from ..evaluation.tables import TABLE_FORMATS
 from . import report
 from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..base.atomic import write_text
 from ..base.errors import MsafDeepError, SettingsError
 from ..evaluation.protocols import choose_protocol
-from ..evaluation.systems import parse_value, split_values
+from ..evaluation.systems import parse_systems, parse_value, split_values
 from ..pipeline.system import resolve_settings
 from . import report
 from .options import (
@@ -45,7 +45,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ..evaluation.systems import parse_systems
     from ..evaluation.tuning import Search, tune
 
     if arguments.output.exists() and not arguments.overwrite:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,18 +14,12 @@ IOU = "IoU_"
 
 @dataclass(frozen=True)
 class Confusion:
-    """Seconds of a song, or of several.
+    """Seconds of a song, or of several."""
 
-    Attributes
-    ----------
-    seconds
-        By the reference's function and the estimate's, which is None where it has none.
-    unnamed
-        By label, the reference's time that has no function, which no score counts.
-    """
-
-    seconds: Mapping[tuple[str, str | None], float]
-    unnamed: Mapping[str, float]
+    # By the reference's function and the estimate's, which is None where it has none.
+    seconds: Mapping[tuple[str, str | None], float] = field(default_factory=dict)
+    # By label, the reference's time that has no function, which no score counts.
+    unnamed: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def functions(self) -> list[str]:
@@ -43,10 +37,10 @@ class Confusion:
         return {"ACC": sum(right.values()) / sum(self.seconds.values()), **scores} if right else {}
 
 
-def pooled(confusions: Iterable[Confusion | None]) -> Confusion:
+def pooled(confusions: Iterable[Confusion]) -> Confusion:
     seconds: Counter[tuple[str, str | None]] = Counter()
     unnamed: Counter[str] = Counter()
-    for confusion in filter(None, confusions):
+    for confusion in confusions:
         seconds.update(confusion.seconds)
         unnamed.update(confusion.unnamed)
     return Confusion(seconds, unnamed)

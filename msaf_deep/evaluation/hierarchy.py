@@ -46,9 +46,8 @@ def _without_labels(level: Segmentation) -> Segmentation:
 
 def _frame(times: Array) -> Array:
     """mir_eval's rounding, with its floating-point error."""
-    return np.asarray((times - np.mod(times, METRIC_FRAME_SECONDS)) / METRIC_FRAME_SECONDS).astype(
-        int
-    )
+    rounded = times - np.mod(times, METRIC_FRAME_SECONDS)
+    return np.asarray(rounded / METRIC_FRAME_SECONDS).astype(int)
 
 
 def _agreement(reference: Levels, estimate: Levels, window: int | None) -> Array:
@@ -94,7 +93,7 @@ def _run_labels(levels: Levels, starts: Array) -> Array:
 def _depths(labels: Array, run: int) -> Array:
     """For each run, the deepest level (from 1) at which it has the label of `run`."""
     depth = np.arange(1, len(labels) + 1)[:, None]
-    return np.asarray(((labels == labels[:, [run]]) * depth).max(axis=0))
+    return np.asarray(np.where(labels == labels[:, [run]], depth, 0).max(axis=0))
 
 
 def _kept_orderings(tables: Array) -> tuple[Array, Array]:

@@ -1,13 +1,14 @@
 """Scores of one flat segmentation against another, and of a feature's homogeneity."""
 
-import math
-
 import mir_eval
 import numpy as np
+from mir_eval.util import f_measure
+from scipy.special import comb
+from scipy.stats import entropy
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Embedding
-from .protocols import CLUSTERING_METRICS, LABEL_METRICS
+from .protocols import LABEL_METRICS
 
 Scores = dict[str, float]
 
@@ -44,60 +45,62 @@ def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) 
         mir_eval.util.intervals_to_boundaries(side.intervals)[kept]
         for side, kept in zip((reference, estimate), _KEPT_BOUNDARIES[trim], strict=True)
     )
-    both, neither = len(truth) and len(guess), not len(truth) + len(guess)
     scores: Scores = {}
     for name, window in _WINDOWS.items():
-        hits = len(mir_eval.util.match_events(truth, guess, window))
-        precision, recall = (hits / len(side) if both else neither for side in (guess, truth))
+        if len(truth) and len(guess):
+            hits = len(mir_eval.util.match_events(truth, guess, window))
+            precision, recall = hits / len(guess), hits / len(truth)
+        else:
+            precision = recall = float(len(truth) == len(guess))
         scores |= {f"{name}P": precision, f"{name}R": recall}
-        scores[f"{name}F"] = mir_eval.util.f_measure(precision, recall)
-        scores[f"{name}F0.58"] = mir_eval.util.f_measure(precision, recall, _PERCEPTUAL_BETA)
-    distances = np.abs(truth[:, None] - guess)
-    for name, axis in (("DevR2E", 1), ("DevE2R", 0)):
-        scores[name] = np.median(distances.min(axis)) if both else 0 if neither else np.nan
-    return {name: float(value) for name, value in scores.items()}
+        scores[f"{name}F"] = f_measure(precision, recall)
+        scores[f"{name}F0.58"] = f_measure(precision, recall, _PERCEPTUAL_BETA)
+    return scores | {"DevR2E": _deviation(truth, guess), "DevE2R": _deviation(guess, truth)}
+
+
+def _deviation(times: Array, others: Array) -> float:
+    if not len(times) or not len(others):
+        return 0.0 if len(times) == len(others) else np.nan
+    return float(np.median(np.abs(times[:, None] - others).min(axis=1)))
 
 
 def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
-    """Pairwise, entropy and V-measure scores; NaN without labels."""
-    if not (fitted := _labelled(reference, estimate)):
+    """Pairwise, entropy and V-measure scores; NaN without labels.
+
+    They come from counts of frames, where mir_eval builds frames x frames matrices.
+    """
+    if (frames := _frame_labels(reference, estimate)) is None:
         return dict.fromkeys(LABEL_METRICS, np.nan)
-    truth, guess = fitted
-    frames = _frame_labels(truth, guess)
-    if not np.ptp(frames, axis=1).any():  # mir_eval's entropies give 0 for this perfect agreement
-        return dict.fromkeys(LABEL_METRICS, 1.0)
-    shared, in_truth, in_guess = _equal_pairs(frames)
-    precision, recall = shared / max(in_guess, 1), shared / max(in_truth, 1)
-    both = truth.intervals, truth.labels, guess.intervals, guess.labels
-    values = (
-        *(precision, recall, mir_eval.util.f_measure(precision, recall)),
-        *mir_eval.segment.nce(*both, frame_size=METRIC_FRAME_SECONDS),
-        *mir_eval.segment.vmeasure(*both, frame_size=METRIC_FRAME_SECONDS),
+    truth, guess = frames
+    joint, *sides = (
+        np.unique_counts(labels).counts
+        for labels in (truth * (guess.max() + 1) + guess, guess, truth)
     )
+    if len(joint) == 1:  # mir_eval's entropies give 0 for this perfect agreement
+        return dict.fromkeys(LABEL_METRICS, 1.0)
+    pairwise, nce, v_measure = [], [], []
+    for own, other in (sides, sides[::-1]):  # precision, then recall
+        conditional = entropy(joint) - entropy(other)
+        pairwise.append(comb(joint, 2).sum() / max(comb(own, 2).sum(), 1))
+        nce.append(1 - conditional / np.log(len(own)) if len(own) > 1 else 0)
+        v_measure.append(1 - conditional / entropy(own) if len(own) > 1 else 0)
+    values = (x for pair in (pairwise, nce, v_measure) for x in (*pair, f_measure(*pair)))
     return dict(zip(LABEL_METRICS, map(float, values), strict=True))
 
 
 def clustering_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
     """The Rand index and mutual information, plain and corrected; nothing without labels."""
-    if not (fitted := _labelled(reference, estimate)):
+    from sklearn import metrics  # slow to import, and seldom asked for
+
+    if (frames := _frame_labels(reference, estimate)) is None:
         return {}
-    truth, guess = fitted
-    frames = _frame_labels(truth, guess)
-    shared, in_truth, in_guess = _equal_pairs(frames)
-    both = truth.intervals, truth.labels, guess.intervals, guess.labels
-    values = (
-        1 - (in_truth + in_guess - 2 * shared) / math.comb(frames.shape[1], 2),
-        mir_eval.segment.ari(*both, frame_size=METRIC_FRAME_SECONDS),
-        *mir_eval.segment.mutual_information(*both, frame_size=METRIC_FRAME_SECONDS),
-    )
-    return dict(zip(CLUSTERING_METRICS, map(float, values), strict=True))
-
-
-def _labelled(reference: Segmentation, estimate: Segmentation) -> list[Segmentation]:
-    """Both, fitted to the reference's end, if they have labels and a pair of frames."""
-    end = float(reference.boundaries[-1])
-    usable = reference.labels and estimate.labels and end >= 2 * METRIC_FRAME_SECONDS
-    return [fit_to(side, end) for side in (reference, estimate) if usable]
+    return {
+        "RI": metrics.rand_score(*frames),
+        "ARI": metrics.adjusted_rand_score(*frames),
+        "MI": metrics.mutual_info_score(*frames),
+        "AMI": metrics.adjusted_mutual_info_score(*frames, average_method="max"),
+        "NMI": metrics.normalized_mutual_info_score(*frames, average_method="geometric"),
+    }
 
 
 def fit_to(segmentation: Segmentation, end: float) -> Segmentation:
@@ -116,21 +119,15 @@ def label_numbers(segmentation: Segmentation) -> Array:
     return np.array(mir_eval.util.index_labels(segmentation.labels)[0])
 
 
-def _frame_labels(reference: Segmentation, estimate: Segmentation) -> Array:
-    """Label numbers, 2 x frames."""
-    frames = int(np.floor(reference.boundaries[-1] / METRIC_FRAME_SECONDS))
+def _frame_labels(reference: Segmentation, estimate: Segmentation) -> list[Array] | None:
+    """Each side's label numbers up to the reference's end, if there are labels and two frames."""
+    end = float(reference.boundaries[-1])
+    frames = int(end / METRIC_FRAME_SECONDS)
+    if not reference.labels or not estimate.labels or frames < 2:
+        return None
     times = np.arange(frames, dtype=np.float32) * METRIC_FRAME_SECONDS  # single, as in mir_eval
-    return np.array([label_numbers(side)[side.section_at(times)] for side in (reference, estimate)])
-
-
-def _equal_pairs(frames: Array) -> list[int]:
-    """Pairs of frames with one label on both sides, in the reference, and in the estimate.
-
-    They are counted, where mir_eval builds frames x frames matrices.
-    """
-    truth, guess = frames
-    sizes = map(np.bincount, (truth * (guess.max() + 1) + guess, truth, guess))
-    return [int((counts * (counts - 1)).sum()) // 2 for counts in sizes]
+    sides = fit_to(reference, end), fit_to(estimate, end)
+    return [label_numbers(side)[side.section_at(times)] for side in sides]
 
 
 def homogeneity_scores(reference: Segmentation, embedding: Embedding) -> Scores:

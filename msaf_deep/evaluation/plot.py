@@ -1,7 +1,8 @@
 """A collection's scores as pictures: each metric's distribution, and the functions' confusion."""
 
+import math
 import textwrap
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,12 @@ from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..base.atomic import atomic_path
 from ..base.errors import MsafDeepError
 from ..output.cells import printable
 from .confusion import IOU, Confusion, pooled
-from .notes import caveats, notes, row_name
+from .notes import caveats, notes
 from .protocols import lower_is_better
-from .result import ScoreTable
+from .rows import Row
 from .tables import mean_text
 
 _PANELS_PER_LINE, _MATRICES_PER_LINE = 5, 3
@@ -23,11 +23,6 @@ _NAME_WIDTH = 40
 _BLUE = "#0072b2"
 # Names are the user's text, never mathematics. Set on each text, since rcParams are global.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-
-
-def save_figure(figure: Figure, path: Path) -> None:
-    with atomic_path(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=150)
 
 
 def _figure(width: float, height: float, caption: list[str]) -> Figure:
@@ -38,21 +33,30 @@ def _figure(width: float, height: float, caption: list[str]) -> Figure:
     return figure
 
 
-def distribution_figure(result: ScoreTable, captioned: bool = True) -> Figure:
-    """A panel for each metric, with every system's mean, its interval and each song."""
+def _grid(panels: int, most_per_line: int) -> tuple[int, int]:
+    lines = math.ceil(panels / most_per_line)
+    return lines, math.ceil(panels / lines)
+
+
+def distribution_figure(
+    rows: Sequence[Row], metrics: Sequence[str], protocol: str | None
+) -> Figure:
+    """A panel for each metric, with every system's mean, its interval and each song.
+
+    Without a `protocol`, a figure has no caption.
+    """
     names = [
-        textwrap.fill(row_name(row), _NAME_WIDTH) + f"\n{row.scored} songs, {row.failed} failed"
-        for row in result.rows
+        textwrap.fill(row.title, _NAME_WIDTH) + f"\n{row.scored} songs, {row.failed} failed"
+        for row in rows
     ]
-    lines = -(-len(result.metrics) // _PANELS_PER_LINE)
-    columns = -(-len(result.metrics) // lines)
+    lines, columns = _grid(len(metrics), _PANELS_PER_LINE)
     row_inches = 0.2 + 0.18 * max(len(name.splitlines()) for name in names)
-    caption = [*notes(result), "Grey dots are songs."] * captioned
+    caption = [*notes(rows, metrics, protocol), "Grey dots are songs."] if protocol else []
     figure = _figure(4 + 2 * columns, lines * (0.7 + row_inches * len(names)), caption)
     panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
-    for panel, metric in zip(panels, result.metrics, strict=False):
-        _draw_metric(panel, result, metric)
-    for panel in panels[len(result.metrics) :]:
+    for panel, metric in zip(panels, metrics, strict=False):
+        _draw_metric(panel, rows, metric)
+    for panel in panels[len(metrics) :]:
         panel.set_visible(False)
     panels[0].set_yticks(range(len(names)), names)
     for panel in panels:
@@ -61,19 +65,19 @@ def distribution_figure(result: ScoreTable, captioned: bool = True) -> Figure:
     return figure
 
 
-def _draw_metric(panel: Axes, result: ScoreTable, metric: str) -> None:
+def _draw_metric(panel: Axes, rows: Sequence[Row], metric: str) -> None:
     rng = np.random.default_rng(0)
-    for y, row in enumerate(result.rows):
+    for y, row in enumerate(rows):
         if (score := row.scores.get(metric)) is None:
             continue
-        songs = [s.scores.get(metric, np.nan) for s in result.songs if s.system == row.system]
+        songs = [s.scores.get(metric, np.nan) for s in row.songs]
         jitter = rng.uniform(0.1, 0.32, len(songs))
         panel.scatter(songs, y + jitter, s=5, color="0.55", alpha=0.6, linewidths=0)
         panel.plot([score.low, score.high], [y, y], color=_BLUE, linewidth=2)
         panel.plot(score.mean, y, "o", color=_BLUE, markersize=5)
         panel.text(score.mean, y - 0.12, mean_text(score), ha="center", va="bottom", fontsize=8)
-    title = printable(metric) + " (lower is better)" * lower_is_better(metric)
-    panel.set_title(title, fontsize=10, **_PLAIN)
+    title = f"{metric} (lower is better)" if lower_is_better(metric) else metric
+    panel.set_title(printable(title), fontsize=10, **_PLAIN)
     if not metric.startswith("Dev"):
         panel.set_xlim(min(panel.dataLim.x0, 0) - 0.03, max(panel.dataLim.x1, 1) + 0.03)
     panel.grid(axis="x", color="0.92")
@@ -82,26 +86,23 @@ def _draw_metric(panel: Axes, result: ScoreTable, metric: str) -> None:
     panel.spines[["top", "right", "left"]].set_visible(False)
 
 
-def confusions(result: ScoreTable) -> dict[str, Confusion]:
+def confusions(rows: Sequence[Row]) -> dict[str, Confusion]:
     """All songs together, for each row that names functions."""
-    rows = {
-        row_name(row): pooled(s.confusion for s in result.songs if s.system == row.system)
-        for row in result.rows
-    }
-    return {name: confusion for name, confusion in rows.items() if confusion.seconds}
+    totals = {row.title: pooled(song.confusion for song in row.songs) for row in rows}
+    return {name: confusion for name, confusion in totals.items() if confusion.seconds}
 
 
-def confusion_figure(result: ScoreTable, captioned: bool = True) -> Figure:
+def confusion_figure(rows: Sequence[Row], metrics: Sequence[str], protocol: str | None) -> Figure:
     """For each system, what it calls the time of each of the references' functions."""
-    if not (rows := confusions(result)):
+    if not (totals := confusions(rows)):
         raise MsafDeepError("a confusion plot needs a system and references that name functions")
-    names = pooled(rows.values()).functions
-    lines = -(-len(rows) // _MATRICES_PER_LINE)
-    columns, inches = -(-len(rows) // lines), 0.42 * len(names)
+    names = pooled(totals.values()).functions
+    lines, columns = _grid(len(totals), _MATRICES_PER_LINE)
+    inches = 0.42 * len(names)
     reading = "Percentages of each reference function's time, over all songs."
-    caption = [reading, printable(result.protocol), *caveats(result)] * captioned
+    caption = [reading, printable(protocol), *caveats(rows, metrics)] if protocol else []
     figure = _figure(columns * (inches + 2.8), lines * (inches + 1.5), caption)
-    for place, (title, confusion) in enumerate(rows.items(), 1):
+    for place, (title, confusion) in enumerate(totals.items(), 1):
         panel = figure.add_subplot(lines, columns, place)
         panel.set_title(textwrap.fill(title, _NAME_WIDTH), fontsize=10, **_PLAIN)
         _draw_confusion(panel, confusion, names)

@@ -71,9 +71,9 @@ class Protocol:
     @property
     def levels(self) -> tuple[str, ...]:
         """Each annotator is scored at the first of these that they have."""
-        return (
-            ("function", "upper") if self.or_upper and self.level == "function" else (self.level,)
-        )
+        if self.or_upper and self.level == "function":
+            return "function", "upper"
+        return (self.level,)
 
     @property
     def function_names(self) -> FunctionNames:
@@ -100,16 +100,14 @@ class Protocol:
             parts.append("both sides padded or cut to run from 0 to the reference's end")
             parts.append("one label on both sides scores 1, where mir_eval's entropies give 0")
         sentence = f"Protocol {self.name}: {'; '.join(parts)}; 0.1 s frames; a failure scores zero."
-        return " ".join([sentence, *self._describe_names()])
-
-    def _describe_names(self) -> list[str]:
         if not any(map(is_function_metric, self.metrics)):
-            return []
+            return sentence
         names = self.function_names
         stated = {name: names[name] for name in ("prechorus", "interlude", *self.name_changes)}
         rules = ", ".join(f"{name} as {to or 'none'}" for name, to in stated.items())
         which = "default" if names == FUNCTION_NAMES else "changed"
-        return [f"Functions: {', '.join(self.functions)}, by the {which} mapping ({rules})."]
+        functions = ", ".join(self.functions)
+        return f"{sentence} Functions: {functions}, by the {which} mapping ({rules})."
 
 
 _HIT_RATES = ("HR.5F", "HR3F")

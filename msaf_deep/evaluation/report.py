@@ -2,20 +2,20 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Section
 from ..datasets.spans import UNLABELLED
 from ..output.cells import printable
 from ..output.colours import paint_level
 from ..output.text import clock
-from .notes import is_best, notes, row_name
+from .notes import is_best, notes
 from .protocols import lower_is_better
-from .result import ScoreTable, SongResult
+from .rows import Row, SongResult
 from .tables import interval_text, mean_text
 
 if TYPE_CHECKING:
@@ -25,29 +25,29 @@ if TYPE_CHECKING:
 _LEGEND = [Section(0, 0, name) for name in FUNCTIONS]
 
 
-def table_html(result: ScoreTable) -> str:
-    return _render("table.html", result)
+def table_html(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+    page = _template("table.html")
+    return page.render(rows=rows, metrics=metrics, notes=notes(rows, metrics, protocol))
 
 
-def report_html(result: ScoreTable) -> str:
+def report_html(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
     from .plot import confusion_figure, confusions, distribution_figure
 
-    metrics = [name for name in result.metrics if any(name in row.scores for row in result.rows)]
+    measured = [name for name in metrics if any(name in row.scores for row in rows)]
     cards: dict[tuple[Any, ...], list[SongResult]] = {}
-    for song in result.songs:
+    for song in (song for row in rows for song in row.songs):
         cards.setdefault((song.song, song.annotator, song.reference), []).append(song)
-    return _render(
-        "report.html",
-        result,
-        metrics={name: -1 if lower_is_better(name) else 1 for name in metrics},
-        distribution=_image(distribution_figure(result, captioned=False)),
-        confusion=confusions(result) and _image(confusion_figure(result, captioned=False)),
-        cards=sorted(cards.values(), key=lambda card: _rank(card, metrics)),
-        lane=_lane,
+    return _template("report.html").render(
+        rows=rows,
+        table=table_html(rows, metrics, protocol),
+        metrics={name: -1 if lower_is_better(name) else 1 for name in measured},
+        distribution=_image(distribution_figure(rows, metrics, None)),
+        confusion=confusions(rows) and _image(confusion_figure(rows, metrics, None)),
+        cards=list(cards.values()),
     )
 
 
-def _render(template: str, result: ScoreTable, **values: Any) -> str:
+def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
@@ -55,18 +55,9 @@ def _render(template: str, result: ScoreTable, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for function in (clock, interval_text, mean_text, printable, row_name):
+    for function in (clock, interval_text, mean_text, printable):
         environment.filters[function.__name__] = function
-    page = environment.get_template(template)
-    return page.render(result=result, notes=notes(result), is_best=is_best, **values)
-
-
-def _rank(card: list[SongResult], metrics: list[str]) -> float:
-    """The systems' mean on the first metric, worst first. Songs without a score come last."""
-    values = [song.scores[name] for song in card for name in metrics[:1] if name in song.scores]
-    if not values:
-        return np.inf
-    return float(np.mean(values)) * (-1 if lower_is_better(metrics[0]) else 1)
+    return environment.get_template(name, globals={"is_best": is_best, "lane": _lane})
 
 
 def _lane(sections: tuple[Section, ...], reference: tuple[Section, ...]) -> list[Any]:

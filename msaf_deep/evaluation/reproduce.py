@@ -10,7 +10,7 @@ from ..base.errors import MsafDeepError
 from ..datasets.collection import open_collection
 from ..output.cells import aligned, printable
 from .notes import caveats
-from .result import ScoreTable
+from .result import CollectionResult
 
 PAPERS = {path.stem: path for path in sorted(Path(__file__).with_name("papers").glob("*.toml"))}
 DATASETS = {"salami": "SALAMI", "harmonix": "the Harmonix Set", "rwc": "RWC-Pop"}
@@ -35,7 +35,7 @@ def table_songs(table: Table, collection: Path) -> list[str]:
     return [song.name for song in songs] if any(song.audio for song in songs) else []
 
 
-def table_text(table: Table, result: ScoreTable | None) -> str:
+def table_text(table: Table, result: CollectionResult | None) -> str:
     """The published rows, and with a `result` of the table's systems, ours beside them."""
     metrics = table["metrics"]
     measured = {row.system: row for row in result.rows} if result else {}
@@ -51,7 +51,11 @@ def table_text(table: Table, result: ScoreTable | None) -> str:
         lines.append([row.get("name", "-") + who, *cells, name, *map(str, counts)])
     notes = [table.get("note")]
     if result:
-        notes += ["Cells are published / ours.", printable(result.protocol), *caveats(result)]
+        notes += [
+            "Cells are published / ours.",
+            printable(result.protocol),
+            *caveats(result.rows, result.metrics),
+        ]
         notes.append("The shipped weights were not trained on the papers' data.")
     return "\n".join([aligned(lines), *filter(None, notes)])
 

@@ -1,8 +1,8 @@
-"""A collection run: each song goes to a worker, and the outcomes become a table."""
+"""A collection run: each song goes to a worker, and the results become a table."""
 
 import os
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,13 @@ from ..base.errors import MsafDeepError, SettingsError
 from ..base.workers import CRASH, Pool, open_pool
 from ..datasets.collection import SongFiles, find_annotations, open_collection
 from ..features.song import Settings
+from ..pipeline.description import describe_system
 from ..pipeline.system import System
 from ..pipeline.user_methods import carry_methods
 from .protocols import Protocol
-from .result import ScoreTable
-from .song_task import Annotator, Outcome, SongReport, SongTask, Source, Stored
+from .result import CollectionResult
+from .rows import SongResult
+from .song_work import SongTask, Source, Stored, run_song
 from .summary import summarise
 from .systems import check_systems
 
@@ -38,59 +40,61 @@ class CollectionRun:
 
 def score_collection(
     run: CollectionRun, jobs: int, scheduler: str | None, progress: bool
-) -> ScoreTable:
+) -> CollectionResult:
     systems, settings = run.systems, run.settings
     if not (entries := open_collection(run.folder, run.songs, settings.beats)):
         raise MsafDeepError(f"{run.folder}: no songs in audio/ or references/")
     stored = _find_stored(run.estimations, entries)
-    people = {} if run.annotator is None else {f"annotator {run.annotator}": run.annotator}
+    annotators = {} if run.annotator is None else {f"annotator {run.annotator}": str(run.annotator)}
     if systems and not any(entry.audio for entry in entries):
         raise MsafDeepError(
             f"{run.folder}: no audio to analyse; without it, score estimations or an annotator"
         )
+    descriptions: dict[str, str] = {}
     with open_pool(jobs, scheduler, len(entries), carry_methods) as pool:
         if systems or run.config:
-            systems = pool.prepare(check_systems, (systems, run.config, settings))
+            systems, descriptions = pool.prepare(_check, run)
             _make_folders(run.output)
+        results: dict[str, list[SongResult]] = {n: [] for n in (*systems, *stored, *annotators)}
+        if len(results) < len(systems) + len(stored) + len(annotators):
+            raise SettingsError("a folder of estimations has the name of a system; use ./NAME")
         tasks = []
         for entry in entries:
-            sources: dict[str, Source] = {
-                **systems,
-                **{n: Stored(Path(n), files.get(entry.name)) for n, files in stored.items()},
-                **{name: Annotator(str(person)) for name, person in people.items()},
-            }
+            files = {name: Stored(Path(name), it.get(entry.name)) for name, it in stored.items()}
+            sources: dict[str, Source] = {**systems, **files, **annotators}
             tasks.append(SongTask(entry, sources, run.protocol, settings, run.output))
-        if len(sources) < len(systems) + len(stored) + len(people):
-            raise SettingsError("a folder of estimations has the name of a system; use ./NAME")
-        reports = list(pool.in_order(run_song, tasks, progress))
-        reports = [r or _after_crash(pool, task) for r, task in zip(reports, tasks, strict=True)]
-    outcomes: dict[str, dict[str, Outcome]] = {name: {} for name in sources}
-    for entry, report in zip(entries, reports, strict=True):
-        assert report is not None
-        for message in report.warnings:
-            warnings.warn(
-                message if entry.name in message else f"{entry.name}: {message}", stacklevel=3
-            )
-        for name, outcome in report.outcomes.items():
-            outcomes[name][entry.name] = outcome
-    result = summarise(outcomes, run.protocol)
-    for row in result.rows:
+        for result in _run_songs(pool, tasks, progress):
+            results[result.system].append(result)
+    rows = summarise(results, descriptions, run.protocol)
+    for row in rows:
         if not row.scored and any(entry.reference for entry in entries):
             message = f"{row.system}: no song has a reference for this level and annotator"
             warnings.warn(message, stacklevel=3)
     conditions = _conditions(entries, settings) if systems else []
-    return replace(result, protocol=" ".join([result.protocol, *conditions]))
+    sentence = " ".join([run.protocol.describe(), *conditions])
+    return CollectionResult(sentence, run.protocol.metrics, rows)
 
 
-def _after_crash(pool: Pool, task: SongTask) -> SongReport:
+def _check(run: CollectionRun) -> tuple[dict[str, System], dict[str, str]]:
+    """The checked systems and their descriptions. It runs in a worker, since it imports MSAF."""
+    systems = check_systems(run.systems, run.config, run.settings)
+    return systems, {name: describe_system(system) for name, system in systems.items()}
+
+
+def _run_songs(pool: Pool, tasks: Sequence[SongTask], progress: bool) -> Iterator[SongResult]:
+    for task, report in zip(tasks, list(pool.in_order(run_song, tasks, progress)), strict=True):
+        song = task.entry.name
+        for results, messages in [report] if report else _after_crash(pool, task):
+            for text in messages:
+                warnings.warn(text if song in text else f"{song}: {text}", stacklevel=4)
+            yield from results
+
+
+def _after_crash(pool: Pool, task: SongTask) -> Iterator[tuple[list[SongResult], list[str]]]:
     """One system at a time, so that only the one that crashes scores zero."""
-    merged = SongReport()
     for name, source in task.sources.items():
         part = replace(task, sources={name: source})
-        report = next(pool.in_order(run_song, [part])) or run_song(part, CRASH)
-        merged.outcomes.update(report.outcomes)
-        merged.warnings.extend(report.warnings)
-    return merged
+        yield next(pool.in_order(run_song, [part])) or run_song(replace(part, known_failure=CRASH))
 
 
 def _find_stored(
@@ -123,22 +127,6 @@ def _conditions(entries: Sequence[SongFiles], settings: Settings) -> list[str]:
         sentences.append("ORACLE: the beats were given.")
     elif settings.beats != Settings.beats:
         sentences.append(f"Beats: {settings.beats}.")
-    if silent := sum(entry.audio is None for entry in entries):
-        sentences.append(f"References without audio, left out of the systems' rows: {silent}.")
+    if absent := sum(entry.audio is None for entry in entries):
+        sentences.append(f"References without audio, left out of the systems' rows: {absent}.")
     return sentences
-
-
-_PACKAGE = str(Path(__file__).parents[1])
-
-
-def run_song(task: SongTask, known_failure: str | None = None) -> SongReport:
-    """With `known_failure`, every source fails so, and the audio is not touched."""
-    from .song_work import SongWork
-
-    work = SongWork(task, known_failure)
-    # The user can do nothing about the many warnings from inside MSAF and its libraries.
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        outcomes = {name: work.outcome(source) for name, source in task.sources.items()}
-    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
-    applied = {name: outcome for name, outcome in outcomes.items() if outcome}
-    return SongReport(applied, list(dict.fromkeys(ours)))

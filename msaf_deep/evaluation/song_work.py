@@ -2,9 +2,10 @@
 
 import json
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -15,18 +16,51 @@ from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles
 from ..datasets.functions import named_sections
 from ..datasets.references import read_annotations
-from ..features.song import Song
-from ..pipeline.description import describe_system
+from ..features.song import Settings, Song
 from ..pipeline.estimations import system_parameters, write_estimation
 from ..pipeline.runner import SongRunner, system_key
 from ..pipeline.system import System, find_algorithm, full_config
-from .protocols import FEATURE_METRICS
-from .scoring import Estimate, chooses_level, judges, score_song, scored_level
-from .song_task import Annotator, Outcome, SongTask, Source, Stored
+from .protocols import FEATURE_METRICS, Protocol
+from .rows import SongResult
+from .scoring import Estimate, score_song, scored_level, scoring_annotators
 from .systems import uses_reference
 
 # Part of every stored result's key, so results of another layout are never read.
 _RESULT_VERSION = 2
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Another tool's estimation of one song, if its folder has one."""
+
+    folder: Path
+    path: Path | None
+
+
+# What a row scores: a system, another tool's file, or the annotator of that name.
+Source = System | Stored | str
+
+
+@dataclass(frozen=True)
+class SongTask:
+    entry: SongFiles
+    sources: Mapping[str, Source]
+    protocol: Protocol
+    settings: Settings
+    output: Path
+    # If it is given, every source fails with this cause, and the audio is not touched.
+    known_failure: str | None = None
+
+
+def run_song(task: SongTask) -> tuple[list[SongResult], list[str]]:
+    """The results of the sources that apply to the song, and our warnings."""
+    work = _SongWork(task)
+    # The user can do nothing about the many warnings from inside MSAF and its libraries.
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        results = [result for name in task.sources for result in work.results(name)]
+    ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
+    return results, list(dict.fromkeys(ours))
 
 
 def would_fail_everywhere(error: Exception, entry: SongFiles, system: System) -> bool:
@@ -51,51 +85,56 @@ def _same(first: Sequence[Segmentation], second: Sequence[Segmentation]) -> bool
     )
 
 
-class SongWork:
-    def __init__(self, task: SongTask, known_failure: str | None) -> None:
+class _SongWork:
+    def __init__(self, task: SongTask) -> None:
         self._task, self._entry, self._protocol = task, task.entry, task.protocol
-        self._known_failure = known_failure
         self._reference, self._reference_error = Reference(0, ()), None
         try:
             self._reference = task.entry.read_reference()
         except (MsafDeepError, OSError) as error:
             self._reference_error = describe_failure(error, task.entry)
 
-    def outcome(self, source: Source) -> Outcome | None:
+    def results(self, name: str) -> list[SongResult]:
+        source, reference, protocol = self._task.sources[name], self._reference, self._protocol
         if not self._applies(source):
-            return None
-        besides = source.name if isinstance(source, Annotator) else None
-        annotators = judges(self._reference, self._protocol, besides)
-        oracle = len(annotators) > 1 and self._protocol.annotator.startswith("best")
-        oracle |= isinstance(source, System) and uses_reference(source)
-        description = describe_system(source) if isinstance(source, System) else ""
+            return []
+        besides = source if isinstance(source, str) else None
+        annotators, message = (
+            scoring_annotators(reference, protocol, besides),
+            self._reference_error,
+        )
         try:
-            estimate = self._estimate(source)
-            scores = score_song(self._reference, annotators, estimate, self._protocol)
+            results = score_song(reference, annotators, self._estimate(source), protocol)
         except Exception as error:  # MSAF's algorithms raise anything on unusual music
             if isinstance(source, System) and would_fail_everywhere(error, self._entry, source):
                 raise
-            scores = score_song(self._reference, annotators, None, self._protocol)
-            message = self._reference_error or describe_failure(error, self._entry)
-            return Outcome(scores, message, oracle, description)
-        oracle |= chooses_level(estimate, self._protocol)
-        return Outcome(scores, self._reference_error, oracle, description)
+            results = score_song(reference, annotators, None, protocol)
+            message = message or describe_failure(error, self._entry)
+        oracle = isinstance(source, System) and uses_reference(source)
+        return [
+            replace(
+                it, song=self._entry.name, system=name, error=message, oracle=oracle or it.oracle
+            )
+            for it in results or [SongResult()]
+        ]
 
     def _applies(self, source: Source) -> bool:
-        if isinstance(source, Annotator):
-            annotated = scored_level(self._reference, source.name, self._protocol)
+        if isinstance(source, str):
+            annotated = scored_level(self._reference, source, self._protocol)
             return bool(annotated or self._reference_error)
         if isinstance(source, Stored):
             return bool(source.path or self._entry.reference)
         return self._entry.audio is not None
 
     def _estimate(self, source: Source) -> Estimate:
-        if self._known_failure:
-            raise MsafDeepError(f"{self._entry.audio or self._entry.name}: {self._known_failure}")
+        if self._task.known_failure:
+            raise MsafDeepError(
+                f"{self._entry.audio or self._entry.name}: {self._task.known_failure}"
+            )
         if isinstance(source, System):
             return self._analysed(source)
-        if isinstance(source, Annotator):
-            return replace(self._annotated(self._reference, source.name), by_annotator=True)
+        if isinstance(source, str):
+            return replace(self._annotated(self._reference, source), is_annotation=True)
         if source.path is None:
             raise AnnotationError(f"{source.folder}: no estimation for {self._entry.name}")
         notes: list[str] = []
@@ -105,8 +144,8 @@ class SongWork:
         for note in notes:
             warnings.warn(note, stacklevel=1)
         estimate = self._annotated(stored, stored.annotators[0])
-        people = (self._reference.structure(name).levels for name in self._reference.annotators)
-        return replace(estimate, by_annotator=any(_same(estimate.levels, own) for own in people))
+        annotated = (self._reference.structure(name).levels for name in self._reference.annotators)
+        return replace(estimate, is_annotation=any(_same(estimate.levels, it) for it in annotated))
 
     def _annotated(self, reference: Reference, annotator: str) -> Estimate:
         structure = reference.structure(annotator)
@@ -133,7 +172,7 @@ class SongWork:
         return Estimate(flat, structure.asked(system.hier), embedding)
 
     def _structure(self, system: System) -> Structure:
-        """From the stored result if there is a sound one for this very audio and system."""
+        """From the stored result if there is an undamaged one for this very audio and system."""
 
         def analyse() -> Arrays:
             structure = self._runner.run(system)

@@ -32,10 +32,9 @@ def parse_systems(specs: SystemSpec | Sequence[SystemSpec]) -> dict[str, System]
 
 
 def check_systems(
-    task: tuple[Mapping[str, System], Mapping[str, Any], Settings],
+    systems: Mapping[str, System], config: Mapping[str, Any], settings: Settings
 ) -> dict[str, System]:
     """Give each shared setting to the systems that have it, and check them all. Imports MSAF."""
-    systems, config, settings = task
     checked, unused = {}, set(config)
     for name, system in systems.items():
         known = full_config(system).keys() - {*IDS, *FLAGS} | ({"preset"} if system.deep else set())

@@ -9,9 +9,9 @@ from functools import partial
 from typing import Any
 
 from ..output.cells import aligned, spreadsheet_cell
-from .notes import is_best, is_significant, notes, row_name
+from .notes import is_best, notes
 from .protocols import METRICS
-from .result import Row, Score, ScoreTable
+from .rows import Row, Score
 
 _LATEX_NAME_WIDTH = 24
 _COUNTS = ("Scored", "Failed", "Unscored")
@@ -27,11 +27,12 @@ _LATEX = {
 }
 
 
-def _cells(result: ScoreTable) -> list[list[str]]:
-    lines = [["System", *result.metrics, *_COUNTS]]
-    for row in result.rows:
-        scores = [_cell(row.scores.get(metric)) for metric in result.metrics]
-        lines.append([row_name(row), *scores, *map(str, _counts(row))])
+def _cells(rows: Sequence[Row], metrics: Sequence[str]) -> list[list[str]]:
+    lines = [["System", *metrics, *_COUNTS]]
+    for row in rows:
+        scores = (row.scores.get(metric) for metric in metrics)
+        cells = [f"{mean_text(score)} {interval_text(score)}" if score else "-" for score in scores]
+        lines.append([row.title, *cells, *map(str, _counts(row))])
     return lines
 
 
@@ -39,45 +40,45 @@ def _counts(row: Row) -> tuple[int, int, int]:
     return row.scored, row.failed, row.unscored
 
 
-def _cell(score: Score | None) -> str:
-    return f"{mean_text(score)} {interval_text(score)}" if score else "-"
-
-
 def mean_text(score: Score) -> str:
-    return f"{score.mean:.3f}{'*' * is_significant(score)}"
+    return f"{score.mean:.3f}*" if score.is_significant else f"{score.mean:.3f}"
 
 
 def interval_text(score: Score) -> str:
     return re.sub(r"\b0\.", ".", f"({score.low:.2f}-{score.high:.2f})")
 
 
-def _text(result: ScoreTable) -> str:
-    return "\n".join([aligned(_cells(result)), "", *notes(result), ""])
+def _text(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+    return "\n".join([aligned(_cells(rows, metrics)), "", *notes(rows, metrics, protocol), ""])
 
 
-def _markdown(result: ScoreTable) -> str:
+def _markdown(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
     def escape(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
 
-    header, *body = ([escape(cell) for cell in line] for line in _cells(result))
-    return "\n".join([aligned(body, header, "github"), "", *map(escape, notes(result)), ""])
+    header, *body = ([escape(cell) for cell in line] for line in _cells(rows, metrics))
+    return "\n".join(
+        [aligned(body, header, "github"), "", *map(escape, notes(rows, metrics, protocol)), ""]
+    )
 
 
-def _latex(result: ScoreTable, wide: bool = False) -> str:
+def _latex(rows: Sequence[Row], metrics: Sequence[str], protocol: str, wide: bool = False) -> str:
     """The means in one column of a paper, or with `wide` the whole table across its page."""
-    header = ["System", *map(_tex, result.metrics), *(_COUNTS if wide else ())]
+    header = ["System", *map(_tex, metrics), *(_COUNTS if wide else ())]
     body = [
         [
-            _latex_name(row_name(row)),
-            *(_latex_cell(result, row, metric, wide) for metric in result.metrics),
+            _latex_name(row.title),
+            *(_latex_cell(rows, row, metric, wide) for metric in metrics),
             *(map(str, _counts(row)) if wide else ()),
         ]
-        for row in result.rows
+        for row in rows
     ]
-    scored = sorted({row.scored for row in result.rows})
+    scored = sorted({row.scored for row in rows})
     songs = f"{scored[0]} to {scored[-1]}" if len(scored) > 1 else str(scored[0])
-    caption = f"Means over {songs} songs." + " The best is in bold." * (len(result.rows) > 1)
-    failed = (f"{row_name(row)} failed on {row.failed}." for row in result.rows if row.failed)
+    caption = f"Means over {songs} songs."
+    if len(rows) > 1:
+        caption += " The best is in bold."
+    failed = (f"{row.title} failed on {row.failed}." for row in rows if row.failed)
     environment = "table*" if wide else "table"
     return "\n".join(
         [
@@ -94,7 +95,7 @@ def _latex(result: ScoreTable, wide: bool = False) -> str:
             r"\bottomrule",
             r"\end{tabular}}",
             r"\par\smallskip\scriptsize\raggedright",
-            *map(_tex, [*notes(result, intervals=wide), *failed]),
+            *map(_tex, [*notes(rows, metrics, protocol, intervals=wide), *failed]),
             rf"\end{{{environment}}}",
             "",
         ]
@@ -109,47 +110,51 @@ def _latex_name(name: str) -> str:
     """A long name breaks after its commas and colons, so that the table need not shrink."""
     lines: list[str] = []
     for part in filter(None, re.split(r"(?<=[,:])", name)):
-        joins = lines and len(lines[-1] + part) <= _LATEX_NAME_WIDTH
-        lines.append(lines.pop() + part if joins else part)
+        if lines and len(lines[-1] + part) <= _LATEX_NAME_WIDTH:
+            lines[-1] += part
+        else:
+            lines.append(part)
     stacked = r"\\\quad ".join(map(_tex, lines))
     return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked
 
 
-def _latex_cell(result: ScoreTable, row: Row, metric: str, wide: bool) -> str:
+def _latex_cell(rows: Sequence[Row], row: Row, metric: str, wide: bool) -> str:
     if (score := row.scores.get(metric)) is None:
         return "--"
-    mean = f"{score.mean:.3f}"
-    mean = rf"\textbf{{{mean}}}" if is_best(result, row, metric) else mean
-    return mean + r"\rlap{*}" * is_significant(score) + rf"\enspace{interval_text(score)}" * wide
+    cell = f"{score.mean:.3f}"
+    if is_best(rows, row, metric):
+        cell = rf"\textbf{{{cell}}}"
+    if score.is_significant:
+        cell += r"\rlap{*}"
+    return rf"{cell}\enspace{interval_text(score)}" if wide else cell
 
 
-def _csv(result: ScoreTable) -> str:
+def _csv(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
     parts = "", "_low", "_high", "_p"
-    header = [metric + part for metric in result.metrics for part in parts]
+    header = [metric + part for metric in metrics for part in parts]
     lines: list[list[object]] = [
         ["system", *header, *map(str.lower, _COUNTS), "oracle", "protocol", "description"]
     ]
-    for row in result.rows:
+    for row in rows:
         line: list[object] = [row.system]
-        for metric in result.metrics:
+        for metric in metrics:
             line += astuple(row.scores[metric]) if metric in row.scores else [None] * len(parts)
-        lines.append([*line, *_counts(row), row.oracle, result.protocol, row.description])
+        lines.append([*line, *_counts(row), row.oracle, protocol, row.description])
     return _write_csv(lines)
 
 
-def song_table(result: ScoreTable) -> list[list[Any]]:
+def song_table(rows: Sequence[Row]) -> list[list[Any]]:
     """A header, then a line for each song, system and annotator."""
-    found = {name for song in result.songs for name in song.scores}
+    songs = [song for row in rows for song in row.songs]
+    found = {name for song in songs for name in song.scores}
     metrics = [name for name in METRICS if name in found] + sorted(found - set(METRICS))
-    lines = [
-        [s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error] for s in result.songs
-    ]
+    lines = [[s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error] for s in songs]
     return [["song", "system", "annotator", *metrics, "error"], *lines]
 
 
-def _songs_csv(result: ScoreTable) -> str:
-    header, *lines = song_table(result)
-    return _write_csv([[*header, "protocol"], *([*line, result.protocol] for line in lines)])
+def _songs_csv(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+    header, *lines = song_table(rows)
+    return _write_csv([[*header, "protocol"], *([*line, protocol] for line in lines)])
 
 
 def _write_csv(lines: Iterable[Sequence[object]]) -> str:
@@ -164,7 +169,7 @@ def _csv_field(value: object) -> object:
     return f"{value:.6g}" if isinstance(value, float) else value
 
 
-TABLE_FORMATS: dict[str, Callable[[ScoreTable], str]] = {
+TABLE_FORMATS: dict[str, Callable[[Sequence[Row], Sequence[str], str], str]] = {
     "text": _text,
     "markdown": _markdown,
     "latex": _latex,

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,9 @@ import numpy as np
 from .. import __version__
 from ..algorithms.stock_table import StockAlgorithm, rescale_counts
 from ..audio.timeline import Array
-from ..base.cache import file_digest
+from ..base.cache import Arrays, file_digest
 from ..base.errors import AudioError, MsafDeepError, SettingsError, WeightsError
 from ..base.workers import CRASH, open_pool
-from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles, open_collection
 from ..features.song import Settings, Song
 from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
@@ -24,7 +24,7 @@ from ..pipeline.runner import SongRunner, system_key
 from ..pipeline.system import System, find_algorithm, full_config
 from ..pipeline.user_methods import carry_methods
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
-from .scoring import Estimate, judges, score_song
+from .scoring import Estimate, score_song, scoring_annotators
 from .song_work import describe_failure, would_fail_everywhere
 from .systems import check_systems, config_file
 
@@ -126,7 +126,7 @@ def _annotated_songs(collection: Path, search: Search) -> tuple[list[SongFiles],
     entries, errors = [], []
     for entry in open_collection(collection, None, search.settings.beats):
         try:
-            if entry.audio and judges(entry.read_reference(), search.protocol):
+            if entry.audio and scoring_annotators(entry.read_reference(), search.protocol):
                 entries.append(entry)
         except (MsafDeepError, OSError) as error:
             errors.append(describe_failure(error, entry))
@@ -141,7 +141,7 @@ def _candidates(search: Search) -> list[dict[str, Any]]:
         raise SettingsError(f"{system.boundaries_id} has nothing left to search; give a grid")
     for key, values in grid.items():
         for value in values:
-            check_systems(({"": system}, {key: value}, search.settings))
+            check_systems({"": system}, {key: value}, search.settings)
     combinations = [dict(zip(grid, each, strict=True)) for each in product(*grid.values())]
     trials = search.trials or (None if search.grid else _DEFAULT_TRIALS)
     drawn = np.random.default_rng(search.seed).permutation(len(combinations))[:trials]
@@ -176,25 +176,21 @@ def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> 
         keys = [system_key(system, song.settings, song) for system in systems]
         options = [keys, file_digest(entry.reference), repr(search.protocol), __version__]
         runner = SongRunner(song, entry.reference)
+        compute = partial(_objectives, runner, systems, entry, search.protocol)
         with warnings.catch_warnings(action="ignore"):
-            stored = song.remember(
-                "tune",
-                lambda: {
-                    "scores": _objectives(runner, systems, entry.read_reference(), search.protocol)
-                },
-                options={"search": options},
-            )
+            return song.remember("tune", compute, options={"search": options})["scores"]
     except Exception as error:  # MSAF's algorithms raise anything on unusual music
         if would_fail_everywhere(error, entry, search.system):
             raise
         return describe_failure(error, entry)
-    return stored["scores"]
 
 
 def _objectives(
-    runner: SongRunner, systems: Sequence[System], reference: Reference, protocol: Protocol
-) -> Array:
+    runner: SongRunner, systems: Sequence[System], entry: SongFiles, protocol: Protocol
+) -> Arrays:
     """NaN for a setting that fails; if they all do, the song is at fault."""
+    reference = entry.read_reference()
+    annotators = scoring_annotators(reference, protocol)
     objectives, failures = np.full(len(systems), np.nan), 0
     for index, system in enumerate(systems):
         try:
@@ -202,13 +198,12 @@ def _objectives(
         except (AudioError, SettingsError, WeightsError, OSError, MemoryError):
             raise
         except Exception:
-            if (failures := failures + 1) == len(systems):
+            failures += 1
+            if failures == len(systems):
                 raise
             continue
-        annotators = judges(reference, protocol)
-        scores = score_song(
-            reference, annotators, Estimate(structure.flat, structure.asked(system.hier)), protocol
-        )
-        values = [each.scores.get(protocol.metrics[0], math.nan) for each in scores.values()]
+        estimate = Estimate(structure.flat, structure.asked(system.hier))
+        results = score_song(reference, annotators, estimate, protocol)
+        values = [result.scores.get(protocol.metrics[0], math.nan) for result in results]
         objectives[index] = np.nan_to_num(values).mean()
-    return objectives
+    return {"scores": objectives}

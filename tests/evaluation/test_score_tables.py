@@ -8,7 +8,7 @@ import pytest
 
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.cli.main import main
-from msaf_deep.evaluation.summary import holm, mean_with_interval, paired_p_value
+from msaf_deep.evaluation.summary import holm
 
 ODD_NAME = r"=a_b & $\bad{ | <i>50%$"
 
@@ -25,25 +25,35 @@ def result(tmp_path, annotate, monkeypatch):
     return run_collection(".", estimations=["exact", ODD_NAME], metrics=["HR.5F", "HR3F"])
 
 
-def test_the_bootstrap_interval_is_near_the_normal_one():
-    values = np.random.default_rng(1).normal(0.5, 0.1, 400)
-    mean, low, high = mean_with_interval({str(i): [value] for i, value in enumerate(values)})
-    margin = 1.96 * values.std() / 20
-    assert (mean, low, high) == pytest.approx(values.mean() + np.array([0, -margin, margin]), 2e-3)
+def late_by(folder, annotate, tools, annotators="1"):
+    """Each tool's DevR2E, from the seconds by which it misses each song's boundary."""
+    for tool, delays in tools.items():
+        for song, delay in delays.items():
+            levels = (([0, 10, 30], "AB", "upper", name) for name in annotators)
+            annotate(folder / "references" / f"{song}.jams", *levels)
+            annotate(folder / tool / f"{song}.jams", ([0, 10 + delay, 30], "AB"))
+    folders = [folder / tool for tool in tools]
+    result = run_collection(folder, estimations=folders, metrics="DevR2E", annotator="each")
+    return [row.scores["DevR2E"] for row in result.rows]
 
 
-def test_a_second_annotation_of_each_song_does_not_narrow_the_interval():
-    once = {str(i): [i / 20] for i in range(20)}
-    twice = {song: values * 2 for song, values in once.items()}
-    assert mean_with_interval(twice) == pytest.approx(mean_with_interval(once))
+def test_the_bootstrap_interval_is_near_the_normal_one(tmp_path, annotate):
+    delays = np.random.default_rng(1).normal(5, 1, 100)
+    (score,) = late_by(tmp_path, annotate, {"tool": dict(enumerate(delays))})
+    margin = 1.96 * delays.std() / 10
+    expected = delays.mean() + np.array([0, -margin, margin])
+    assert (score.mean, score.low, score.high) == pytest.approx(expected, abs=0.015)
 
 
-def test_wilcoxon_pairs_by_song():
-    first = {str(i): [float(i)] for i in range(7)}
-    second = {str(i): [i * 1.1] for i in reversed(range(1, 9))}
-    assert paired_p_value(first, second) == pytest.approx(2 / 2**6)
-    assert paired_p_value(first, first) == 1
-    assert paired_p_value(first, {}) is None
+def test_a_second_annotation_of_each_song_does_not_narrow_the_interval(tmp_path, annotate):
+    tools = {"tool": {song: song / 2 for song in range(12)}}
+    assert late_by(tmp_path, annotate, tools, "12") == late_by(tmp_path, annotate, tools)
+
+
+def test_wilcoxon_pairs_by_song(tmp_path, annotate):
+    first, second = {i: i for i in range(7)}, {i: 1.1 * i for i in range(1, 9)}
+    _, score = late_by(tmp_path, annotate, {"first": first, "second": second})
+    assert score.p_value == pytest.approx(2 / 2**6)
 
 
 def test_holm_of_a_worked_example():
