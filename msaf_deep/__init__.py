@@ -11,12 +11,12 @@ TYPE_CHECKING = False  # importing typing would slow the start of every command
 if TYPE_CHECKING:
     from .algorithms.structure import Section as Section
     from .api.analyze import analyze as analyze
-    from .api.collection import CollectionResult as CollectionResult
     from .api.collection import run_collection as run_collection
     from .api.embed import embed as embed
     from .api.register import register_algorithm as register_algorithm
     from .api.register import register_feature as register_feature
     from .audio.timeline import Embedding as Embedding
+    from .evaluation.result import CollectionResult as CollectionResult
     from .output.analysis import Analysis as Analysis
 
 __version__ = "0.2.0"
@@ -24,7 +24,7 @@ __version__ = "0.2.0"
 # Imported on first use, because this file runs at the start of every Python program.
 _HOMES = {
     "Analysis": ".output.analysis",
-    "CollectionResult": ".api.collection",
+    "CollectionResult": ".evaluation.result",
     "Embedding": ".audio.timeline",
     "Section": ".algorithms.structure",
     "analyze": ".api.analyze",

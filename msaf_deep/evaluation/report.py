@@ -4,9 +4,10 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from ..algorithms.structure import FUNCTIONS, Section
 from ..datasets.spans import UNLABELLED
@@ -14,12 +15,10 @@ from ..output.cells import printable
 from ..output.colours import paint_level
 from ..output.text import clock
 from .notes import is_best, notes
+from .plot import confusion_figure, confusions, distribution_figure
 from .protocols import lower_is_better
 from .rows import Row, SongResult
 from .tables import interval_text, mean_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 # Gives a function the same colour in every song.
 _LEGEND = [Section(0, 0, name) for name in FUNCTIONS]
@@ -31,8 +30,6 @@ def table_html(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> st
 
 
 def report_html(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
-    from .plot import confusion_figure, confusions, distribution_figure
-
     measured = [name for name in metrics if any(name in row.scores for row in rows)]
     cards: dict[tuple[Any, ...], list[SongResult]] = {}
     for song in (song for row in rows for song in row.songs):
@@ -68,7 +65,7 @@ def _lane(sections: tuple[Section, ...], reference: tuple[Section, ...]) -> list
     return list(zip(sections, paint_level(sections, reference), strict=True))
 
 
-def _image(figure: "Figure") -> dict[str, Any]:
+def _image(figure: Figure) -> dict[str, Any]:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=200)
     return {"data": base64.b64encode(buffer.getvalue()).decode(), "inches": figure.get_figwidth()}

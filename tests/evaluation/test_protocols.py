@@ -113,7 +113,8 @@ def test_impossible_requests_are_refused(score, options, message):
 
 
 def test_salamis_annotators_agree_as_published(tmp_path, outside_data):
-    main(["import", str(outside_data / "salami"), str(tmp_path), "--where", "annotators=2"])
+    source = outside_data / "salami" / "annotations.tar.gz"
+    main(["import", str(source), str(tmp_path), "--where", "annotators=2"])
     (row,) = run_collection(tmp_path, score_annotator="2", expand=True).rows
     means = {name: score.mean for name, score in row.scores.items()}
     assert row.scored == 884
