@@ -4,12 +4,7 @@ import numpy as np
 import torch
 
 from ..audio.timeline import Array, find_peaks, overlapping_windows
-from ..features.sslm_inputs import (
-    SSLM_FRAME_SECONDS,
-    Inputs,
-    frame_times,
-    sslm_inputs,
-)
+from ..features.sslm_inputs import SSLM_FRAME_SECONDS, Inputs, frame_times, sslm_inputs
 from ..features.table import network_name
 from ..models.layers import Network
 from ..models.sslm_cnn import RECEPTIVE_FRAMES
@@ -43,7 +38,7 @@ def boundary_curve(network: Network, inputs: Inputs) -> Array:
     """The probability of a boundary in each input frame."""
     parts, frames = [], len(next(iter(inputs.values())))
     # In pairs of frames, as the compact design reads them.
-    for first, last, keep in overlapping_windows(-(-frames // 2), _WINDOW, RECEPTIVE_FRAMES // 2):
+    for first, last, keep in overlapping_windows((frames + 1) // 2, _WINDOW, RECEPTIVE_FRAMES // 2):
         window = {n: network.tensor(rows[None, 2 * first : 2 * last]) for n, rows in inputs.items()}
         parts.append(network(window)[0, 2 * keep.start : 2 * keep.stop].sigmoid().cpu().numpy())
     return np.concatenate(parts)

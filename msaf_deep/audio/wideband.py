@@ -27,7 +27,8 @@ def levels(power: Array, *, shifted: bool) -> Array:
     """Decibels, cut at a floor 80 dB under the loudest value; `shifted` puts the floor at 0."""
     level = decibels(power)
     floor = max(float(level.max()), _SILENCE_DB) - _RANGE_DB
-    return np.asarray(np.maximum(level, floor, out=level) - floor * shifted)
+    np.maximum(level, floor, out=level)
+    return level - floor if shifted else level
 
 
 def stft_chroma(magnitudes: Array) -> Array:

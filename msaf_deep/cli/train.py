@@ -3,6 +3,7 @@
 import argparse
 import shlex
 from collections.abc import Iterator
+from operator import gt, lt
 from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING
@@ -83,17 +84,13 @@ def _summary(output: Path, progress: "Progress") -> Iterator[str]:
     if not progress.before:
         return
     count = progress.held_out
-    songs = f"{count} held-out song{'s' * (count > 1)}" if count else "the training songs"
+    songs = {0: "the training songs", 1: "1 held-out song"}.get(count, f"{count} held-out songs")
     yield f"Before and after fine-tuning, on {songs}:"
     for name, before in progress.before.items():
         after = progress.after[name]
-        line = f"  {name:6} {fmean(before):.3f} -> {fmean(after):.3f}"
-        if len(before) > 1:
-            pairs = list(zip(before, after, strict=True))
-            line += (
-                f"  ({sum(a > b for b, a in pairs)} better, {sum(a < b for b, a in pairs)} worse)"
-            )
-        yield line
+        better, worse = sum(map(gt, after, before)), sum(map(lt, after, before))
+        counts = f"  ({better} better, {worse} worse)" if len(before) > 1 else ""
+        yield f"  {name:6} {fmean(before):.3f} -> {fmean(after):.3f}{counts}"
     if not progress.best_step:
         yield (
             f"Fine-tuning did not gain the {progress.needed_gain:.3f} that chance can give, "

@@ -62,24 +62,29 @@ def two_scales(rows: Array, pooled: Array) -> Array:
     keep each beat's own detail, by which a recurrence matrix finds the same place in a repeat.
     """
     rows = rows - _CENTRING * rows.mean(axis=0)
-    around = sliding_window_view(
-        np.pad(rows, ((len(_GAUSSIAN) // 2,) * 2, (0, 0)), "symmetric"), len(_GAUSSIAN), 0
-    )
-    local = around @ (_GAUSSIAN / _GAUSSIAN.sum())
-    (detail, fine_detail), (sections, fine_sections) = (
-        np.hsplit(rows - local, 2),
-        np.hsplit(pooled, 2),
-    )
-    # Partial whitening, or the song's one largest contrast would hide the other sections.
-    left, sizes, right = np.linalg.svd(sections, full_matrices=False)
-    sizes = sizes / max(sizes[0], 1e-9)
-    sections = left * (sizes * (sizes**2 + 1e-3) ** -0.1) @ right
-    detail = detail / np.maximum(np.linalg.norm(detail, axis=1, keepdims=True), _FAINTEST)
-    coarse = unit_rows(sections) + _DETAIL * detail
-    fine = _scaled(np.hsplit(local, 2)[1]) + _DETAIL * (
-        _scaled(fine_sections) + _scaled(fine_detail)
-    )
+    local = _smoothed(rows)
+    coarse_detail, fine_detail = np.hsplit(rows - local, 2)
+    coarse_means, fine_means = np.hsplit(pooled, 2)
+    lengths = np.linalg.norm(coarse_detail, axis=1, keepdims=True)
+    coarse_detail = coarse_detail / np.maximum(lengths, _FAINTEST)
+    coarse = unit_rows(_partly_whitened(coarse_means)) + _DETAIL * coarse_detail
+    fine = _scaled(np.hsplit(local, 2)[1]) + _DETAIL * (_scaled(fine_means) + _scaled(fine_detail))
     return unit_rows(np.hstack([unit_rows(coarse), _FINE_WEIGHT * unit_rows(fine)]))
+
+
+def _smoothed(rows: Array) -> Array:
+    """Each row as the Gaussian mean of the rows around it."""
+    reach = len(_GAUSSIAN) // 2
+    padded = np.pad(rows, ((reach, reach), (0, 0)), "symmetric")
+    windows = sliding_window_view(padded, len(_GAUSSIAN), axis=0)
+    return np.asarray(windows @ (_GAUSSIAN / _GAUSSIAN.sum()))
+
+
+def _partly_whitened(rows: Array) -> Array:
+    """With more even singular values, or the song's largest contrast would hide the others."""
+    left, values, right = np.linalg.svd(rows, full_matrices=False)
+    values = values / max(values[0], 1e-9)
+    return np.asarray(left * (values * (values**2 + 1e-3) ** -0.1) @ right)
 
 
 def _scaled(rows: Array) -> Array:

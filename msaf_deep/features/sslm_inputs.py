@@ -55,10 +55,10 @@ def paper_inputs(recording: Recording, config: Mapping[str, Any]) -> Inputs:
         wideband.FFT_SIZE, _HOP, mel_and_magnitudes, intervals=True, group=first_pool
     )
     power, magnitudes = np.hsplit(spectrogram.of(recording, wideband.RATE), [wideband.BANDS])
-    if config.get("chroma") == "librosa":
-        chroma = wideband.stft_chroma(magnitudes)[:, 1:]  # the authors' code drops C
-    else:  # what weights without that setting were trained on
+    if config["chroma"] == "semitones":
         chroma = peak_normalised(magnitudes @ wideband.CHROMA_FILTERS)
+    else:
+        chroma = wideband.stft_chroma(magnitudes)[:, 1:]  # the authors' code drops C
     mel = wideband.levels(power, shifted=True)
     inputs = _mel_input(mel, config)
     if matrices := list(_matrices(mel, chroma, config, circular=False)):

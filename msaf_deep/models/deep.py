@@ -178,13 +178,6 @@ class DeepNetwork(RepeatGraphNetwork):
             states.append(layer(nodes, links, graph.partners))
         return states, logits
 
-    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **kwargs: Any) -> Any:
-        """Checkpoints of release 0.1 have no `context`, and keep the one that adds zero."""
-        self.config.setdefault("inputs", self.config["groups"])
-        if not any(name.startswith("context.") for name in state_dict):
-            state_dict = {**state_dict, **self.context.state_dict(prefix="context.")}
-        return super().load_state_dict(state_dict, *args, **kwargs)
-
 
 def build(config: Mapping[str, Any]) -> DeepNetwork:
     return DeepNetwork(config)

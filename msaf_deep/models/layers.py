@@ -71,18 +71,12 @@ def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
 
 
-def attention_stack(
-    width: int, layers: int, heads: int, inner: int, dropout: float
-) -> nn.Sequential:
-    """Pre-norm transformer layers over (batch, time, channels)."""
-    return nn.Sequential(
-        *(
-            nn.TransformerEncoderLayer(
-                width, heads, inner, dropout, "gelu", batch_first=True, norm_first=True
-            )
-            for _ in range(layers)
-        )
-    )
+def attention_stack(layers: int, width: int, inner: int, **options: Any) -> nn.Sequential:
+    """Transformer layers of eight heads over (batch, time, channels), with torch's `options`."""
+    stack = nn.Sequential()
+    for _ in range(layers):
+        stack.append(nn.TransformerEncoderLayer(width, 8, inner, batch_first=True, **options))
+    return stack
 
 
 class ResidualUnit(nn.Module):

@@ -27,7 +27,9 @@ class PatchTransformer(Network):
         self.units = channels_last(nn.Sequential(*units))
         self.to_tokens = nn.Linear(channels[-1] * PATCH_BANDS // 8, _DIMENSIONS)
         self.positions = nn.Parameter(0.02 * torch.randn(PATCH_FRAMES // 4, _DIMENSIONS))
-        self.transformer = attention_stack(_DIMENSIONS, layers, 8, 512, 0.1)
+        self.transformer = attention_stack(
+            layers, _DIMENSIONS, 512, activation="gelu", norm_first=True
+        )
         self.projection = nn.Linear(_DIMENSIONS, _DIMENSIONS)
 
     def front(self) -> nn.Module:

@@ -22,10 +22,8 @@ class LogMel(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        filters = torch.tensor(
-            mel_filters(WAVEFORM_RATE, _SIZE, _BANDS, 0, WAVEFORM_RATE / 2), dtype=torch.float32
-        )
-        self.register_buffer("filters", filters, persistent=False)
+        filters = mel_filters(WAVEFORM_RATE, _SIZE, _BANDS, 0, WAVEFORM_RATE / 2)
+        self.register_buffer("filters", torch.tensor(filters).float(), persistent=False)
 
     def forward(self, power: Tensor) -> Tensor:
         return 10 * torch.log10(self.filters @ power + 1e-10)[:, None]
@@ -57,10 +55,8 @@ class TaggingNetwork(Network):
     def forward(self, samples: Tensor) -> Tensor:
         """Waveforms (batch, samples) at 16 kHz to unit vectors (batch, 100)."""
         window = torch.hann_window(_SIZE, device=samples.device)
-        power = (
-            torch.stft(samples, _SIZE, _SIZE // 2, window=window, return_complex=True).abs() ** 2
-        )
-        return functional.normalize(self.head(self.body(power)).float())
+        spectra = torch.stft(samples, _SIZE, _SIZE // 2, window=window, return_complex=True)
+        return functional.normalize(self.head(self.body(spectra.abs() ** 2)).float())
 
 
 def build(config: Mapping[str, Any]) -> Network:

@@ -16,20 +16,20 @@ CONTENT_VIEWS = {"harmony": 12, "bass": 12, "timbre": 24}
 class SectionAttention(RepeatGraphNetwork):
     """`forward(graph, rows)` gives one vector per node. Subclasses make the two layers below."""
 
-    trust: nn.Linear
-    wall_height: nn.Parameter
+    link_score: nn.Linear
+    log_boundary_cost: nn.Parameter
 
     def attention(self, logits: Tensor, partners: Tensor, links: Tensor) -> tuple[Tensor, Tensor]:
         """Two T x T matrices of weights: over a node's section, and over its repeats."""
-        # Nodes share a section as far as no likely boundary lies between them.
+        # Each likely boundary adds to the distance between the nodes on its two sides.
         chances = logits.view(len(partners), -1, len(CURVES))[..., 0].sigmoid()
-        walls = self.wall_height.exp() * chances**2
-        place = walls.sum(1).cumsum(0) - walls[:, 1] / 2
+        costs = self.log_boundary_cost.exp() * chances**2
+        place = costs.sum(1).cumsum(0) - costs[:, 1] / 2
         section = (-(place[:, None] - place).abs()).clamp(min=-30).softmax(1)
         # A repeat within the node's own section says nothing new.
         apart = (place[partners] - place[:, None]).abs().clamp(max=3)[..., None]
-        trust = (3 * self.trust(torch.cat([links, apart], -1))[..., 0]).softmax(1)
-        return section, torch.zeros_like(section).scatter_add(1, partners, trust)
+        weights = (3 * self.link_score(torch.cat([links, apart], -1))[..., 0]).softmax(1)
+        return section, torch.zeros_like(section).scatter_add(1, partners, weights)
 
 
 def share(values: Tensor, section: Tensor, repeats: Tensor, hops: int) -> Tensor:
@@ -44,8 +44,8 @@ class SectionPooling(SectionAttention):
 
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config)
-        self.trust = nn.Linear(config["link_width"] + 1, 1)
-        self.wall_height = nn.Parameter(torch.tensor(1.0))
+        self.link_score = nn.Linear(config["link_width"] + 1, 1)
+        self.log_boundary_cost = nn.Parameter(torch.tensor(1.0))
 
     def forward(self, graph: RepeatGraph, rows: Tensor) -> Tensor:
         return self.pool(graph, rows)[0]
@@ -67,8 +67,8 @@ class RepeatEncoder(SectionAttention):
         width = config["width"]
         self.norm = nn.LayerNorm(width)
         self.content = perceptron(width + sum(CONTENT_VIEWS.values()), _WIDTH, _WIDTH)
-        self.trust = nn.Linear(config["link_width"] + 1, 1)
-        self.wall_height = nn.Parameter(torch.tensor(1.0))
+        self.link_score = nn.Linear(config["link_width"] + 1, 1)
+        self.log_boundary_cost = nn.Parameter(torch.tensor(1.0))
         self.head = perceptron(width + 2 * _WIDTH, 2 * _WIDTH, outputs)
 
     def forward(self, graph: RepeatGraph, rows: Tensor) -> Tensor:

@@ -32,6 +32,7 @@ def resnet50(channels: int) -> nn.Sequential:
     before = channels
     for stage, depth in enumerate(_STAGE_DEPTHS):
         for block in range(depth):
-            layers.append(Bottleneck(before, channels << stage, 2 if stage and not block else 1))
-            before = 4 * channels << stage
+            inner = channels * 2**stage
+            layers.append(Bottleneck(before, inner, stride=2 if stage > 0 and block == 0 else 1))
+            before = 4 * inner
     return nn.Sequential(*layers, nn.AdaptiveAvgPool2d(1), nn.Flatten())

@@ -6,7 +6,7 @@ from typing import Any, cast
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .layers import Network, channels_last
+from .layers import Network, attention_stack, channels_last
 from .novelty import Novelty
 from .pooling import RepeatEncoder
 
@@ -34,10 +34,7 @@ class PatchNet(SsmNet):
             convolution = nn.Conv2d(before, after, size, 1, padding)
             self.conv.append(nn.Sequential(convolution, nn.PReLU(), pool))
             before = after
-        self.attention = nn.Sequential()
-        for _ in range(config["attention"]):
-            layer = nn.TransformerEncoderLayer(_DIMENSIONS, 8, _DIMENSIONS, batch_first=True)
-            self.attention.append(layer)
+        self.attention = attention_stack(config["attention"], _DIMENSIONS, _DIMENSIONS)
         self.novelty = Novelty(config["kernels"])
         channels_last(self.conv)
 

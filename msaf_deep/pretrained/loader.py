@@ -17,9 +17,14 @@ from ..models.deep import Context
 from ..models.layers import Network, OwnGenerator, channels_last
 from ..models.ssmnet import from_official
 
-WEIGHTS_VERSION = 1
+WEIGHTS_VERSION = 2
 HEADER_KEY = "msaf_deep"
 _TORCH_MAGIC = (b"PK\x03\x04", b"\x80\x02\x8a\x0a")
+_RENAMED_TENSORS = {
+    "trust.weight": "link_score.weight",
+    "trust.bias": "link_score.bias",
+    "wall_height": "log_boundary_cost",
+}
 Tensors = dict[str, torch.Tensor]
 _Stored = tuple[dict[str, Any], Tensors]
 
@@ -73,7 +78,9 @@ def migrate(method: str, config: dict[str, Any], tensors: Tensors) -> _Stored:
             with OwnGenerator(0):
                 adding_zero = Context(config["width"], config["section_width"])
             tensors = tensors | adding_zero.state_dict(prefix="context.")
-    return config, tensors
+    if method == "sslm_cnn":
+        config = {"chroma": "semitones"} | config  # release 0.1 had no other
+    return config, {_RENAMED_TENSORS.get(name, name): value for name, value in tensors.items()}
 
 
 def training_record(path: Path) -> dict[str, Any]:

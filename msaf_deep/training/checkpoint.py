@@ -13,24 +13,48 @@ import torch
 from ..base.atomic import atomic_path
 from ..base.errors import WeightsError
 from ..models.layers import Network
-from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum
+from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum, migrate
 
-FORMAT_VERSION = 1
-
-
-def write_checkpoint(
-    path: Path, identity: Mapping[str, Any], parts: Mapping[str, Any], progress: Mapping[str, Any]
-) -> None:
-    state = {name: part.state_dict() for name, part in parts.items()}
-    content = {"version": FORMAT_VERSION, "identity": identity, "progress": progress, **state}
-    # Through memory, so that a full disk raises OSError instead of torch's RuntimeError.
-    buffer = io.BytesIO()
-    torch.save(content, buffer)
-    with atomic_path(path) as scratch:
-        scratch.write_bytes(buffer.getbuffer())
+FORMAT_VERSION = 2
 
 
-def load_checkpoint(path: Path) -> dict[str, Any]:
+class Checkpoint:
+    """The file beside a run's weights. `stored` is its content, and empty for a new run."""
+
+    def __init__(self, output: Path, resume: bool) -> None:
+        self.path = output.with_name(output.name + ".checkpoint")
+        self.stored = _read(self.path) if resume and self.path.exists() else {}
+
+    @property
+    def without_step_zero(self) -> bool:
+        """Whether the stored run has no starting weights that compete with its own."""
+        return bool(self.stored) and "init" not in self.stored["identity"]
+
+    def restore(self, identity: Mapping[str, Any], parts: Mapping[str, Any]) -> None:
+        """Load the networks and the optimiser, if `identity` is that of the stored run."""
+        stored = self.stored["identity"]
+        changed = [key for key in stored if not _agrees(stored[key], identity.get(key))]
+        if changed:
+            listed = ", ".join(changed)
+            raise WeightsError(f"{self.path}: cannot resume a run that differs in: {listed}")
+        if self.stored["version"] == 1:
+            _migrate_version_one(self.stored, identity, parts["network"].config)
+        for name, part in parts.items():
+            part.load_state_dict(self.stored[name])
+        for name in ("network", "averaged"):
+            parts[name].config = dict(self.stored["config"])
+
+    def write(self, parts: Mapping[str, Any], **record: Any) -> None:
+        state = {name: part.state_dict() for name, part in parts.items()}
+        content = {"version": FORMAT_VERSION, "config": parts["averaged"].config, **record, **state}
+        # Through memory, so that a full disk raises OSError instead of torch's RuntimeError.
+        buffer = io.BytesIO()
+        torch.save(content, buffer)
+        with atomic_path(self.path) as scratch:
+            scratch.write_bytes(buffer.getbuffer())
+
+
+def _read(path: Path) -> dict[str, Any]:
     try:
         content = dict(torch.load(path, map_location="cpu", weights_only=True))
         version, _ = content["version"], content["identity"]
@@ -41,30 +65,21 @@ def load_checkpoint(path: Path) -> dict[str, Any]:
     return content
 
 
-def read_checkpoint(
-    path: Path, identity: Mapping[str, Any], parts: Mapping[str, Any]
-) -> dict[str, Any]:
-    """Restore `parts` and return the progress; nothing if no checkpoint was written yet."""
-    if not path.exists():
-        return {}
-    stored = (content := load_checkpoint(path))["identity"]
-    # Settings that a later release adds are absent from older checkpoints.
-    changed = [key for key, value in stored.items() if not _agrees(value, identity.get(key))]
-    if changed:
-        raise WeightsError(f"{path}: cannot resume a run that differs in: {', '.join(changed)}")
-    # The network goes on without them, so that it keeps the inputs that it has learned from.
-    for key in identity["network"].keys() - stored["network"].keys():
-        for config in (identity["network"], parts["network"].config, parts["averaged"].config):
-            config.pop(key, None)
-    # A later release may append parameters to the last group; they start without momentum.
-    current = parts["optimiser"].state_dict()["param_groups"][-1]["params"]
-    content["optimiser"]["param_groups"][-1]["params"] = current
-    for name, part in parts.items():
-        part.load_state_dict(content[name])
-    return dict(content["progress"])
+def _migrate_version_one(
+    stored: dict[str, Any], identity: Mapping[str, Any], config: Mapping[str, Any]
+) -> None:
+    """Releases 0.1 and 0.2 stored no config: it is today's, less what the preset has gained."""
+    gained = identity["network"].keys() - stored["identity"]["network"].keys()
+    old = {key: value for key, value in config.items() if key not in gained}
+    count = len(stored["network"])
+    for name in ("network", "averaged"):
+        stored["config"], stored[name] = migrate(identity["method"], old, stored[name])
+    # The layers that the network has gained come last, and start without momentum.
+    stored["optimiser"]["param_groups"][-1]["params"] += range(count, len(stored["network"]))
 
 
 def _agrees(stored: Any, current: Any) -> bool:
+    """A setting that the stored run did not have may take any value."""
     if isinstance(stored, dict) and isinstance(current, dict):
         return all(current.get(key) == value for key, value in stored.items())
     return bool(stored == current)

@@ -46,11 +46,9 @@ class TrainingSong(Song):
         def compute() -> Arrays:
             spectra = compute_spectra(self.recording)
             # Thirds of a decibel in one byte keep a corpus small and quick to read.
-            mel, pitch = (
-                np.rint(np.clip(x * 3 + 210, 0, 255)) for x in (spectra.mel, spectra.pitch)
-            )
-            duration = np.array(spectra.duration)
-            return {"mel": mel.astype("u1"), "pitch": pitch.astype("u1"), "duration": duration}
+            mel = np.rint(np.clip(spectra.mel * 3 + 210, 0, 255)).astype(np.uint8)
+            pitch = np.rint(np.clip(spectra.pitch * 3 + 210, 0, 255)).astype(np.uint8)
+            return {"mel": mel, "pitch": pitch, "duration": np.array(spectra.duration)}
 
         stored = self.remember("spectra", compute)
         mel, pitch = ((stored[name] - np.float32(210)) / 3 for name in ("mel", "pitch"))
@@ -86,13 +84,13 @@ class Corpus:
 
     def draw(self, rng: np.random.Generator, shares: Sequence[float] = ()) -> TrainingSong:
         """A training song; `shares` says how often from each folder, instead of by its size."""
-        if not shares:
-            return draw(self.train, rng)
-        if len(shares) != len(self._folders) or min(shares) <= 0:
+        songs = self.train
+        if shares:
             count = len(self._folders)
-            raise SettingsError(f"shares needs a positive number for each of the {count} folders")
-        chances = np.array(shares) / sum(shares)
-        return draw(self._folders[rng.choice(len(shares), p=chances)], rng)
+            if len(shares) != count or min(shares) <= 0:
+                raise SettingsError(f"shares needs a positive number for each of {count} folders")
+            songs = self._folders[rng.choice(count, p=np.array(shares) / sum(shares))]
+        return songs[int(rng.integers(len(songs)))]
 
     @cached_property
     def _folders(self) -> list[list[TrainingSong]]:
@@ -103,10 +101,7 @@ class Corpus:
 
     def annotated(self, level: str = "upper") -> "Corpus":
         """The songs that have sections at `level`."""
-        return self.having(
-            f"{level}-level references",
-            lambda song: bool(song.reference.find(level)),
-        )
+        return self.having(f"{level}-level references", lambda s: bool(s.reference.find(level)))
 
     def having(self, what: str, test: Callable[[TrainingSong], bool]) -> "Corpus":
         train, valid = ([song for song in part if test(song)] for part in (self.train, self.valid))
@@ -120,10 +115,6 @@ class Corpus:
         return replace(self, train=train, valid=valid)
 
 
-def draw(songs: Sequence[TrainingSong], rng: np.random.Generator) -> TrainingSong:
-    return songs[int(rng.integers(len(songs)))]
-
-
 def split_songs(
     songs: Sequence[TrainingSong], share: float = _VALID_SHARE
 ) -> tuple[list[TrainingSong], list[TrainingSong]]:
@@ -132,16 +123,14 @@ def split_songs(
     if len(works) < 2:
         raise MsafDeepError("training needs at least two songs: one is kept for validation")
     held = set(works[: max(1, round(share * len(works)))])
-    return [t for t in songs if t.files.work not in held], [
-        t for t in songs if t.files.work in held
-    ]
+    train = [song for song in songs if song.files.work not in held]
+    return train, [song for song in songs if song.files.work in held]
 
 
 def read_songs(folder: Path, settings: Settings) -> list[TrainingSong]:
     songs, listed = [], [files for files in open_collection(folder) if files.audio]
-    for files in tqdm(
-        sorted(listed, key=lambda files: files.audio or ""), f"Reading {folder.name}"
-    ):
+    listed.sort(key=lambda files: files.audio or "")
+    for files in tqdm(listed, f"Reading {folder.name}"):
         try:
             if (song := TrainingSong(files, settings)).duration < _SHORTEST_SECONDS:
                 raise AudioError(f"{song.path}: shorter than {_SHORTEST_SECONDS:.0f} s")

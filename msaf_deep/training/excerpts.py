@@ -6,7 +6,6 @@ from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
-from torch import Tensor
 
 from ..algorithms.structure import Segmentation
 from ..algorithms.table import Request
@@ -17,9 +16,9 @@ from ..features.encoding import Encoder, GraphEncoder
 from ..features.mlevel import SpectraEncoder, song_descriptors
 from ..pipeline.system import System, find_algorithm, full_config
 from .augment import augment, random_excerpt
+from .augment_descriptors import VariedDescriptors, vary_song
 from .augment_inputs import augment_bands, augment_waveform, random_stretch, stretched_frames
 from .corpus import TrainingSong
-from .replays import Replay, varied_replay
 
 _LONGEST_SECONDS = 300.0
 
@@ -44,24 +43,21 @@ class Excerpt:
     def song_middles(self, starts: Array, ends: Array) -> Array:
         return np.asarray((starts + ends) / 2 / self.stretch + self.start)
 
-    def encode(self, encoder: Encoder, times: Array) -> Tensor:
-        return encoder.encode(self.inputs, *self.rows(times))
-
     def embed(self, encoder: Encoder, times: Array) -> Embedding:
         return encoder.rows(self.inputs, self.rows(times)[0], self.duration)
 
 
 @dataclass(frozen=True)
-class ReplayedExcerpt(Excerpt):
+class VariedExcerpt(Excerpt):
     """Descriptors that may lack sections, so its times are no straight line through the song's."""
 
-    replay: Replay = field(kw_only=True)
+    varied: VariedDescriptors = field(kw_only=True)
 
     def own_times(self, times: Array) -> Array:
-        return self.replay.boundaries(Segmentation(np.concatenate([[-np.inf], times, [np.inf]])))
+        return self.varied.boundaries(Segmentation(np.concatenate([[-np.inf], times, [np.inf]])))
 
     def song_middles(self, starts: Array, ends: Array) -> Array:
-        return np.asarray(self.replay.origin[((starts + ends) / 2 / FRAME_SECONDS).astype(int)])
+        return np.asarray(self.varied.origin[((starts + ends) / 2 / FRAME_SECONDS).astype(int)])
 
 
 def whole_song(encoder: Encoder, song: TrainingSong) -> Excerpt:
@@ -88,13 +84,11 @@ def training_excerpt(
 def varied_excerpt(
     encoder: Encoder, song: TrainingSong, rng: np.random.Generator, seconds: float
 ) -> Excerpt:
-    """An augmented excerpt of at most `seconds`, or a whole song's descriptors replayed."""
+    """An augmented excerpt of at most `seconds`, or a whole song's varied descriptors."""
     whole = whole_song(encoder, song)
     if isinstance(encoder, GraphEncoder):
-        replay = varied_replay(whole.inputs, song.sections(), rng)
-        return ReplayedExcerpt(
-            replay.descriptors, len(replay.origin) * FRAME_SECONDS, replay=replay
-        )
+        varied = vary_song(whole.inputs, song.sections(), rng)
+        return VariedExcerpt(varied.descriptors, len(varied.origin) * FRAME_SECONDS, varied=varied)
     if isinstance(encoder, SpectraEncoder):
         spectra, start = random_excerpt(whole.inputs, seconds, rng)
         changed, stretch = augment(spectra, rng)
@@ -113,6 +107,5 @@ def decoded_scores(song: TrainingSong, embedding: Embedding, system: System, lev
     """An encoder's rows through one of MSAF's algorithms, for choosing the best step."""
     name, config = system.boundaries_id, full_config(system)
     request = Request(name, song, system.feature_id, lambda: embedding, config)
-    return flat_scores(
-        song.sections(level), resolve_name(str(find_algorithm(name).run))(request).flat
-    )
+    structure = resolve_name(str(find_algorithm(name).run))(request)
+    return flat_scores(song.sections(level), structure.flat)

@@ -19,7 +19,7 @@ _REPEAT_VIEWS = ("harmony", "bass", "timbre")
 _REPEAT_WEIGHTS = {2: 0.35, 4: 0.5}  # by the bars that must repeat
 _RISE_WEIGHT, _ODD_LENGTH_COST = 0.3, 1.2
 _PARTS_PER_BAR, _PHRASE_BARS, _MOST_BARS = 4, 4, 32
-_SAME_SHARE = 0.6  # of the likeness of the song's clear repeats
+_SAME_SHARE = 0.6  # of the similarity of the song's clear repeats
 _LEVEL_BANDS = 8
 
 
@@ -32,17 +32,17 @@ def guess_sections(descriptors: Descriptors, downbeats: Array, cost: float) -> S
         for name, rows in view_rows(descriptors).items()
     }
     patterns = [unit_rows(bars[name].reshape(len(edges) - 1, -1)) for name in _REPEAT_VIEWS]
-    likeness = np.mean([rows @ rows.T for rows in patterns], axis=0)
+    similarity = np.mean([rows @ rows.T for rows in patterns], axis=0)
     sound = np.hstack([w**0.5 * unit_rows(bars[n].mean(axis=1)) for n, w in _SOUND_WEIGHTS.items()])
 
     levels = descriptors["sound"][:, :_LEVEL_BANDS].mean(axis=1, keepdims=True)
     level = pool_intervals(levels, even_edges(len(levels), FRAME_SECONDS), edges)[:, 0]
     appeal = _RISE_WEIGHT * _standardised(np.diff(level, prepend=level[0]))
     for span, weight in _REPEAT_WEIGHTS.items():
-        appeal = appeal + weight * _standardised(_repeat_onsets(likeness, span))
+        appeal = appeal + weight * _standardised(_repeat_onsets(similarity, span))
 
     starts = _cheapest_starts(sound, cost - appeal)
-    labels = tuple(letter(group) for group in _groups(likeness, starts))
+    labels = tuple(letter(group) for group in _groups(similarity, starts))
     return Segmentation(np.append(edges[starts], duration), labels)
 
 
@@ -50,21 +50,20 @@ def _standardised(values: Array) -> Array:
     return np.asarray((values - values.mean()) / (values.std() + 0.02))
 
 
-def _along(likeness: Array, offsets: range) -> Array:
-    """For each pair of bars, the mean likeness of the pairs `offsets` later."""
-    reach, count = max(map(abs, offsets)), len(likeness)
-    padded = np.pad(likeness, reach)
-    return np.asarray(
-        np.mean([padded[reach + k :, reach + k :][:count, :count] for k in offsets], axis=0)
-    )
+def _along(similarity: Array, offsets: range) -> Array:
+    """For each pair of bars, the mean similarity of the pairs `offsets` later."""
+    reach, count = max(map(abs, offsets)), len(similarity)
+    padded = np.pad(similarity, reach)
+    shifted = [padded[reach + k :, reach + k :][:count, :count] for k in offsets]
+    return np.asarray(np.mean(shifted, axis=0))
 
 
-def _repeat_onsets(likeness: Array, span: int) -> Array:
+def _repeat_onsets(similarity: Array, span: int) -> Array:
     """Per bar: how much better its future matches some other place than its past does."""
-    future, past = (np.maximum(_along(likeness, r), 0) for r in (range(span), range(-span, 0)))
-    index = np.arange(len(likeness))
+    future, past = (np.maximum(_along(similarity, r), 0) for r in (range(span), range(-span, 0)))
+    index = np.arange(len(similarity))
     distant = np.abs(index[:, None] - index) >= _PHRASE_BARS
-    return np.asarray(((future**2 - past**2) * distant).max(axis=1))
+    return np.asarray(np.where(distant, future**2 - past**2, 0).max(axis=1))
 
 
 def _cheapest_starts(sound: Array, start_costs: Array) -> Array:
@@ -89,14 +88,14 @@ def _cheapest_starts(sound: Array, start_costs: Array) -> Array:
     return np.array(found[::-1])
 
 
-def _groups(likeness: Array, starts: Array) -> Array:
+def _groups(similarity: Array, starts: Array) -> Array:
     if len(starts) < 3:
         return np.arange(len(starts))
     spans = range(_PHRASE_BARS), range(1 - _PHRASE_BARS, 1)
-    phrases = np.maximum(*(_along(likeness, span) for span in spans))
+    phrases = np.maximum(*(_along(similarity, span) for span in spans))
     # How well each bar of one section is matched anywhere in the other.
     matches = np.add.reduceat(np.maximum.reduceat(phrases, starts, axis=1), starts)
-    cover = matches / np.diff(starts, append=len(likeness))[:, None]
+    cover = matches / np.diff(starts, append=len(similarity))[:, None]
     cover = (cover + cover.T) / 2
     np.fill_diagonal(cover, -1)
     enough = _SAME_SHARE * np.quantile(cover.max(axis=1), 0.75)

@@ -1,4 +1,4 @@
-"""Judging fine-tuned weights against the starting ones, on songs that they did not learn from."""
+"""Scoring fine-tuned weights against the starting ones, on songs that they did not learn from."""
 
 import tempfile
 from collections.abc import Sequence

@@ -1,16 +1,16 @@
 """The one training loop: seeds, progress, validation, checkpoints and resume."""
 
-import copy
 import time
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.optim.swa_utils import AveragedModel
 from tqdm import tqdm
 
 from ..base.cache import file_digest
@@ -19,7 +19,7 @@ from ..base.options import Option
 from ..models.layers import Network
 from ..pipeline.system import System
 from ..pretrained.loader import build_network, load_network, move_to, training_record
-from .checkpoint import read_checkpoint, save_network, write_checkpoint
+from .checkpoint import Checkpoint, save_network
 from .corpus import Corpus
 from .held_out import SongScores, mean_score, needed_gain, system_scores
 from .schedule import Schedule
@@ -43,7 +43,7 @@ class Recipe(ABC):
     presets: ClassVar[dict[str, Preset]]
     # The ranges of the presets' settings, where a value of the right type can still be wrong.
     ranges: ClassVar[dict[str, Option]] = {}
-    # The system whose sections judge fine-tuned weights; without one, `validate` does.
+    # The system whose sections score fine-tuned weights; without one, `validate` does.
     system: ClassVar[System | None] = None
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
@@ -111,40 +111,42 @@ class FineTuning:
 def fit(
     recipe: Recipe,
     output: Path,
-    checkpoint: Path,
-    *,
-    seed: int = 0,
-    device: str = "cpu",
-    resume: bool = False,
-    fine_tuning: FineTuning | None = None,
+    checkpoint: Checkpoint,
+    seed: int,
+    device: str,
+    fine_tuning: FineTuning | None,
 ) -> Progress:
     """Train, keeping in `output` the weights that scored best on validation."""
     schedule, network = recipe.preset.schedule, recipe.network
     if schedule.frozen_front and not list(network.front().parameters()):
-        warnings.warn(
-            "frozen_front does nothing: this network has no front to freeze", stacklevel=2
-        )
+        message = "frozen_front does nothing: this network has no front to freeze"
+        warnings.warn(message, stacklevel=2)
     move_to(network, device)
-    averaged = copy.deepcopy(network) if schedule.average else network
+    progress = Progress(**checkpoint.stored.get("progress", {}))
+    average = AveragedModel(network, avg_fn=schedule.moving_average, use_buffers=True)
+    average.n_averaged += progress.step + 1  # the starting weights are the first
+    averaged = cast(Network, average.module).eval()
     optimiser = schedule.optimiser(recipe.parameter_groups())
     base_rates = [group["lr"] for group in optimiser.param_groups]
     parts = {"network": network, "averaged": averaged, "optimiser": optimiser}
-    identity = {"method": recipe.method, "seed": seed, "network": dict(recipe.preset.network)}
+    identity = {"method": recipe.method, "seed": seed, "network": recipe.preset.network}
     identity |= {"options": recipe.options, "songs": recipe.corpus.digest}
-    identity |= {"init": file_digest(fine_tuning.start)} if fine_tuning else {}
-    progress = Progress(**read_checkpoint(checkpoint, identity, parts)) if resume else Progress()
-
-    earlier = {"earlier": training_record(fine_tuning.start)} if fine_tuning else {}
+    earlier = {}
+    if fine_tuning:
+        identity["init"] = file_digest(fine_tuning.start)
+        earlier["earlier"] = training_record(fine_tuning.start)
 
     def keep(best: Network, float16: bool) -> None:
         summary = {**identity, "schedule": asdict(schedule), **asdict(progress), **earlier}
         save_network(output, recipe.method, best, summary, float16)
 
-    if fine_tuning and not progress.before:
+    if checkpoint.stored:
+        checkpoint.restore(identity, parts)
+    elif fine_tuning:
         move_to(start := load_network(recipe.method, fine_tuning.start), device)
         _record_start(progress, recipe.corpus, fine_tuning.scores(recipe, start))
         keep(start, float16=False)
-    write_checkpoint(checkpoint, identity, parts, asdict(progress))
+    checkpoint.write(parts, identity=identity, progress=asdict(progress))
     losses: list[float] = []
     clock = time.process_time()
     with tqdm(desc=f"Training {recipe.method}", total=schedule.steps, initial=progress.step) as bar:
@@ -153,24 +155,21 @@ def fit(
                 group["lr"] = rate * progress.rate_scale * schedule.rate_factor(progress.step)
             losses.append(_take_step(recipe, optimiser, seed, progress.step, device))
             progress.step += 1
-            if schedule.average:
-                _update_average(
-                    averaged, network, min(schedule.average, 1 - 9 / (9 + progress.step))
-                )
+            average.update_parameters(network)
             bar.update()
             if progress.step % schedule.validate_every and progress.step < schedule.steps:
                 continue
             if fine_tuning:
-                score = mean_score(scores := fine_tuning.scores(recipe, averaged.eval()))
+                score = mean_score(scores := fine_tuning.scores(recipe, averaged))
                 progress.after = max(progress.after or scores, scores, key=mean_score)
             else:
                 with torch.no_grad():
-                    score = float(recipe.validate(averaged.eval()))
+                    score = float(recipe.validate(averaged))
             progress.cpu_seconds += time.process_time() - clock
             clock = time.process_time()
             if _record(progress, schedule, float(np.mean(losses)), score):
                 keep(averaged, schedule.store_float16)
-            write_checkpoint(checkpoint, identity, parts, asdict(progress))
+            checkpoint.write(parts, identity=identity, progress=asdict(progress))
             bar.write(f"step {progress.step}: loss {np.mean(losses):.4f}, valid {score:.4f}")
             losses = []
     if not output.exists():
@@ -187,7 +186,8 @@ def _take_step(
     recipe.network.train()
     if step >= (1 - schedule.frozen_norm) * schedule.steps:
         for layer in recipe.network.modules():
-            layer.training &= not isinstance(layer, torch.nn.BatchNorm1d | torch.nn.BatchNorm2d)
+            if isinstance(layer, torch.nn.BatchNorm1d | torch.nn.BatchNorm2d):
+                layer.eval()
     if step >= (1 - schedule.frozen_front) * schedule.steps:
         recipe.network.front().eval().requires_grad_(False)
     optimiser.zero_grad()
@@ -210,14 +210,9 @@ def _has_bfloat16(kind: str) -> bool:
     """Emulated bfloat16 is slower than float32."""
     if kind == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
-    return kind == "cpu" and bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
-
-
-@torch.no_grad()
-def _update_average(averaged: Network, network: Network, decay: float) -> None:
-    pairs = zip(averaged.state_dict().values(), network.state_dict().values(), strict=True)
-    for old, new in pairs:
-        old.lerp_(new, 1 - decay) if old.is_floating_point() else old.copy_(new)
+    # An older torch cannot say, and then float32 is the safe choice.
+    capabilities: dict[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()
+    return kind == "cpu" and bool(capabilities.get("avx512_bf16"))
 
 
 def _record_start(progress: Progress, corpus: Corpus, scores: SongScores) -> None:

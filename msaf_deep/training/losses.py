@@ -9,20 +9,20 @@ from torch import Tensor
 from torch.nn import functional
 
 from ..audio.descriptors import FRAME_SECONDS
-from ..audio.timeline import Array
+from ..audio.timeline import Array, nearest_rows
 from ..models.novelty import similarity
 from .sampling import FLAT, MULTI_LEVEL, draw_levels
 from .targets import bumps
 
 _TRIANGLE = (0.25, 0.5, 1.0, 0.5, 0.25)
 _EXACT_SECONDS, _NEAR_SECONDS = 0.25, 1.2
-_RIVALS = 32
+_NEGATIVES = 32
 
 
 def contrastive(positives: Tensor, negatives: Tensor, temperature: float) -> Tensor:
     """From anchors x examples of cosines: each positive competes with all the negatives."""
-    rivals = (negatives / temperature).logsumexp(-1, keepdim=True)
-    return functional.softplus(rivals - positives / temperature).mean()
+    pooled = (negatives / temperature).logsumexp(-1, keepdim=True)
+    return functional.softplus(pooled - positives / temperature).mean()
 
 
 def triplet(positives: Tensor, negatives: Tensor, margin: float) -> Tensor:
@@ -32,9 +32,8 @@ def triplet(positives: Tensor, negatives: Tensor, margin: float) -> Tensor:
 
 def time_loss(embeddings: Tensor, options: Mapping[str, Any], rng: np.random.Generator) -> Tensor:
     """The mean over levels; each level sees only its own share of the dimensions."""
-    levels = [
-        each.thinned(options["row_step"]) for each in (FLAT if options["flat"] else MULTI_LEVEL)
-    ]
+    spans = FLAT if options["flat"] else MULTI_LEVEL
+    levels = [level.thinned(options["row_step"]) for level in spans]
     triplets = options["loss"] == "triplet"
     counts = options["anchors"], options["positives"], options["negatives"]
     anchors, drawn = draw_levels(len(embeddings), levels, counts, rng, triplets=triplets)
@@ -55,8 +54,9 @@ def group_loss(embeddings: Tensor, groups: Tensor, temperature: float) -> Tensor
     same = groups[:, None] == groups
     scaled = (embeddings @ embeddings.T).float() / temperature
     others = (~same).sum(1, keepdim=True).clamp(min=1)
-    rivals = scaled.masked_fill(same, -1e4).logsumexp(1, keepdim=True) + (_RIVALS / others).log()
-    return ((functional.softplus(rivals - scaled) * same).sum(1) / same.sum(1)).mean()
+    pooled = scaled.masked_fill(same, -1e4).logsumexp(1, keepdim=True) + (_NEGATIVES / others).log()
+    errors = functional.softplus(pooled - scaled).masked_fill(~same, 0)
+    return (errors.sum(1) / same.sum(1)).mean()
 
 
 def boundary_errors(curves: Tensor, upper: Array, lower: Array) -> Tensor:
@@ -86,7 +86,7 @@ def novelty_target(boundaries: Array, times: Array) -> Array:
     """1 at the row nearest each boundary, spread by a triangle of five rows."""
     target = np.zeros(len(times) + len(_TRIANGLE) - 1)
     inside = boundaries[(boundaries > times[0]) & (boundaries < times[-1])]
-    for row in np.searchsorted((times[1:] + times[:-1]) / 2, inside):
+    for row in nearest_rows(times, inside):
         spread = target[row : row + len(_TRIANGLE)]
         np.maximum(spread, _TRIANGLE, out=spread)
     return target[len(_TRIANGLE) // 2 :][: len(times)]

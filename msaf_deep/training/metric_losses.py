@@ -3,7 +3,6 @@
 Version 3 of that library gives other values than the paper's, so the package asks for version 2.
 """
 
-import numpy as np
 import torch
 from pytorch_metric_learning import distances, losses, miners
 from torch import Tensor
@@ -31,8 +30,3 @@ def metric_loss(embeddings: Tensor, labels: Array, loss: str, distance: str) -> 
             margins = (0, 1) if euclidean else (1, 0)
             value = losses.ContrastiveLoss(*margins, distance=measure)(embeddings, classes)
     return value
-
-
-def song_batch(rows: Array, size: int, rng: np.random.Generator) -> Array:
-    """One shuffled batch from one song's rows, so that labels are never compared across songs."""
-    return rng.permutation(rows)[:size]

@@ -13,12 +13,12 @@ from ..base.errors import MsafDeepError
 from ..base.options import Option, check_name, check_settings
 from ..features.song import Settings
 from ..pipeline.system import System, resolve_settings
-from .checkpoint import load_checkpoint
+from .checkpoint import Checkpoint
 from .corpus import Corpus, TrainingSong, read_songs, split_songs
 from .loop import FineTuning, Preset, Progress, Recipe, fit
 from .schedule import SCHEDULE_RANGES, Schedule
 
-# Fine-tuning has few songs, and a tenth of them would be too few to judge it.
+# Fine-tuning has few songs, and a tenth of them would be too few to score it.
 _MOST_SHARE, _ENOUGH_SONGS, _LEAST_SHARE = 0.25, 15, 0.1
 
 
@@ -40,8 +40,7 @@ class Run:
 
 
 def train(run: Run) -> Progress:
-    resumes = run.resume and _checkpoint(run.output).exists()
-    if run.output.exists() and not run.overwrite and not resumes:
+    if run.output.exists() and not run.overwrite and not Checkpoint(run.output, run.resume).stored:
         raise MsafDeepError(f"{run.output}: it exists; pass --resume, --overwrite or another name")
     return Trainer(run).train(run.output)
 
@@ -77,8 +76,9 @@ class Trainer:
 
     def train(self, output: Path, without: Collection[str] = ()) -> Progress:
         """Neither train nor validate on the works `without`."""
-        run, preset, checkpoint, fine_tuning = self._run, self._preset, _checkpoint(output), None
-        if self._init and not (run.resume and _began_without_step_zero(checkpoint)):
+        run, preset, fine_tuning = self._run, self._preset, None
+        checkpoint = Checkpoint(output, run.resume)
+        if self._init and not checkpoint.without_step_zero:
             fine_tuning = FineTuning(self._init, None if preset.fine_tunes else self.system)
         songs, valid = (
             [song for song in part if song.files.work not in without]
@@ -96,15 +96,8 @@ class Trainer:
         torch.manual_seed(run.seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*no pulse found")
-            return fit(
-                self._kind(preset, Corpus(songs, valid), self._init),
-                output,
-                checkpoint,
-                seed=run.seed,
-                device=run.device,
-                resume=run.resume,
-                fine_tuning=fine_tuning,
-            )
+            recipe = self._kind(preset, Corpus(songs, valid), self._init)
+            return fit(recipe, output, checkpoint, run.seed, run.device, fine_tuning)
 
     def _changed(self, schedule: Schedule) -> Preset:
         """The preset with this schedule, and then with the user's changes."""
@@ -115,12 +108,3 @@ class Trainer:
         check_settings("this preset", changes, options)
         network, times, rest = ({k: changes.get(k, v) for k, v in part.items()} for part in parts)
         return replace(self._base, network=network, schedule=Schedule(**times), options=rest)
-
-
-def _checkpoint(output: Path) -> Path:
-    return output.with_name(output.name + ".checkpoint")
-
-
-def _began_without_step_zero(checkpoint: Path) -> bool:
-    """Release 0.1 fine-tuned as it trained from scratch, and its runs go on as they began."""
-    return checkpoint.exists() and "init" not in load_checkpoint(checkpoint)["identity"]

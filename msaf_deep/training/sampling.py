@@ -1,5 +1,6 @@
 """Buisson's sampling in time: near rows are alike, and what counts as near depends on the level."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,7 +20,7 @@ class TimeLevel:
     def thinned(self, step: int) -> "TimeLevel":
         """The same spans, counted in rows of which only every `step`th is there."""
         spans = (self.positives, self.negatives)
-        positives, negatives = ((-(-least // step), most // step) for least, most in spans)
+        positives, negatives = ((math.ceil(least / step), most // step) for least, most in spans)
         return TimeLevel(positives, negatives, self.margin)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
+from torch import Tensor
 
 from ..base.options import COUNT, POSITIVE, Option
 
@@ -53,6 +54,12 @@ class Schedule:
         warm = min(1.0, (step + 1) / (_WARM_UP * self.steps))
         return warm * (1 + math.cos(math.pi * step / self.steps)) / 2
 
+    def moving_average(self, average: Tensor, new: Tensor, count: Tensor | int) -> Tensor:
+        """Its decay starts low, so that the random starting weights are soon forgotten."""
+        if not new.is_floating_point():
+            return new
+        return average.lerp(new, 1 - min(self.average, 1 - 9 / (9 + int(count))))
+
     def for_fine_tuning(self, songs: int, steps: int | None = None) -> "Schedule":
         """Shorter and gentler, so that a few songs do not undo what many have taught."""
         steps = steps or min(self.steps, _FINE_STEPS_PER_SONG * songs)
@@ -72,13 +79,12 @@ class Schedule:
 
 def short_schedule(steps: int, validate_every: int, **changes: Any) -> Schedule:
     """For the papers' networks on a few hundred songs, in minutes on a GPU."""
-    common = Schedule(steps, validate_every, 1e-3, "adamw", 0.05, cosine=True, clip=1.0)
-    return replace(replace(common, bfloat16=True, store_float16=True), **changes)
+    common = Schedule(steps, validate_every, algorithm="adamw", weight_decay=0.05, clip=1.0)
+    common = replace(common, cosine=True, bfloat16=True, store_float16=True)
+    return replace(common, **changes)
 
 
 def narrow_schedule(steps: int) -> Schedule:
     """For the papers' networks, narrowed, in an hour or two of one CPU core."""
-    frozen = {"frozen_norm": 0.8, "frozen_front": 0.78}
-    return short_schedule(
-        steps, steps // 4, learning_rate=1.5e-3, average=0.998, bfloat16=False, **frozen
-    )
+    short = short_schedule(steps, steps // 4, frozen_norm=0.8, frozen_front=0.78)
+    return replace(short, learning_rate=1.5e-3, average=0.998, bfloat16=False)

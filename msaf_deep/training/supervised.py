@@ -13,13 +13,13 @@ from ..pretrained.loader import load_network
 from .corpus import Corpus, TrainingSong
 from .loop import Recipe
 
-READER = {
+GRAPH_NETWORK = {
     "width": 64,
     "link_width": 32,
     "rounds": [[1, 2, 4, 8], [1, 3, 9, 20], [1, 2, 5, 12, 27, 45]],
     "dropout": 0.1,
 }
-REPEAT_ENCODER = {"encoder": "repeats", **READER}
+REPEAT_ENCODER = {"encoder": "repeats", **GRAPH_NETWORK}
 _BODY = ("frames", "links", "rounds", "curves")
 _BODY_RATE = 0.2
 
@@ -48,9 +48,8 @@ class SupervisedRecipe(Recipe):
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         named = [(n, p) for n, p in self.network.named_parameters() if p.requires_grad]
-        body, rest = (
-            [p for n, p in named if n.startswith(_BODY) == side] for side in (True, False)
-        )
+        body = [parameter for name, parameter in named if name.startswith(_BODY)]
+        rest = [parameter for name, parameter in named if not name.startswith(_BODY)]
         rate = _BODY_RATE * self.preset.schedule.learning_rate
         return [{"params": rest}, {"params": body, "lr": rate}] if body else [{"params": rest}]
 

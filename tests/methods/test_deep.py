@@ -14,7 +14,6 @@ from msaf_deep.audio.descriptors import chroma
 from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.repeats import Similarities
 from msaf_deep.audio.spectra import PITCH_SECONDS, compute_spectra
-from msaf_deep.cli.main import main
 from msaf_deep.datasets.references import read_segmentation
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.models.deep import regularity
@@ -169,20 +168,3 @@ def test_digital_silence_after_the_music_starts_a_section(tmp_path):
     last = analyze(tmp_path / "song.npz").sections[-1]
     assert (last.start, last.function) == (pytest.approx(64, abs=1), "silence")
     assert last.confidence > 0.6
-
-
-def test_a_checkpoint_of_the_first_release_resumes(tmp_path, write_collection, capsys):
-    folder, output = write_collection(tmp_path / "music", ["AB", "BC"], 5), tmp_path / "deep"
-    words = ["train", "deep", str(folder), "-o", str(output), "--resume", "--steps"]
-    assert main([*words, "1"]) == 0
-    stored = torch.load(f"{output}.checkpoint", weights_only=True)
-    for part in ("network", "averaged"):
-        stored[part] = {k: v for k, v in stored[part].items() if not k.startswith("context.")}
-    optimiser, older = stored["optimiser"], range(len(stored["network"]))
-    optimiser["param_groups"][0]["params"] = list(older)
-    optimiser["state"] = {index: optimiser["state"][index] for index in older}
-    del stored["identity"]["network"]["inputs"], stored["identity"]["options"]["styles"]
-    torch.save(stored, f"{output}.checkpoint")
-    capsys.readouterr()
-    assert main([*words, "2"]) == 0
-    assert "0/2" not in capsys.readouterr().err.split("Training deep")[1]

@@ -4,7 +4,6 @@ import shutil
 
 import numpy as np
 import pytest
-import torch
 
 from msaf_deep import analyze, run_collection
 from msaf_deep.cli.main import main
@@ -81,7 +80,7 @@ def test_before_is_what_the_shipped_system_scores(collection, output, method, sy
 
 
 @pytest.mark.parametrize("method", ["beats", "mlevel"])
-def test_without_sections_to_judge_by_the_recipe_validates(collection, output, method):
+def test_without_sections_to_score_the_recipe_validates(collection, output, method):
     folder = shutil.copytree(collection / "audio", output.with_name("songs"))
     folder = collection if method == "beats" else folder
     progress = train(Run(method, [folder], output, changes={"steps": 1}, init="shipped"))
@@ -118,24 +117,15 @@ def test_a_resumed_run_remembers_step_zero_and_its_file(collection, output, scri
     assert "differs in: init" in capsys.readouterr().err
 
 
-def test_a_run_from_before_step_zero_competed_keeps_its_rate(collection, output):
-    assert main(["train", "deep", str(collection), "-o", str(output), "--steps", "1"]) == 0
-    changes = {"steps": 2, "cosine": False}
-    progress = train(
-        Run("deep", [collection], output, changes=changes, init="shipped", resume=True)
-    )
-    (group,) = torch.load(f"{output}.checkpoint")["optimiser"]["param_groups"]
-    assert (len(progress.history), progress.before, group["lr"]) == (2, {}, 2e-3)
-
-
 def test_folds_leave_each_song_out_and_resume(collection, output, monkeypatch, capsys):
     folder = shutil.copytree(collection, output.with_name("varied"))
     for part, suffix in ("audio", "wav"), ("references", "jams"):
         shutil.copy(folder / part / f"song0.{suffix}", folder / part / f"song0~1.{suffix}")
-    seen, fit = {}, run.fit
+    seen, stopped, fit = {}, [], run.fit
 
     def watched(recipe, path, *arguments, **keywords):
-        if len(seen) == 1 and not keywords["resume"]:
+        if len(seen) == 1 and not stopped:
+            stopped.append(path)
             raise KeyboardInterrupt
         seen[path] = {song.files.name for song in [*recipe.corpus.train, *recipe.corpus.valid]}
         return fit(recipe, path, *arguments, **keywords)

@@ -66,7 +66,7 @@ def test_an_augmented_excerpt_keeps_its_times(corpus, recipe, encoder):
 def test_the_cnns_augmented_target_is_at_the_function_levels_boundary(corpus):
     recipe = sslm_cnn.RECIPE(sslm_cnn.RECIPE.presets["paper-augmented"], corpus)
     for seed in range(5):
-        excerpt = recipe._excerpt(np.random.default_rng(seed))
+        excerpt = recipe.draw_excerpt(np.random.default_rng(seed))
         rises = np.diff(excerpt["mls"].mean(axis=(1, 2)))
         assert abs(70 + rises[70:].argmax() - excerpt["targets"].argmax()) <= 2
 
@@ -118,22 +118,19 @@ def test_channels_for_too_few_or_too_many_blocks_are_refused(folder, tmp_path, m
         train(Run(method, [folder], output, preset="paper-narrow", changes={"channels": channels}))
 
 
-def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp_path, monkeypatch):
-    output, paper = tmp_path / "mine.safetensors", sslm_cnn.RECIPE.presets["paper"]
+def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp_path):
+    output, checkpoint = tmp_path / "mine.safetensors", tmp_path / "mine.safetensors.checkpoint"
 
-    def inputs_after(steps):
-        changes = {"steps": steps, "accumulate": 1, "lag_seconds": 4.0}
+    def config_after(steps, chroma):
+        changes = {"steps": steps, "accumulate": 1, "lag_seconds": 4.0, "chroma": chroma}
         train(Run("sslm_cnn", [folder], output, preset="paper", changes=changes, resume=True))
-        config = load_network("sslm_cnn", output).config
-        return sslm_inputs(Song(folder / "audio" / "0.wav"), config)["lags"]
+        return torch.load(checkpoint)["config"] | {"thresholds": None}
 
-    scores = iter(range(9))  # each validation is the best so far, and so is saved
-    monkeypatch.setattr(sslm_cnn.RECIPE, "validate", lambda *_: next(scores))
-    with monkeypatch.context() as earlier:
-        earlier.delitem(paper.network, "chroma")
-        before = inputs_after(1)
-    assert np.array_equal(inputs_after(2), before)
-    assert np.array_equal(inputs_after(3), before)
-    output.with_name(output.name + ".checkpoint").unlink()
-    output.unlink()
-    assert not np.allclose(inputs_after(1), before, atol=0.1)
+    began = config_after(1, "semitones")
+    stored = torch.load(checkpoint) | {"version": 1}
+    del stored["identity"]["network"]["chroma"], stored["config"]
+    torch.save(stored, checkpoint)
+    assert config_after(2, "librosa") == config_after(3, "librosa") == began
+    song = Song(folder / "audio" / "0.wav")
+    ours, librosas = (sslm_inputs(song, began | {"chroma": c}) for c in ("semitones", "librosa"))
+    assert not np.allclose(ours["lags"], librosas["lags"], atol=0.1)

@@ -2,22 +2,22 @@
 
 from typing import ClassVar
 
-import mir_eval
 import numpy as np
 import torch
+from mir_eval.beat import f_measure
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from ...audio.spectra import FLOOR_DB, MEL_SECONDS, MELS_PER_PITCH, PITCH_SECONDS, Spectra
-from ...audio.timeline import Array
+from ...audio.timeline import Array, nearest_rows
 from ...features.beats import beat_inputs, beat_scores, decode_beats
 from ...models.layers import Network
 from ..augment import augment, random_excerpt
-from ..corpus import Corpus, TrainingSong, draw
+from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..schedule import Schedule
 
-_FRAMES = 320  # pitch frames per replay: 30 s
+_FRAMES = 320  # pitch frames per example: 30 s
 _TARGET_WIDTH = 0.03  # seconds
 _DRONE_SHARE = 0.02
 
@@ -40,9 +40,7 @@ class BeatRecipe(Recipe):
         return corpus.with_audio().having("annotated beats and bars", has_bars)
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        examples = [
-            _batch_item(draw(self.corpus.train, rng), rng) for _ in range(self.options["batch"])
-        ]
+        examples = [_example(self.corpus.draw(rng), rng) for _ in range(self.options["batch"])]
         fine, coarse, beat, downbeat = (
             self.network.tensor(np.stack(part)) for part in zip(*examples, strict=True)
         )
@@ -57,28 +55,32 @@ class BeatRecipe(Recipe):
             spectra, truth = song.spectra, song.best_beats
             found = decode_beats(beat_scores(network, spectra), spectra.duration)
             for kind in ("times", "downbeats"):
-                times = getattr(found, kind, ())
-                scores.append(len(times) and mir_eval.beat.f_measure(getattr(truth, kind), times))
+                times = getattr(found, kind) if found else np.zeros(0)
+                scores.append(f_measure(getattr(truth, kind), times) if len(times) else 0)
         return float(np.mean(scores))
 
 
-def _batch_item(song: TrainingSong, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
+def _example(song: TrainingSong, rng: np.random.Generator) -> tuple[Array, Array, Array, Array]:
     excerpt, start = random_excerpt(song.spectra, 1.17 * _FRAMES * PITCH_SECONDS, rng)
     drone = rng.random() < _DRONE_SHARE
     if drone:
         jitter = rng.uniform(0, 5)
-        held = (
-            x[len(x) // 2] + rng.normal(0, jitter, x.shape) for x in (excerpt.mel, excerpt.pitch)
-        )
-        mel, pitch = (levels.astype(np.float32) for levels in held)
+        mel, pitch = (_held(levels, jitter, rng) for levels in (excerpt.mel, excerpt.pitch))
         excerpt = Spectra(mel, pitch, excerpt.duration)
     excerpt, stretch = augment(excerpt, rng, 0.15)
     mel, pitch = _fit(excerpt.mel, _FRAMES * MELS_PER_PITCH), _fit(excerpt.pitch, _FRAMES)
     beats, now = song.best_beats, (np.arange(len(mel)) + 0.5) * MEL_SECONDS
     times = (beats.times - start) * stretch
-    nearest = np.searchsorted((times[1:] + times[:-1]) / 2, now)
-    beat = np.exp(-0.5 * ((now - times[nearest]) / _TARGET_WIDTH) ** 2) * (not drone)
+    nearest = nearest_rows(times, now)
+    beat = np.exp(-0.5 * ((now - times[nearest]) / _TARGET_WIDTH) ** 2)
+    if drone:
+        beat[:] = 0
     return *beat_inputs(Spectra(mel, pitch, 0.0)), beat, beats.positions[nearest] == 1
+
+
+def _held(levels: Array, jitter: float, rng: np.random.Generator) -> Array:
+    """The middle frame throughout, with noise."""
+    return np.asarray(levels[len(levels) // 2] + rng.normal(0, jitter, levels.shape), np.float32)
 
 
 def _fit(levels: Array, frames: int) -> Array:

@@ -20,13 +20,13 @@ from ...evaluation.metrics import flat_scores
 from ...models.deep import STYLES, DeepNetwork
 from ...models.layers import Network
 from ...pipeline.system import System
+from ..augment_descriptors import VariedDescriptors, vary_song
 from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors
-from ..replays import Replay, varied_replay
 from ..schedule import Schedule
 from ..simulated_voice import simulated_voice
-from ..supervised import READER
+from ..supervised import GRAPH_NETWORK
 from ..targets import UNKNOWN, affinity, function_ids
 
 _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
@@ -36,7 +36,7 @@ _SUNG_SHARE = 0.25  # of its frames, from which a recording is taken to have a s
 _SIMULATED_SHARE = 0.5  # of the draws of a song without one
 _DEFAULT = Preset(
     {
-        **READER,
+        **GRAPH_NETWORK,
         "section_width": 48,
         # What it can read as a lone feature, and what it reads of a song by default.
         "groups": list(GROUPS),
@@ -83,20 +83,22 @@ class DeepRecipe(Recipe):
     def loss(self, rng: np.random.Generator) -> Tensor:
         song = self.corpus.draw(rng, self.options["shares"])
         style = self._styles.get(song.path.parent)
-        replay = self._replay(song, style, rng)
-        run = WindowOutputs(cast(DeepNetwork, self.network), replay.descriptors)
-        loss = self._curve_loss(run, replay, song)
-        loss = loss + self._section_loss(run, replay, song, style, rng)
+        varied = self._varied(song, style, rng)
+        run = WindowOutputs(cast(DeepNetwork, self.network), varied.descriptors)
+        loss = self._curve_loss(run, varied, song)
+        loss = loss + self._section_loss(run, varied, song, style, rng)
         if style:
             loss = loss - _STYLE_WEIGHT * run.style.log_softmax(0)[STYLES.index(style)]
         return loss
 
-    def _replay(self, song: TrainingSong, style: str | None, rng: np.random.Generator) -> Replay:
+    def _varied(
+        self, song: TrainingSong, style: str | None, rng: np.random.Generator
+    ) -> VariedDescriptors:
         """A song in which the detector hears nobody is often given a simulated singer."""
         descriptors = own_descriptors(song, self.network.config["inputs"])
         is_sung = "voice" in descriptors and np.mean(descriptors["voice"][:, 0] > 0.5) > _SUNG_SHARE
-        replay = varied_replay(descriptors, song.sections(), rng)
-        groups, named = replay.descriptors, named_sections(song.reference)
+        varied = vary_song(descriptors, song.sections(), rng)
+        groups, named = varied.descriptors, named_sections(song.reference)
         if list(groups) == ["timbre"] and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
@@ -104,12 +106,14 @@ class DeepRecipe(Recipe):
         if "voice" not in self.network.config["inputs"]:
             groups.pop("voice", None)
         elif has_names and not is_sung and len(groups) > 1 and rng.random() < _SIMULATED_SHARE:
-            groups["voice"] = simulated_voice(named, replay.origin, rng)
-        return replay
+            groups["voice"] = simulated_voice(named, varied.origin, rng)
+        return varied
 
-    def _curve_loss(self, run: WindowOutputs, replay: Replay, song: TrainingSong) -> Tensor:
-        upper = replay.boundaries(song.sections())
-        lower = replay.boundaries(song.reference.find("lower") or song.sections())
+    def _curve_loss(
+        self, run: WindowOutputs, varied: VariedDescriptors, song: TrainingSong
+    ) -> Tensor:
+        upper = varied.boundaries(song.sections())
+        lower = varied.boundaries(song.reference.find("lower") or song.sections())
         errors = boundary_errors(run.curves, upper, lower)
         weights = np.array(_CURVE_WEIGHTS)
         if len(lower) <= 1.4 * len(upper):  # such a lower level says nothing about phrases
@@ -120,15 +124,15 @@ class DeepRecipe(Recipe):
     def _section_loss(
         self,
         run: WindowOutputs,
-        replay: Replay,
+        varied: VariedDescriptors,
         song: TrainingSong,
         style: str | None,
         rng: np.random.Generator,
     ) -> Tensor:
-        boundaries = _imperfect(replay.boundaries(song.sections()), len(replay.origin), rng)
+        boundaries = _imperfect(varied.boundaries(song.sections()), len(varied.origin), rng)
         same, functions = run.sections(boundaries)
         frames = (boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS
-        middles = replay.origin[frames.astype(int)]
+        middles = varied.origin[frames.astype(int)]
         truth, known = affinity(song.sections(), song.sections().section_at(middles))
         lengths = np.diff(boundaries) / boundaries[-1]
         weights = np.where(known, np.outer(lengths, lengths), 0)

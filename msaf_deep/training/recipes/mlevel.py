@@ -1,6 +1,5 @@
 """`deep_mlevel` (Buisson 2024): from audio alone, or fine-tuned on similarity matrices."""
 
-from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...features.encoding import Encoder
 from ...features.mlevel import mlevel_encoder
 from ...models.layers import Network
 from ...pipeline.system import System
-from ..corpus import Corpus, TrainingSong, draw
+from ..corpus import Corpus, TrainingSong
 from ..excerpts import Excerpt, decoded_scores, training_excerpt, whole_song
 from ..loop import Preset, Recipe
 from ..losses import squared_similarity_loss, time_loss
@@ -99,20 +98,18 @@ class MultiLevelRecipe(Recipe):
         return [{"params": parameters[:-2], "lr": _BODY_RATE * rate}, {"params": parameters[-2:]}]
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        encoder, song = mlevel_encoder(self.network), draw(self.corpus.train, rng)
+        encoder, song = mlevel_encoder(self.network), self.corpus.draw(rng)
         excerpt = training_excerpt(encoder, song, self.options, rng)
         if not self._supervised:
             return time_loss(self._thinned(encoder, excerpt, song), self.options, rng)
-        embeddings = excerpt.encode(encoder, self._times(song))
+        starts, ends = excerpt.rows(self._times(song))
         sections = song.sections(self.options["level"])
-        owners = sections.section_at(excerpt.song_middles(*excerpt.rows(self._times(song))))
-        return squared_similarity_loss(
-            embeddings, *map(self.network.tensor, affinity(sections, owners))
-        )
+        owners = sections.section_at(excerpt.song_middles(starts, ends))
+        truth, known = map(self.network.tensor, affinity(sections, owners))
+        return squared_similarity_loss(encoder.encode(excerpt.inputs, starts, ends), truth, known)
 
     def validate(self, network: Network) -> float:
         """Minus the loss, which needs no labels; in fine-tuning, the mean of the hit rates."""
-        score: Callable[[Encoder, TrainingSong], float]
         score = self._hit_rate if self._supervised else self._negative_loss
         return float(np.mean([score(mlevel_encoder(network), song) for song in self.corpus.valid]))
 
@@ -127,9 +124,8 @@ class MultiLevelRecipe(Recipe):
         return encoder.encode(excerpt.inputs, starts[::step], ends[::step])
 
     def _hit_rate(self, encoder: Encoder, song: TrainingSong) -> float:
-        excerpt = whole_song(encoder, song)
-        embedding, sections = excerpt.embed(encoder, self._times(song)), self.options["level"]
-        scores = decoded_scores(song, embedding, _UNPOOLED, sections)
+        embedding = whole_song(encoder, song).embed(encoder, self._times(song))
+        scores = decoded_scores(song, embedding, _UNPOOLED, self.options["level"])
         return (scores["HR.5F"] + scores["HR3F"]) / 2
 
     def _times(self, song: TrainingSong) -> Array:

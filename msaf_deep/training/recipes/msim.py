@@ -6,7 +6,6 @@ import numpy as np
 from torch import Tensor
 
 from ...audio.pulse import even_grid
-from ...audio.timeline import Beats
 from ...base.options import Option
 from ...features.encoding import GraphEncoder
 from ...features.msim import WINDOW_MODES, grid_times, msim_encoder
@@ -16,7 +15,7 @@ from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset
-from ..metric_losses import DISTANCES, LOSSES, metric_loss, song_batch
+from ..metric_losses import DISTANCES, LOSSES, metric_loss
 from ..schedule import Schedule, narrow_schedule, short_schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..targets import UNKNOWN, label_ids
@@ -73,7 +72,8 @@ class MetricRecipe(SupervisedRecipe):
     def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
         encoder = msim_encoder(self.network)
         excerpt = training_excerpt(encoder, song, self.options, rng)
-        starts, ends = excerpt.rows(grid_times(_training_beats(song), self.options["grid"]))
+        beats = even_grid(song.reference.duration) if song.is_chroma else song.best_beats
+        starts, ends = excerpt.rows(grid_times(beats, self.options["grid"]))
         sections = song.sections(self.options["level"])
         owners = sections.section_at(excerpt.song_middles(starts, ends))
         labels = label_ids(sections)[owners]
@@ -81,7 +81,7 @@ class MetricRecipe(SupervisedRecipe):
         if len(np.unique(labels[rows])) < 2:
             # A song without names still shows where its sections change.
             labels, rows = owners, np.arange(len(owners))
-        rows = song_batch(rows, self.options["batch"], rng)
+        rows = rng.permutation(rows)[: self.options["batch"]]
         if isinstance(encoder, GraphEncoder):
             embeddings = encoder.encode(excerpt.inputs, starts, ends)[rows]
         else:
@@ -97,10 +97,6 @@ class MetricRecipe(SupervisedRecipe):
             rows = whole_song(encoder, song).embed(encoder, grid_times(song.beats, options["grid"]))
             scores.append(decoded_scores(song, rows, system, options["level"])["summary"])
         return float(np.mean(scores))
-
-
-def _training_beats(song: TrainingSong) -> Beats:
-    return even_grid(song.reference.duration) if song.is_chroma else song.best_beats
 
 
 RECIPE = MetricRecipe

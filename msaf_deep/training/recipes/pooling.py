@@ -13,11 +13,11 @@ from ...features.mlevel import PoolingEncoder, song_descriptors
 from ...models.layers import Network
 from ...models.pooling import SectionPooling
 from ...pipeline.system import System
+from ..augment_descriptors import VariedDescriptors, vary_descriptors
 from ..corpus import TrainingSong
 from ..guessed_sections import guess_sections
 from ..loop import Preset, Recipe
 from ..losses import boundary_errors, group_loss
-from ..replays import Replay, replayed
 from ..schedule import Schedule
 from ..targets import label_ids
 
@@ -48,24 +48,24 @@ class PoolingRecipe(Recipe):
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         descriptors, sections = _guessed(self.corpus.draw(rng, self.options["shares"]), rng)
-        return self._loss(self.network, replayed(descriptors, rng), sections)
+        return self._loss(self.network, vary_descriptors(descriptors, rng), sections)
 
     def validate(self, network: Network) -> float:
         """Minus the loss on unchanged songs."""
         losses, rng = [], np.random.default_rng(0)
         for song in self.corpus.valid:
             descriptors, sections = _guessed(song, rng)
-            replay = Replay(descriptors, np.arange(frame_count(descriptors)) * FRAME_SECONDS)
-            losses.append(float(self._loss(network, replay, sections)))
-        return -float(np.mean(losses))
+            times = np.arange(frame_count(descriptors)) * FRAME_SECONDS
+            losses.append(self._loss(network, VariedDescriptors(descriptors, times), sections))
+        return -float(np.mean([loss.item() for loss in losses]))
 
-    def _loss(self, network: Network, replay: Replay, sections: Segmentation) -> Tensor:
-        inputs = PoolingEncoder(network).tensors(replay.descriptors)
+    def _loss(self, network: Network, varied: VariedDescriptors, sections: Segmentation) -> Tensor:
+        inputs = PoolingEncoder(network).tensors(varied.descriptors)
         pooled, logits = cast(SectionPooling, network).pool(*inputs)
-        curves = logits[: len(replay.origin)]
-        inner = replay.boundaries(sections)
+        curves = logits[: len(varied.origin)]
+        inner = varied.boundaries(sections)
         errors = boundary_errors(curves, inner, inner)[: len(_CURVE_WEIGHTS)]
-        owners = sections.section_at(replay.origin[:: FRAMES_PER_NODE * _FRAME_STEP])
+        owners = sections.section_at(varied.origin[:: FRAMES_PER_NODE * _FRAME_STEP])
         groups = network.tensor(label_ids(sections)[owners])
         rows = functional.normalize(pooled[::_FRAME_STEP].float())
         contrast = group_loss(rows, groups, self.options["temperature"])

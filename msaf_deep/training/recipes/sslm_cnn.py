@@ -19,7 +19,7 @@ from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ...pipeline.system import System
 from ..augment import augment
 from ..augment_inputs import augment_bands, random_stretch, stretched_frames
-from ..corpus import Corpus, TrainingSong, draw
+from ..corpus import Corpus, TrainingSong
 from ..loop import Preset, Recipe
 from ..schedule import Schedule, short_schedule
 
@@ -31,8 +31,8 @@ _NETWORK = {
     "pooling": "2pool3",
     "lag_seconds": 14.0,
     "peak_seconds": 6.0,
+    "chroma": "librosa",  # of the paper's design
 }
-_PAPER_NETWORK = _NETWORK | {"chroma": "librosa"}
 _PAPER_OPTIONS = {
     "level": "upper",
     "function_level": True,  # in place of the upper one, where a song has it
@@ -71,16 +71,8 @@ class SslmCnnRecipe(Recipe):
             _NETWORK
             | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
             | {"channels": 64, "dropout": 0.1},
-            Schedule(
-                steps=3000,
-                validate_every=500,
-                learning_rate=4e-3,
-                algorithm="adamw",
-                weight_decay=0.1,
-                cosine=True,
-                average=0.997,
-                clip=1.0,
-                bfloat16=True,
+            short_schedule(
+                3000, 500, learning_rate=4e-3, weight_decay=0.1, average=0.997, store_float16=False
             ),
             _PAPER_OPTIONS
             | {"batch": 6, "excerpt_frames": 640, "variants": 2, "tolerances": [0.5, 3.0]}
@@ -88,12 +80,12 @@ class SslmCnnRecipe(Recipe):
         ),
         # 100 epochs of the paper's 650 songs.
         "paper": Preset(
-            _PAPER_NETWORK,
+            _NETWORK,
             Schedule(steps=6500, validate_every=65, accumulate=10, patience=20),
             _PAPER_OPTIONS,
         ),
         "paper-augmented": Preset(
-            _PAPER_NETWORK,
+            _NETWORK,
             short_schedule(4000, 1000),
             _PAPER_OPTIONS | {"augment": True, "batch": 10, "excerpt_frames": 640},
         ),
@@ -121,7 +113,7 @@ class SslmCnnRecipe(Recipe):
         return corpus.with_audio().annotated(self.options["level"])
 
     def loss(self, rng: np.random.Generator) -> Tensor:
-        excerpts = [self._excerpt(rng) for _ in range(self.options["batch"])]
+        excerpts = [self.draw_excerpt(rng) for _ in range(self.options["batch"])]
         batch = {
             name: self.network.tensor(np.stack([excerpt[name] for excerpt in excerpts]))
             for name in excerpts[0]
@@ -142,8 +134,8 @@ class SslmCnnRecipe(Recipe):
         network.config["thresholds"] = dict(zip(_BETAS, best.tolist(), strict=True))
         return float(means[:, 0].max())
 
-    def _excerpt(self, rng: np.random.Generator) -> Inputs:
-        song, variants = draw(self.corpus.train, rng), self.options["variants"]
+    def draw_excerpt(self, rng: np.random.Generator) -> Inputs:
+        song, variants = self.corpus.draw(rng), self.options["variants"]
         inputs, stretch = self._inputs(song, int(rng.integers(variants)) + 1 if variants else 0)
         times = frame_times(len(next(iter(inputs.values()))))
         augments = self.options["augment"]
@@ -181,7 +173,7 @@ class SslmCnnRecipe(Recipe):
             halves = {name: values.astype(np.float16) for name, values in inputs.items()}
             return {**halves, "stretch": np.array(stretch)}
 
-        settings = [config.get(n) for n in ("design", "inputs", "pooling", "lag_seconds", "chroma")]
+        settings = [config[n] for n in ("design", "inputs", "pooling", "lag_seconds", "chroma")]
         inputs = song.remember("sslm_cnn inputs", compute, options={"of": [settings, variant]})
         return inputs, float(inputs.pop("stretch"))
 

@@ -14,45 +14,46 @@ _DROP_SHARE = 0.15
 
 
 @dataclass(frozen=True)
-class Replay:
+class VariedDescriptors:
     """`origin` is each frame's start in the unchanged song, in seconds."""
 
     descriptors: Descriptors
     origin: Array
 
     def boundaries(self, sections: Segmentation) -> Array:
-        """The inner boundaries that the replay keeps, in its own time."""
+        """The inner boundaries that are left, in the changed time."""
         owners = sections.section_at(self.origin)
         after = 1 + np.flatnonzero(np.diff(owners))
         early = (self.origin[after] - sections.boundaries[owners[after]]).clip(0, FRAME_SECONDS)
         return np.asarray(after * FRAME_SECONDS - early)
 
 
-def varied_replay(
+def vary_song(
     descriptors: Descriptors, sections: Segmentation, rng: np.random.Generator
-) -> Replay:
-    return replayed(_some_groups(descriptors, rng), rng, sections)
+) -> VariedDescriptors:
+    return vary_descriptors(_some_groups(descriptors, rng), rng, sections)
 
 
-def replayed(
+def vary_descriptors(
     descriptors: Descriptors, rng: np.random.Generator, skippable: Segmentation | None = None
-) -> Replay:
+) -> VariedDescriptors:
     """At another tempo and with noise; perhaps without some of the sections `skippable`."""
     places = _playback(frame_count(descriptors), skippable, rng)
     before = select(descriptors, places.astype(int))
     after = select(descriptors, np.minimum(places.astype(int) + 1, frame_count(descriptors) - 1))
     share = (places % 1).astype(np.float32)[:, None]
     mixed = {name: rows + (after[name] - rows) * share for name, rows in before.items()}
-    return Replay({n: _disturb(n, rows, rng) for n, rows in mixed.items()}, places * FRAME_SECONDS)
+    noisy = {name: _with_noise(name, rows, rng) for name, rows in mixed.items()}
+    return VariedDescriptors(noisy, places * FRAME_SECONDS)
 
 
 def _some_groups(descriptors: Descriptors, rng: np.random.Generator) -> Descriptors:
     """One view alone, chroma alone, or most groups: whatever a user may give."""
-    views, luck = [name for name in VIEWS if name in descriptors], rng.random()
+    views, chance = [name for name in VIEWS if name in descriptors], rng.random()
     lone = views[0] if rng.random() < 0.4 else str(rng.choice(views))
-    if luck < 0.1:
+    if chance < 0.1:
         return {lone: descriptors[lone]}
-    if luck < 0.25 or len(views) <= 2:
+    if chance < 0.25 or len(views) <= 2:
         return {name: rows for name, rows in descriptors.items() if name in (*CHROMA_GROUPS, lone)}
     return {n: rows for n, rows in descriptors.items() if n == lone or rng.random() > _DROP_SHARE}
 
@@ -70,7 +71,7 @@ def _playback(frames: int, sections: Segmentation | None, rng: np.random.Generat
     return np.asarray(places[start : start + _LONGEST_FRAMES])
 
 
-def _disturb(name: str, rows: Array, rng: np.random.Generator) -> Array:
+def _with_noise(name: str, rows: Array, rng: np.random.Generator) -> Array:
     """Noise that lasts about a second, so that repeats differ as sung and played ones do."""
     if name == "pulse":
         # A tracker is surer of the songs that it was trained on than of a user's.
