@@ -1,19 +1,17 @@
-"""Store what `msaf-deep tune` chooses as a deep feature's defaults for MSAF's algorithms.
+"""Find a deep feature's defaults for MSAF's algorithms, for `msaf_deep/defaults.toml`.
 
 Usage: python benchmarks/tune_defaults.py data/band-valid deep_mlevel:scluster ... [--trials 100]
-The stored defaults compete, so they only change for a better mean of the objective.
+The present defaults compete, so it prints only changes that give a better mean of the objective.
 """
 
 import argparse
 import json
 from pathlib import Path
 
-from msaf_deep.base.atomic import write_text
 from msaf_deep.evaluation.protocols import choose_protocol
 from msaf_deep.evaluation.systems import parse_systems
 from msaf_deep.evaluation.tuning import Search, tune
-from msaf_deep.features.table import configured_feature
-from msaf_deep.pipeline.system import TUNED_FILE, resolve_settings
+from msaf_deep.pipeline.system import resolve_settings
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("collection", type=Path)
@@ -30,7 +28,3 @@ for name, system in parse_systems(arguments.systems).items():
     )
     tuning = tune(arguments.collection, search)
     print(f"{name}: {tuning.score:.3f} with {tuning.changes or 'no change'}", flush=True)
-    stored = json.loads(TUNED_FILE.read_text())
-    entry = stored.setdefault(configured_feature(system.feature_id, system.config).tuned, {})
-    entry.setdefault(system.algorithms[-1], {}).update(tuning.changes)
-    write_text(TUNED_FILE, json.dumps(stored, indent=1) + "\n")

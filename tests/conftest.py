@@ -65,7 +65,7 @@ def _no_methods_left_behind():
     yield
     host = sys.modules.get("msaf")
     for table in (FEATURES, ALGORITHMS):
-        for name in [name for name, record in table.items() if record.fingerprint]:
+        for name in [name for name, record in table.items() if record.is_users]:
             del table[name]
             if host:
                 host.features_registry.pop(name, None)

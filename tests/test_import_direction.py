@@ -51,12 +51,7 @@ def test_no_module_imports_from_a_higher_layer():
 
 
 def test_only_host_imports_msaf():
-    assert {part for _, part, name in imports() if name[0] == "msaf"} == {
-        "host",
-        "plugin",
-        "hook",
-        "pipeline",
-    }
+    assert {part for _, part, name in imports() if name[0] == "msaf"} == {"host", "plugin", "hook"}
 
 
 def test_no_packages_import_each_other():

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..audio.lags import lag_products
 from ..audio.timeline import Array, unit_rows
+from ..base.defaults import filled
 from ..features.barwise import bar_edges, pool_bars
 from .structure import Segmentation, Structure
 from .table import Request
@@ -13,7 +14,7 @@ _LONGEST_PICK_UP = 0.6  # bars
 
 
 def segment(request: Request) -> Structure:
-    config, edges = request.config, bar_edges(request.song)
+    config, edges = filled("cbm_search", request.config), bar_edges(request.song)
     vectors, times = request.embedding()
     frames = int(np.clip(round(len(times) / (len(edges) - 1)), 1, _MOST_FRAMES_PER_BAR))
     # What comes before the first downbeat is no bar, and must not shift the count of bars.

@@ -39,7 +39,6 @@ from .table import Request
 
 _WINDOW, _MARGIN = 2600, 200  # frames: eight minutes, and 37 s
 _RUN = 1600  # frames of a longer song that are lettered at once, beside as many of its past
-_OWN_FEATURE = "deep_mlevel"
 
 
 def segment(request: Request) -> Structure:
@@ -48,7 +47,7 @@ def segment(request: Request) -> Structure:
     n_sections, n_labels = config["deep_n_sections"], config["deep_n_labels"]
     if n_sections and n_labels and n_labels > n_sections:
         raise SettingsError(f"{n_sections} sections cannot have {n_labels} different labels")
-    if config["deep_inputs"] == "auto" and request.feature in (None, _OWN_FEATURE):
+    if request.feature is None:
         descriptors, beats = own_descriptors(song, network.config["inputs"]), song.beats
     else:
         descriptors = feature_descriptors(request.feature, request.embedding(), song.duration)

@@ -1,21 +1,22 @@
-"""One record for each of MSAF's algorithms. Their defaults are MSAF's, read when they are used."""
+"""One record for each of MSAF's algorithms."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ..base.defaults import defaults
 from ..base.options import COUNT, POSITIVE, Option
 from .table import Algorithm
 
 _RUN = "msaf_deep.host.stock_algorithms:"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StockAlgorithm(Algorithm):
     """`run` and `steps` are for deep features; on a stock feature, MSAF runs as it is."""
 
-    # The settings of what we do before and after it. Their defaults do nothing.
+    # The settings of what we do before and after it.
     steps: Mapping[str, Option] = field(default_factory=dict)
     # The stock features that it reads, whichever is named.
     fixed_features: tuple[str, ...] = ()
@@ -27,11 +28,11 @@ class StockAlgorithm(Algorithm):
 
 def _rows(*grid: int, low: int = 1) -> Option:
     """`grid` is for rows of about a beat."""
-    return Option(0, int, low, rows=True, grid=grid)
+    return Option(int, low, rows=True, grid=grid)
 
 
 def _clusters(*grid: int) -> Option:
-    return Option(None, int, 1, grid=grid, labelling=True)
+    return Option(int, 1, grid=grid, labelling=True)
 
 
 def _sibling_models(default: str) -> list[str]:
@@ -39,14 +40,14 @@ def _sibling_models(default: str) -> list[str]:
 
 
 _OUR_GRAPH = "our graph in place of MSAF's"
-_SNAP = {"snap_to_bars": Option(False, bool, on_bars=True, step="snapping to bars")}
+_SNAP = {"snap_to_bars": Option(bool, on_bars=True, step="snapping to bars")}
 # A user's own module in `msaf.algorithms`.
-OTHER_ALGORITHM = StockAlgorithm("", _RUN + "any_segmenter", steps=_SNAP)
+OTHER_ALGORITHM = StockAlgorithm(summary="", run=_RUN + "any_segmenter", steps=_SNAP)
 STOCK_ALGORITHMS = {
     "scluster": StockAlgorithm(
-        "Laplacian spectral clustering",
-        _RUN + "scluster",
-        {
+        summary="Laplacian spectral clustering",
+        run=_RUN + "scluster",
+        options={
             "num_layers": COUNT,
             "scluster_k": _clusters(3, 4, 5, 6, 8),
             "evec_smooth": _rows(3, 5, 9, 15),
@@ -56,45 +57,45 @@ STOCK_ALGORITHMS = {
         labels=True,
         hierarchical=True,
         steps={
-            "scluster_balance": Option("degree", choices=("degree", "frobenius"), step=_OUR_GRAPH),
-            "scluster_neighbours": Option(None, float, 1e-12, 1, optional=True, step=_OUR_GRAPH),
-            "scluster_path_weight": replace(POSITIVE, default=1.0, step=_OUR_GRAPH),
+            "scluster_balance": Option(choices=("degree", "frobenius"), step=_OUR_GRAPH),
+            "scluster_neighbours": Option(float, 1e-12, 1, optional=True, step=_OUR_GRAPH),
+            "scluster_path_weight": replace(POSITIVE, step=_OUR_GRAPH),
             "scluster_min_frames": replace(_rows(4, 8, 12, low=0), step="merging short sections"),
             "scluster_min_distance": Option(
-                0.0, float, 0, 2, grid=(0.0, 0.05, 0.2), step="merging like clusters"
+                float, 0, 2, grid=(0.0, 0.05, 0.2), step="merging like clusters"
             ),
-            "scluster_bars": Option(False, bool, on_bars=True, step="averaging over bars"),
+            "scluster_bars": Option(bool, on_bars=True, step="averaging over bars"),
             **_SNAP,
         },
         fixed_features=("pcp", "mfcc"),
         numpy_random=True,
     ),
     "sf": StockAlgorithm(
-        "structural features",
-        _RUN + "sf",
-        {
+        summary="structural features",
+        run=_RUN + "sf",
+        options={
             "M_gaussian": _rows(9, 17, 27),
             "m_embedded": _rows(),
-            "k_nearest": Option(None, float, grid=(0.04, 0.1)),
+            "k_nearest": Option(float, grid=(0.04, 0.1)),
             "Mp_adaptive": _rows(14, 28),
-            "offset_thres": Option(None, float, grid=(0.02, 0.05)),
+            "offset_thres": Option(float, grid=(0.02, 0.05)),
         },
-        steps={"sf_whiten": Option(False, bool, step="whitening"), **_SNAP},
+        steps={"sf_whiten": Option(bool, step="whitening"), **_SNAP},
     ),
     "foote": StockAlgorithm(
-        "checkerboard novelty",
-        _RUN + "foote",
-        {
+        summary="checkerboard novelty",
+        run=_RUN + "foote",
+        options={
             "M_gaussian": _rows(8, 16, 32, 66),
             "m_median": _rows(1, 4, 12),
             "L_peaks": _rows(8, 16, 32, 64),
         },
-        steps={"foote_mirror": Option(False, bool, step="mirroring the ends"), **_SNAP},
+        steps={"foote_mirror": Option(bool, step="mirroring the ends"), **_SNAP},
     ),
     "cnmf": StockAlgorithm(
-        "convex non-negative matrix factorisation",
-        _RUN + "cnmf",
-        {
+        summary="convex non-negative matrix factorisation",
+        run=_RUN + "cnmf",
+        options={
             "h": _rows(4, 10, 20),
             "R": _rows(4, 8, 16),
             "rank": replace(COUNT, grid=(3, 4, 5)),
@@ -106,9 +107,9 @@ STOCK_ALGORITHMS = {
         steps=_SNAP,
     ),
     "olda": StockAlgorithm(
-        "ordinal discriminant analysis; takes no deep feature",
-        "",
-        {"transform": Option(grid=_sibling_models)},
+        summary="ordinal discriminant analysis; takes no deep feature",
+        run="",
+        options={"transform": Option(grid=_sibling_models)},
         hierarchical=True,
         feature="pcp",
         fixed_features=("pcp", "mfcc"),
@@ -138,6 +139,12 @@ STOCK_FEATURES = {
     "cqt": "constant-Q spectrum",
     "tempogram": "tempogram",
 }
+
+
+def steps_off(name: str) -> dict[str, Any]:
+    """The settings with which no step of ours runs around this algorithm of MSAF's."""
+    stock = {"preset": "stock"}
+    return defaults("msaf_algorithm", stock) | defaults(name, stock)
 
 
 def rescale_counts(

@@ -8,7 +8,7 @@ from ..audio.timeline import Embedding
 from ..base.atomic import PathName
 from ..base.options import check_settings
 from ..features.song import Song
-from ..features.table import FEATURES, PRESET, configured_feature
+from ..features.table import FEATURES, PRESET, find_feature
 from ..pipeline.runner import SongRunner
 from ..pipeline.system import BeatSource, resolve_settings
 from ..pipeline.user_methods import discover
@@ -58,6 +58,6 @@ def embed(
     """
     if feature not in FEATURES:
         discover([feature])
-    check_settings(feature, options, {**configured_feature(feature, {}).options, "preset": PRESET})
+    check_settings(feature, options, {**find_feature(feature).options, "preset": PRESET})
     song = Song(audio, sr, resolve_settings(beats=beats, weights=weights))
     return SongRunner(song).embedding(feature, options)

@@ -1,4 +1,4 @@
-"""The one way to describe and check a setting."""
+"""The one way to describe and check a setting. Its default is in `defaults.toml`."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -16,7 +16,6 @@ class Option:
     With neither, anything is accepted.
     """
 
-    default: Any = None
     kind: type | None = None
     low: float = -math.inf
     high: float = math.inf
@@ -27,36 +26,44 @@ class Option:
     rows: bool = False
     # It needs bars, so it is off for even frames, and absent where the algorithm only labels.
     on_bars: bool = False
-    # For a step of ours around one of MSAF's algorithms: its name under a table of scores.
+    # For a step of ours that the setting turns on: its name under a table of scores.
     step: str = ""
     # What `tune` tries, or a function from the default to that; also in a labeller, if `labelling`.
     grid: Sequence[Any] | Callable[[Any], Sequence[Any]] = ()
     labelling: bool = False
 
     def check(self, name: str, value: Any) -> None:
+        if not self._accepts(value):
+            raise SettingsError(f"{name} must be {' or '.join(self._wanted())}, not {value!r}")
+
+    def _accepts(self, value: Any) -> bool:
         if (value is None and self.optional) or str(value) in self.choices:
-            return
+            return True
+        if self.kind is bool:
+            return value in (True, False)
+        if self.kind in (int, float):
+            is_number = isinstance(value, Integral if self.kind is int else Real)
+            return is_number and not isinstance(value, bool) and self.low <= value <= self.high
+        return isinstance(value, self.kind) if self.kind else not self.choices
+
+    def _wanted(self) -> list[str]:
         wanted = [f"one of {', '.join(self.choices)}"] if self.choices else []
         if self.kind is bool:
-            fits = value in (True, False)
             wanted.append("true or false")
         elif self.kind in (int, float):
-            fits = isinstance(value, Integral if self.kind is int else Real)
-            fits = fits and not isinstance(value, bool) and self.low <= value <= self.high
-            limits = f" from {self.low:g}" * (self.low > -math.inf)
-            limits += f" to {self.high:g}" * (self.high < math.inf)
-            wanted.append(("a whole number" if self.kind is int else "a number") + limits)
+            number = "a whole number" if self.kind is int else "a number"
+            if self.low > -math.inf:
+                number += f" from {self.low:g}"
+            if self.high < math.inf:
+                number += f" to {self.high:g}"
+            wanted.append(number)
         elif self.kind:
-            fits = isinstance(value, self.kind)
             wanted.append(f"of type {self.kind.__name__}")
-        else:
-            fits = not self.choices
-        if not fits:
-            raise SettingsError(f"{name} must be {' or '.join(wanted)}, not {value!r}")
+        return wanted
 
 
-COUNT = Option(kind=int, low=1)
-POSITIVE = Option(kind=float, low=1e-12)
+COUNT = Option(int, low=1)
+POSITIVE = Option(float, low=1e-12)
 
 
 def check_settings(owner: str, given: Mapping[str, Any], options: Mapping[str, Option]) -> None:

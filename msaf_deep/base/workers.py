@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
 from tqdm import tqdm
@@ -28,9 +29,9 @@ _WATCH_SECONDS = 0.5
 @dataclass(frozen=True)
 class Pool:
     workers: int
-    crash: type[Exception] = BrokenProcessPool
-    is_local: bool = True
     setup: Setup | None = None
+    # Runs calls on a cluster, in place of this machine's processes.
+    cluster: Callable[[Sequence[Callable[[], Any]]], Iterator[Any]] | None = None
 
     def prepare(self, function: Callable[[Task], Result], task: Task) -> Result:
         """Run one task on every worker, so that they all do its slow imports at once.
@@ -61,25 +62,30 @@ class Pool:
     ) -> Iterator[tuple[int, Result | None]]:
         """Each task's index and result, as they finish; None for one that kills its worker."""
         waiting = dict.fromkeys(range(len(tasks)))
-        suspects, folder = 0, os.getcwd() if self.is_local and self.workers > 1 else None
-        before = self.setup() if self.setup and self.workers > 1 else None
+        is_here = self.workers == 1 and not self.cluster
+        folder = None if is_here or self.cluster else os.getcwd()
+        before = None if is_here or not self.setup else self.setup()
+        run = self.cluster or self._in_processes
+        suspects = 0
         while waiting:
             batch = list(waiting)[:1] if suspects else list(waiting)
             suspects = max(suspects - 1, 0)
-            parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
+            calls = [partial(_call, function, i, tasks[i], folder, before) for i in batch]
             try:
-                for index, result in parallel(
-                    delayed(_call)(function, i, tasks[i], folder, before) for i in batch
-                ):
+                for index, result in run(calls):
                     del waiting[index]
                     yield index, result
-            except self.crash:
+            except BrokenProcessPool:
                 if len(batch) > 1:
                     # Any task in flight may be the cause, so those now run alone.
                     suspects = 2 * self.workers
                 else:
                     del waiting[batch[0]]
                     yield batch[0], None
+
+    def _in_processes(self, calls: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+        parallel = Parallel(self.workers, batch_size=1, return_as="generator_unordered")
+        yield from parallel(delayed(call)() for call in calls)
 
 
 @contextmanager
@@ -94,14 +100,15 @@ def open_pool(
         jobs = max(1, min(jobs if jobs > 0 else cores + 1 + jobs, cores, tasks))
         watch = {"initializer": _end_with_parent, "initargs": (os.getpid(),)}
         with parallel_config("loky", inner_max_num_threads=1, **watch):
-            yield Pool(jobs, setup=setup)
+            yield Pool(jobs, setup)
         return
     try:
-        from .cluster import connect, distributed
+        from .cluster import connect, run_on_cluster
     except ImportError as error:
         raise SettingsError('a scheduler needs Dask: pip install ".[dask]"') from error
-    with connect(scheduler) as workers:
-        yield Pool(workers, distributed.KilledWorker, is_local=False, setup=setup)
+    with connect(scheduler) as client:
+        workers = max(1, sum(client.nthreads().values()))
+        yield Pool(workers, setup, partial(run_on_cluster, client))
 
 
 def _end_with_parent(parent: int) -> None:

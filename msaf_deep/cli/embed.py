@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import SettingsError
-from ..features.table import FEATURES, configured_feature
+from ..features.table import FEATURES, find_feature
 from ..pipeline.user_methods import discover
 from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
 from .options import add_changes, add_song_settings
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     output, feature = arguments.output, arguments.feature
     discover([feature])
-    configured_feature(feature, {})
+    find_feature(feature)
     if STREAM in (output, *arguments.inputs):
         raise SettingsError("embed reads and writes files; only analyze takes - for a stream")
     songs, complete = find_songs(arguments.inputs)

@@ -9,7 +9,7 @@ from ..algorithms.table import ALGORITHMS, Algorithm
 from ..base.cache import file_digest
 from ..base.errors import WeightsError
 from ..features.song import Settings
-from ..features.table import FEATURES, configured_feature
+from ..features.table import FEATURES
 from ..output.cells import aligned
 from ..pipeline.system import resolve_settings
 from ..pipeline.user_methods import discover
@@ -31,12 +31,8 @@ def run(arguments: argparse.Namespace) -> int:
         for name, algorithm in table.items()
     ]
     _show("\nAlgorithms", algorithms)
-    papers = [
-        (name, configured_feature(name, {"preset": "paper"}).summary)
-        for name, it in FEATURES.items()
-        if it.variants
-    ]
-    papers += [(name, it.paper["summary"]) for name, it in ALGORITHMS.items() if it.paper]
+    methods = {**FEATURES, **ALGORITHMS}
+    papers = [(name, it.paper_summary) for name, it in methods.items() if it.paper_summary]
     _show("\nWith --preset paper", papers)
     settings = resolve_settings()
     own = [name + PAPER_SUFFIX for name in PAPER_NETWORKS]

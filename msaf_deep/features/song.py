@@ -24,7 +24,7 @@ from ..audio.timeline import Array, Beats, Embedding, unit_rows
 from ..base.cache import Arrays, Cache, cache_key, file_digest
 from ..base.errors import WeightsError
 from ..pretrained import PAPER_SUFFIX
-from .table import configured_feature
+from .table import find_feature
 
 if TYPE_CHECKING:
     from ..models.layers import Network
@@ -135,11 +135,12 @@ class Song:
         self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None
     ) -> Embedding:
         """A deep feature on its own grid, or at `times`. Its options are picked out of `config`."""
-        feature = configured_feature(name, config := config or {})
+        feature, config = find_feature(name), config or {}
         if isinstance(self.recording, ChromaFile):
             raise self.recording.refusal()
-        options = {key: config.get(key, option.default) for key, option in feature.options.items()}
-        options |= {"preset": "paper"} if config.get("preset") == "paper" else {}
+        options = feature.settings(config)
+        if feature.paper_summary and config.get("preset") == "paper":
+            options["preset"] = "paper"
 
         def compute() -> Arrays:
             run = resolve_name(feature.run) if isinstance(feature.run, str) else feature.run
@@ -147,9 +148,9 @@ class Song:
                 return dict(run(self, options, times)._asdict())
 
         stored = self.remember(
-            feature.fingerprint(self) if feature.fingerprint else str(feature.run),
+            feature.digest(self) if feature.digest else str(feature.run),
             compute,
-            networks=feature.networks,
+            networks=feature.networks_for(config),
             uses_beats=feature.uses_beats,
             options={**options, "times": times},
         )

@@ -1,7 +1,7 @@
 """Marmoret 2022: each bar's code in an autoencoder that is fitted to this song alone."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from torch.nn.functional import mse_loss
 
 from ..audio.timeline import Array, Embedding, pool_intervals
 from ..base.cache import Arrays
+from ..base.defaults import filled
 from ..models.layers import OwnGenerator
 from ..models.ssae import BarAutoencoder
 from ..pretrained.loader import move_to
@@ -31,17 +32,14 @@ class Fitting:
     quick: bool
 
 
-PRESETS = {
-    "default": Fitting(averaged_bars, 16, 32, 20, 3e-3, quick=True),
-    "paper": Fitting(picked_bars, 96, 32, 1000, 1e-3, quick=False),
-}
-
-
 def compute(song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
     """Bars x latent codes; on another grid, a row is the mean of the bars that it overlaps."""
-    given = {name: options[f"ssae_{name}"] for name in ("latent", "epochs")}
-    given = {name: int(value) for name, value in given.items() if value is not None}
-    fitting = replace(PRESETS[options["ssae_preset"]], **given)
+    options = filled("ssae_fitting", options)
+    latent, epochs = options["ssae_latent"], options["ssae_epochs"]
+    if options.get("preset") == "paper":
+        fitting = Fitting(picked_bars, 96, latent, epochs, 1e-3, quick=False)
+    else:
+        fitting = Fitting(averaged_bars, 16, latent, epochs, 3e-3, quick=True)
 
     def codes() -> Arrays:
         bars = fitting.front_end(song, options["ssae_input"], fitting.frames)

@@ -1,36 +1,26 @@
 """Harmonic-percussive separation: librosa's result bit for bit, several times sooner."""
 
-from functools import cache, partial
+from functools import partial
+from importlib.metadata import version
 
 import librosa
 import numpy as np
+from packaging.version import Version
 
 from ..algorithms.spectral import running_median
 from ..audio.timeline import Array
 
 _KERNEL, _HOP = 31, 512
+# librosa then began to take one mask from the other, which rounds differently.
+_COMPLEMENT = Version(version("librosa")) >= Version("1.0.1")
 
 
 def separate(audio: Array) -> tuple[Array, Array]:
     """Equals ``librosa.effects.hpss(audio)``."""
-    complement = _exact_variant()
     # SciPy pads rows that are shorter than the kernel in its own way.
-    if complement is None or len(audio) < _KERNEL * _HOP:
+    if len(audio) < _KERNEL * _HOP:
         harmonic, percussive = librosa.effects.hpss(audio)
         return harmonic, percussive
-    return _separate(audio, complement)
-
-
-@cache
-def _exact_variant() -> bool | None:
-    """Versions of librosa round the percussive mask differently, so try ours against it."""
-    probe = np.random.default_rng(0).normal(size=_KERNEL * _HOP).astype(np.float32)
-    expected = librosa.effects.hpss(probe)
-    exact = (way for way in (False, True) if np.array_equal(_separate(probe, way), expected))
-    return next(exact, None)
-
-
-def _separate(audio: Array, complement: bool) -> tuple[Array, Array]:
     magnitude, phase = librosa.magphase(librosa.stft(audio))
     steady, sudden = np.empty_like(magnitude), np.empty_like(magnitude)
     steady[:] = running_median(magnitude, _KERNEL)
@@ -41,7 +31,7 @@ def _separate(audio: Array, complement: bool) -> tuple[Array, Array]:
         return librosa.istft(magnitude * mask * phase, dtype=audio.dtype, length=len(audio))
 
     harmonic = softmask(steady, sudden)
-    return part(harmonic), part(1.0 - harmonic if complement else softmask(sudden, steady))
+    return part(harmonic), part(1.0 - harmonic if _COMPLEMENT else softmask(sudden, steady))
 
 
 class SharedSeparation:

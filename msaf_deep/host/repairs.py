@@ -42,9 +42,9 @@ def align_ends(hier1: Any, hier2: Any, thres: float = 0.5) -> None:
     """MSAF refuses levels that end apart, and mir_eval empty sections. `hier2` sets the end."""
     end = max(level[-1] for level in hier2)
     for levels in (hier1, hier2):
+        start = [0.0] if len(levels) > 1 else []
         for index, level in enumerate(levels):
             inner = np.unique(level)[:-1] if abs(level[-1] - end) <= thres else level
-            start = [0.0] * (len(levels) > 1)
             levels[index] = np.unique([*start, *(time for time in inner if time < end), end])
 
 

@@ -1,7 +1,7 @@
 """MSAF's algorithms on deep features: guarded, seeded, and with boundaries in seconds."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,7 +13,7 @@ from msaf.algorithms.scluster import main2
 from msaf.base import Features, FeatureTypes
 
 from ..algorithms import spectral
-from ..algorithms.stock_table import STOCK_ALGORITHMS, rescale_counts
+from ..algorithms.stock_table import STOCK_ALGORITHMS, rescale_counts, steps_off
 from ..algorithms.structure import Segmentation, Structure, letters
 from ..algorithms.table import Request
 from ..audio.timeline import (
@@ -25,12 +25,12 @@ from ..audio.timeline import (
     snap,
     unit_rows,
 )
-from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
+from ..features.table import BEAT_SECONDS, FEATURES, Config, row_seconds
+from .compilation import announce_compilation
 from .repairs import seeded
 from .stock_features import song_files
 from .windows import RowSections, decode_in_windows
 
-Config = Mapping[str, Any]
 _SLIVER_SECONDS = 1.0
 _SNAP_SECONDS = 2.0
 _FEWEST_BARS = 40
@@ -43,7 +43,7 @@ class _Rows:
     """A stretch of any feature, as the `Features` object that a Segmenter is given."""
 
     def __init__(self, request: Request, embedding: Embedding) -> None:
-        self.file_struct, self._id = song_files(request.song, None), request.feature
+        self.file_struct, self._id = song_files(request.song, None), str(request.feature)
         self.sr, self.hop_length = msaf.config.sample_rate, msaf.config.hop_size
         self._features, self._times = embedding
         self.dur, self.feat_type = request.song.duration, FeatureTypes.est_beatsync
@@ -64,11 +64,8 @@ Decoder = Callable[[Request, Embedding, Array | None], list[RowSections]]
 def _segment(decoder: Decoder, request: Request) -> Structure:
     song, config, embedding = request.song, request.config, request.embedding()
     labelled = getattr(msaf.algorithms, request.algorithm).is_label_type
-    if (
-        request.feature in FEATURES
-        and FEATURES[request.feature].fingerprint
-        and not config["framesync"]
-    ):
+    feature = FEATURES.get(str(request.feature))
+    if feature and feature.is_users and not config["framesync"]:
         # A user's rows come at any rate, and MSAF's settings count beats.
         beats = interval_starts(song.beats.times, song.duration)
         embedding = Embedding(
@@ -118,7 +115,8 @@ def _rescaled(request: Request, factor: float) -> Request:
 
 
 def _scluster(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
-    steps = {key: option.default for key, option in STOCK_ALGORITHMS["scluster"].steps.items()}
+    announce_compilation()
+    steps = steps_off("scluster")
     config, rows = {**steps, **request.config}, window.vectors
     # librosa refuses a wide gap in a short song, and k-means more clusters than rows.
     config["rec_width"] = min(config["rec_width"], (len(rows) - 3) // 2)
@@ -159,6 +157,7 @@ def _quietly_seeded() -> Iterator[None]:
 
 
 def _sf(request: Request, window: Embedding, given: Array | None) -> list[RowSections]:
+    announce_compilation()
     config, rows = request.config, window.vectors
     if len(rows) < config["m_embedded"] + msaf.config.minimum_frames:
         return _undivided(given)

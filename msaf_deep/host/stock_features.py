@@ -18,6 +18,7 @@ from ..audio.timeline import Array, Embedding, even_edges, interval_starts, pool
 from ..base.cache import Arrays
 from ..features.song import Song, single_thread
 from ..features.table import BEAT_SECONDS
+from .compilation import announce_compilation
 from .hpss import SharedSeparation
 from .repairs import seeded
 from .results import from_msaf
@@ -130,6 +131,7 @@ class StockFeatures:
         return {"times": times, "frames": frames}
 
     def _load(self, features: Any) -> None:
+        announce_compilation()
         rate, recording = features.sr, self._song.recording
         if rate not in self._audio:
             _ = recording.duration  # our decoder names the cause of a bad file

@@ -61,9 +61,9 @@ def _join(
     row_labels = np.zeros(len(rows), int)
     for window, (begin, end) in zip(windows, pairwise(cores), strict=True):
         # Both windows at a seam may find its boundary, a little apart and on either side.
-        earliest = max(
-            times[begin] - _SEAM_SECONDS, times[starts[-1]] + _SEAM_SECONDS * bool(begin)
-        )
+        earliest = 0.0
+        if begin:
+            earliest = max(times[begin] - _SEAM_SECONDS, times[starts[-1]] + _SEAM_SECONDS)
         starts += [row for row in window.starts[1:] if times[row] >= earliest and row < end]
         local = window.labels[np.searchsorted(window.starts, np.arange(begin, end), "right") - 1]
         row_labels[begin:end], known = _link_labels(local, rows[begin:end], known)

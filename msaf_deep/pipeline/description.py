@@ -1,8 +1,7 @@
 """What a system really is, in words, for the notes under a table."""
 
-from ..algorithms.stock_table import StockAlgorithm
-from ..algorithms.table import Algorithm
-from ..features.table import FEATURES, configured_feature
+from ..algorithms.stock_table import StockAlgorithm, steps_off
+from ..features.table import FEATURES
 from .system import System, find_algorithm, full_config
 
 
@@ -11,29 +10,21 @@ def describe_system(system: System) -> str:
     if not system.deep:
         return ""
     config, parts = full_config(system), []
-    algorithms = {name: find_algorithm(name, system.preset) for name in system.algorithms}
-
-    def reads_feature(it: Algorithm) -> bool:
-        return not it.own_inputs and (config.get("deep_inputs"), it.feature) != (
-            "auto",
-            system.feature_id,
-        )
-
-    if system.feature_id in FEATURES and any(map(reads_feature, algorithms.values())):
-        parts.append(configured_feature(system.feature_id, config).summary)
-    for name, algorithm in algorithms.items():
+    if feature := FEATURES.get(config["feature"]):
+        steps = [it.step for key, it in feature.options.items() if it.step and config[key]]
+        parts.append(", then ".join([feature.summary_for(config), *steps]))
+    for name in system.algorithms:
+        algorithm = find_algorithm(name)
         if not isinstance(algorithm, StockAlgorithm):
-            parts.append(algorithm.summary)
+            parts.append(algorithm.summary_for(config))
             continue
-        used = (
-            it.step
-            for key, it in algorithm.steps.items()
-            if config.get(key, it.default) != it.default
-        )
-        own_rows = system.feature_id in FEATURES and FEATURES[system.feature_id].fingerprint
-        steps = ", ".join(["averaging over beats"] * bool(own_rows) + list(dict.fromkeys(used)))
+        steps = ["averaging over beats"] if feature and feature.is_users else []
+        off = steps_off(name)
+        steps += [
+            it.step for key, it in algorithm.steps.items() if config.get(key, off[key]) != off[key]
+        ]
+        whose = f"your own {name}" if algorithm.is_users else f"MSAF's {name}"
         parts.append(
-            (f"your own {name}" if algorithm.fingerprint else f"MSAF's {name}")
-            + (f", with {steps}" if steps else " alone")
+            f"{whose}, with {', '.join(dict.fromkeys(steps))}" if steps else f"{whose} alone"
         )
     return "; ".join(parts) + "."

@@ -11,14 +11,16 @@ from typing import Any
 from filelock import FileLock
 
 from .. import __version__
+from ..algorithms.stock_table import STOCK_ALGORITHMS
 from ..algorithms.structure import NO_LABEL, Structure
+from ..algorithms.table import ALGORITHMS
 from ..base.atomic import PathName, write_text
 from ..base.cache import as_json
 from ..base.errors import AnnotationError
 from ..datasets import jams
 from ..features.song import Settings
 from ..pretrained import PAPER_SUFFIX
-from .system import System, full_config, system_networks
+from .system import System, full_config, migrated, system_networks
 
 FORMAT_VERSION = 1
 _VERSION_KEY = "msaf_deep_estimation_version"
@@ -101,7 +103,14 @@ def _canonical(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def stored_parameters(sandbox: Mapping[str, Any]) -> dict[str, Any]:
-    return _canonical({k: v for k, v in sandbox.items() if k not in ("timestamp", "level")})
+    """Today's form of what an estimation of any release was filed under."""
+    parameters = _canonical({k: v for k, v in sandbox.items() if k not in ("timestamp", "level")})
+    ids: list[Any] = [parameters.get("boundaries_id"), parameters.get("labels_id")]
+    if not all(isinstance(name, str | None) for name in (*ids, parameters.get("feature"))):
+        return parameters
+    if not ids[0] or not {*ids} <= {*ALGORITHMS, *STOCK_ALGORITHMS, "gt", None}:
+        return parameters
+    return migrated(System(None, ids[0], ids[1], parameters))
 
 
 def _read_document(path: Path) -> jams.Entry:
@@ -122,9 +131,10 @@ def _read_document(path: Path) -> jams.Entry:
 
 def agrees(sandbox: Mapping[str, Any], wanted: Mapping[str, Any]) -> bool:
     """Whether a stored estimation has the wanted parameters, which may be only some of its own."""
-    sandbox, wanted = _canonical(sandbox), _canonical(wanted)
-    # Our keys that make another system by being there at all.
-    unasked = (
-        key in sandbox and key not in wanted for key in ("preset", "beats", "weights", "level")
-    )
-    return not any(unasked) and all(k in sandbox and sandbox[k] == v for k, v in wanted.items())
+    if sandbox.get("level") != wanted.get("level"):
+        return False
+    stored, wanted = stored_parameters(sandbox), stored_parameters(wanted)
+    # These keys make another system by being there at all.
+    if any(key in stored and key not in wanted for key in ("preset", "beats", "weights")):
+        return False
+    return all(key in stored and stored[key] == value for key, value in wanted.items())

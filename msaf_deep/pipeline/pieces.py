@@ -62,7 +62,7 @@ class Piece(Song):
     def feature(
         self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None
     ) -> Embedding:
-        if not FEATURES[name].fingerprint:
+        if not FEATURES[name].is_users:
             return super().feature(name, config, times)
         # A user's feature is of the whole file.
         rows = self._whole.feature(name, config)

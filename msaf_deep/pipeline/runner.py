@@ -1,25 +1,24 @@
 """The one path of a song: feature, algorithm, structure. Importing it loads no MSAF or torch."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import __version__
 from ..algorithms.structure import Segmentation, Structure
-from ..algorithms.table import Algorithm, Request
+from ..algorithms.table import Request
 from ..audio.timeline import Array, Beats, Embedding, interval_starts
 from ..base.atomic import PathName
 from ..base.cache import cache_key
 from ..base.errors import AnnotationError
-from ..features.song import Settings, Song, single_thread
-from ..features.table import FEATURES, FRAMESYNC_SECONDS
+from ..features.song import Settings, Song
+from ..features.table import FEATURES, FRAMESYNC_SECONDS, Config
 from .pieces import Piece, join_beats, join_embeddings, join_structures, split_at_silences
 from .system import (
     System,
@@ -27,8 +26,10 @@ from .system import (
     find_algorithm,
     full_config,
     is_ours,
+    methods_used,
     settings_for,
     system_networks,
+    unread_keys,
 )
 
 if TYPE_CHECKING:
@@ -56,24 +57,29 @@ class SongRunner:
         boundaries: Array | None = None,
     ) -> Structure:
         """`features` is a caller's object for a stock feature; `boundaries` are only labelled."""
-        config, finder, labeller = full_config(system), system.boundaries_id, system.labels_id
-        feature, song = system.feature_id, self.song_for(config, system.deep)
-        _warn_of_unused_feature(system)
-        if finder == "gt" and boundaries is None:
+        config = full_config(system)
+        _warn_of_unread(system)
+        song = self.song_for(config, system.deep)
+        if system.boundaries_id == "gt" and boundaries is None:
             boundaries = self._reference_boundaries(annotator_id, song.duration)
-
-        def stock_feature() -> Any:
-            return features or self.stock.select(feature, config)
-
         if not system.deep:
-            return self.stock.run(stock_feature(), finder, labeller, config, annotator_id)
+            features = features or self.stock.select(system.feature_id, config)
+            ids = system.boundaries_id, system.labels_id
+            return self.stock.run(features, *ids, config, annotator_id)
+        if features is not None or song.music_spans is None:
+            return self._segment(system, config, features, boundaries)
+        pieces, parts = self._pieces(song), []
+        for piece in pieces:
+            given = None if boundaries is None else piece.clipped(boundaries)
+            parts.append(SongRunner(piece)._segment(system, config | _SETTLED, None, given))
+        return join_structures(pieces, parts, song.duration, boundaries)
 
-        if features is None and song.music_spans is not None:
-            pieces, parts = self._pieces(song), []
-            for piece in pieces:
-                given = None if boundaries is None else piece.clipped(boundaries)
-                parts.append(SongRunner(piece).run(system.changed(_SETTLED), boundaries=given))
-            return join_structures(pieces, parts, song.duration, boundaries)
+    def _segment(
+        self, system: System, config: Config, features: Any, boundaries: Array | None
+    ) -> Structure:
+        """Boundaries and then labels, for one unbroken piece of music."""
+        finder, labeller = system.boundaries_id, system.labels_id
+        song, feature = self.song_for(config), system.feature_id
 
         @cache
         def embedding() -> Embedding:
@@ -81,32 +87,21 @@ class SongRunner:
 
         def apply(name: str, given: Array | None = None) -> Structure:
             algorithm = find_algorithm(name)
-            run = resolve_name(algorithm.run) if isinstance(algorithm.run, str) else algorithm.run
-            request = Request(
-                name, song, feature, embedding, _with_presets(algorithm, config), given
-            )
-            with single_thread():
-                return cast(Structure, run(request))
+            read = feature if algorithm.reads(feature, config) else None
+            return algorithm.apply(Request(name, song, read, embedding, config, given))
 
         if boundaries is not None:
-            structure, finder = Structure([Segmentation(boundaries)]), "gt"
-        elif feature in FEATURES or is_ours(finder):
+            return (
+                apply(labeller, boundaries) if labeller else Structure([Segmentation(boundaries)])
+            )
+        if feature in FEATURES or is_ours(finder):
             structure = apply(finder)
         else:
-            structure = self.stock.run(stock_feature(), finder, None, config)
+            stock_features = features or self.stock.select(feature, config)
+            structure = self.stock.run(stock_features, finder, None, config)
         if labeller is None or labeller == finder:
             return structure
-        if boundaries is not None:
-            return apply(labeller, boundaries)
-        levels = []
-        for level in structure.asked(system.hier):
-            # Stock features may end a sample or two away from our decoder.
-            fitted = np.append(np.minimum(level.boundaries[:-1], song.duration), song.duration)
-            named = apply(labeller, fitted).flat
-            levels.append(
-                replace(level, labels=named.labels, functions=named.functions or level.functions)
-            )
-        return replace(structure, levels=levels, main_level=structure.main_level * system.hier)
+        return _relabelled(structure, partial(apply, labeller), song.duration, system.hier)
 
     def embedding(self, feature: str, config: Mapping[str, Any] | None = None) -> Embedding:
         """Any feature, with row i starting at `times[i]`. `config` may choose its grid."""
@@ -115,7 +110,7 @@ class SongRunner:
         if feature not in FEATURES:
             return self.stock.embedding(self.stock.select(feature, config))
         song, times = self.song_for(config), None
-        if not FEATURES[feature].fingerprint and song.music_spans is not None:
+        if not FEATURES[feature].is_users and song.music_spans is not None:
             pieces = self._pieces(song)
             parts = [
                 SongRunner(piece).embedding(feature, {**config, **_SETTLED}) for piece in pieces
@@ -172,8 +167,10 @@ class SongRunner:
     def _reference(self, purpose: str) -> "Reference":
         from ..datasets.references import read_annotations
 
-        if (path := self.reference_path) is None or not path.is_file():
-            raise AnnotationError(f"{purpose} needs a reference file" + f": {path}" * bool(path))
+        if (path := self.reference_path) is None:
+            raise AnnotationError(f"{purpose} needs a reference file")
+        if not path.is_file():
+            raise AnnotationError(f"{purpose} needs a reference file: {path}")
         duration = self.song.recording.quick_duration
         return read_annotations(path, [], duration, beats_suffice=True)
 
@@ -183,16 +180,13 @@ def system_key(system: System, settings: Settings, song: Song | None = None) -> 
     config, settings = full_config(system), settings_for(system.config, settings)
     config.pop("weights", None)
     stock_parameters = None
-    if config["feature"] not in FEATURES:
+    if config["feature"] not in (None, *FEATURES):
         from ..host.stock_features import parameters
 
         stock_parameters = [parameters(name) for name in (config["feature"], "pcp", "mfcc")]
     ids = [system.boundaries_id, system.labels_id, config, stock_parameters]
     # Users' own methods, and their precomputed features of this song.
-    records = [FEATURES.get(config["feature"]), *map(find_algorithm, system.algorithms)]
-    ids += [
-        record.fingerprint(song) for record in records if song and record and record.fingerprint
-    ]
+    ids += [method.digest(song) for method in methods_used(system) if song and method.digest]
     return cache_key(ids, settings.key(system_networks(system), system.deep), _versions())
 
 
@@ -202,18 +196,28 @@ def _versions() -> list[str]:
     return [__version__, *map(version, libraries)]
 
 
-def _with_presets(algorithm: Algorithm, config: Mapping[str, Any]) -> dict[str, Any]:
-    filled = dict(config)
-    for (key, choice), values in algorithm.presets.items():
-        if str(filled.get(key)) == choice:
-            filled |= {name: value for name, value in values.items() if config[name] is None}
-    return filled
+def _relabelled(
+    structure: Structure, label: Callable[[Array], Structure], duration: float, hier: bool
+) -> Structure:
+    """The levels that were asked for, with another algorithm's labels."""
+    levels = []
+    for level in structure.asked(hier):
+        # Stock features may end a sample or two away from our decoder.
+        named = label(np.append(np.minimum(level.boundaries[:-1], duration), duration)).flat
+        functions = named.functions or level.functions
+        levels.append(replace(level, labels=named.labels, functions=functions))
+    return replace(structure, levels=levels, main_level=structure.main_level if hier else 0)
 
 
-def _warn_of_unused_feature(system: System) -> None:
-    name = system.boundaries_id
-    # Every complete config names a feature, so its pcp is no request for one.
-    given = system.feature or system.config.get("feature", "pcp") != "pcp"
-    if given and is_ours(name) and find_algorithm(name).own_inputs:
-        message = f"{name} computes its own inputs: its boundaries do not use {system.feature_id}"
-        warnings.warn(message, stacklevel=2)
+def _warn_of_unread(system: System) -> None:
+    if not system.deep:
+        return
+    names, unread = " with ".join(system.algorithms), set(unread_keys(system))
+    # Every complete config of MSAF's names a feature, so its pcp is no request for one.
+    is_named = system.feature or system.named_feature not in ("", "pcp")
+    has_options = (unread - {"feature", "preset"}) & system.config.keys()
+    if "feature" in unread and (is_named or has_options):
+        message = f"{names} computes its own inputs: its boundaries do not use {system.feature_id}"
+        warnings.warn(message, stacklevel=3)
+    if "preset" in unread and system.preset != "default":
+        warnings.warn(f"{names} has no {system.preset} preset, and runs as usual", stacklevel=3)

@@ -3,7 +3,6 @@
 Our own methods need no MSAF here, so `analyze` never imports it.
 """
 
-import json
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -14,19 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms.stock_table import (
-    OTHER_ALGORITHM,
     STOCK_ALGORITHMS,
     STOCK_FEATURES,
     StockAlgorithm,
     rescale_counts,
+    steps_off,
 )
 from ..algorithms.table import ALGORITHMS, Algorithm
 from ..audio.timeline import Array
 from ..base.atomic import PathName
+from ..base.defaults import defaults
 from ..base.errors import SettingsError
-from ..base.options import Option, check_name, check_settings
+from ..base.options import Option, check_settings
 from ..features.song import BEAT_TRACKERS, Settings
-from ..features.table import FEATURES, PRESET, configured_feature, row_seconds
+from ..features.table import FEATURES, PRESET, Method, row_seconds
 from ..pretrained import NETWORKS
 
 CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
@@ -37,7 +37,6 @@ _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
 OUR_MARK = "is_msaf_deep"
 # Each module's config as it was when the plugin registered.
 UNEDITED_CONFIGS: dict[str, dict[str, Any]] = {}
-TUNED_FILE = Path(__file__).with_name("tuned.json")
 _WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
 # A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.
 BeatSource = PathName | Sequence[float] | Sequence[Sequence[float]]
@@ -57,6 +56,8 @@ class System:
 
     def __post_init__(self) -> None:
         _look_for({self.named_feature, *self.algorithms} - {""})
+        if CONFIG_VERSION_KEY in self.config:  # it was stored, by this release or another
+            object.__setattr__(self, "config", _loaded_config(self))
 
     @property
     def named_feature(self) -> str:
@@ -82,7 +83,7 @@ class System:
 
     @property
     def preset(self) -> str:
-        return str(self.config.get("preset", PRESET.default))
+        return str(self.config.get("preset", "default"))
 
     def changed(self, changes: Mapping[str, Any]) -> "System":
         return replace(self, config={**self.config, **changes})
@@ -90,7 +91,7 @@ class System:
 
 def _look_for(names: set[str]) -> None:
     """Names that are not built in may be those of a user's methods."""
-    built_in = {name for name, it in FEATURES.items() if not it.fingerprint}
+    built_in = {name for name, it in FEATURES.items() if not it.is_users}
     if others := names - {*built_in, *ALGORITHMS, *STOCK_FEATURES, *STOCK_ALGORITHMS}:
         from .user_methods import discover
 
@@ -112,27 +113,49 @@ def _ships_with_msaf(name: str) -> bool:
     return any(Path(folder, "algorithms", name, "__init__.py").is_file() for folder in folders)
 
 
-def find_algorithm(name: str, preset: str = "default") -> Algorithm:
+def find_algorithm(name: str) -> Algorithm:
     """The record of one of ours, one of MSAF's, or a module that a user added to MSAF."""
     _look_for({name})
     if is_ours(name):
-        ours = ALGORITHMS[name]
-        return replace(ours, **ours.paper) if preset == "paper" else ours
-    import msaf
+        return ALGORITHMS[name]
+    from ..host.registry import msaf_algorithm
 
-    from .user_code import code_digest
+    return msaf_algorithm(name)
 
-    module: Any = getattr(msaf.algorithms, str(name), None)
-    if not hasattr(module, "Segmenter"):
-        check_name("algorithm", name, sorted({*msaf.algorithms.__all__, *ALGORITHMS} - {name}))
-    unwritten = msaf.algorithms.interface.SegmenterInterface.processHierarchical
-    return replace(
-        STOCK_ALGORITHMS.get(name, OTHER_ALGORITHM),
-        boundaries=module.is_boundary_type,
-        labels=module.is_label_type,
-        hierarchical=module.Segmenter.processHierarchical is not unwritten,
-        fingerprint=None if name in STOCK_ALGORITHMS else lambda _: code_digest(module.Segmenter),
-    )
+
+def feature_read(system: System) -> str | None:
+    """The system's feature, or None if its algorithms compute their own inputs."""
+    feature = system.feature_id
+    for name in system.algorithms:
+        if not is_ours(name) or ALGORITHMS[name].reads(feature, {**_edits(name), **system.config}):
+            return feature
+    return None if system.algorithms else feature
+
+
+def methods_used(system: System) -> list[Method]:
+    """The records of its feature, if that is a deep one and is read, and of its algorithms."""
+    feature = FEATURES.get(feature_read(system) or "")
+    algorithms = [find_algorithm(name) for name in system.algorithms]
+    return [feature, *algorithms] if feature else [*algorithms]
+
+
+def system_networks(system: System) -> list[str]:
+    return [name for method in methods_used(system) for name in method.networks_for(system.config)]
+
+
+def unread_keys(system: System) -> list[str]:
+    """The keys of its config that name something which changes nothing."""
+    keys, feature = [], feature_read(system)
+    if feature is None:
+        keys.append("feature")
+        keys += FEATURES[system.feature_id].options if system.feature_id in FEATURES else ()
+    ours = [ALGORITHMS[name] for name in system.algorithms if is_ours(name)]
+    has_steps = feature in FEATURES and len(ours) < len(system.algorithms)
+    methods = [FEATURES[feature], *ours] if feature in FEATURES else ours
+    has_paper = system.preset == "paper" and any(method.paper_summary for method in methods)
+    if system.preset == "default" or not (has_steps or has_paper):
+        keys.append("preset")
+    return keys
 
 
 def system_options(system: System) -> dict[str, Option]:
@@ -148,91 +171,108 @@ def system_options(system: System) -> dict[str, Option]:
 
 
 def full_config(system: System) -> dict[str, Any]:
-    """The checked config: stock defaults, then the feature's tuned ones, then the user's."""
+    """The defaults with the user's checked settings, less those that nothing reads."""
     _check_combination(system)
     config, given, described = default_config(system), user_config(system), system_options(system)
-    keys = [*config, *(("beats", "weights") if system.deep else ())]
-    options = {key: described.get(key, Option()) for key in keys if key not in _DROPPED_KEYS}
-    options["preset"] = PRESET if system.deep else replace(PRESET, choices=("default", "stock"))
-    if given:
-        check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
-    if system.preset == "default" or not system.deep:
-        given.pop("preset", None)  # so that it is filed as the same system
-    return config | given
-
-
-def system_networks(system: System) -> list[str]:
-    """Those of its algorithms and its feature."""
-    records = [find_algorithm(name, system.preset) for name in system.algorithms]
-    networks = [name for record in records for name in record.networks]
+    keys = [key for key in config if key not in _DROPPED_KEYS]
+    if system.deep:
+        keys += ["beats", "weights"]
     if system.feature_id in FEATURES:
-        networks += configured_feature(system.feature_id, full_config(system)).networks
-    return networks
+        keys += FEATURES[system.feature_id].options
+    options = {key: described.get(key, Option()) for key in keys}
+    options["preset"] = PRESET if system.deep else replace(PRESET, choices=("default", "stock"))
+    check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
+    return without_unread(system, config | given)
+
+
+def without_unread(system: System, config: Mapping[str, Any]) -> dict[str, Any]:
+    unread = unread_keys(system)
+    kept = {key: value for key, value in config.items() if key not in unread}
+    return kept | {"feature": None} if "feature" in config.keys() - kept.keys() else kept
 
 
 def default_config(system: System) -> dict[str, Any]:
+    """MSAF's defaults, then those of `defaults.toml`, then a user's edits of the modules."""
     config: dict[str, Any] = {
         "annot_beats": bool(system.annot_beats),
         "feature": system.feature_id,
         "framesync": bool(system.framesync),
         "hier": bool(system.hier),
     }
-    if is_deep := system.feature_id in FEATURES:
-        options = configured_feature(system.feature_id, system.config).options
-        config |= {key: option.default for key, option in options.items()}
+    if feature := FEATURES.get(system.feature_id):
+        config |= defaults(feature.rules, system.config)
     for name in system.algorithms:
-        algorithm = find_algorithm(name, system.preset)
-        # Users edit the module's config, as MSAF's manual tells them to. Their edits win.
-        current = getattr(getattr(sys.modules.get("msaf.algorithms"), name, None), "config", {})
-        unedited = UNEDITED_CONFIGS.get(name, current)
-        config |= unedited
+        algorithm = find_algorithm(name)
+        config |= UNEDITED_CONFIGS.get(name, _module_config(name))
         if not isinstance(algorithm, StockAlgorithm):
-            config |= {key: option.default for key, option in algorithm.options.items()}
-        elif is_deep:
+            config |= defaults(algorithm.rules, system.config)
+        elif feature:
             config |= _deep_defaults(system, name, algorithm, config)
-        config |= {k: v for k, v in current.items() if k not in unedited or v != unedited[k]}
+        config |= _edits(name)
     return config
+
+
+def _module_config(name: str) -> dict[str, Any]:
+    return getattr(getattr(sys.modules.get("msaf.algorithms"), name, None), "config", {})
+
+
+def _edits(name: str) -> dict[str, Any]:
+    """What a user changed in the algorithm's module, as MSAF's manual tells them to."""
+    current = _module_config(name)
+    unedited = UNEDITED_CONFIGS.get(name, current)
+    return {k: v for k, v in current.items() if k not in unedited or v != unedited[k]}
 
 
 def _deep_defaults(
     system: System, name: str, algorithm: StockAlgorithm, config: Mapping[str, Any]
 ) -> dict[str, Any]:
     """A stock algorithm's values for the system's feature, rescaled if its rows are finer."""
-    choices = {**config, **user_config(system)}
-    feature = configured_feature(system.feature_id, choices)
-    values = {key: config[key] for key in algorithm.options if key in config}
-    values |= {key: option.default for key, option in algorithm.steps.items()}
+    feature, choices = FEATURES[system.feature_id], {**config, **user_config(system)}
+    values = {key: config[key] for key in algorithm.options if key in config} | steps_off(name)
     if system.preset != "stock":
-        values |= _tuned().get(feature.tuned, {}).get(name, {})
-        values = rescale_counts(algorithm, values, feature.tuned_seconds / row_seconds(choices))
-    for key in (key for key, option in algorithm.steps.items() if option.on_bars):
-        if name == system.boundaries_id:
-            values[key] = values[key] and not system.framesync
-        else:
+        like = {**choices, "feature": feature.rules}
+        if feature.is_users:
+            like = {"feature": "deep_mlevel", "mlevel_pooling": False}
+        factor = feature.row_seconds({"preset": system.preset}) / row_seconds(choices)
+        values = rescale_counts(algorithm, values | defaults(name, like), factor)
+    for key in [key for key, option in algorithm.steps.items() if option.on_bars]:
+        if name != system.boundaries_id:
             del values[key]
+        elif system.framesync:
+            values[key] = False
     return values
 
 
-@cache
-def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
-    return dict(json.loads(TUNED_FILE.read_bytes()))
-
-
 def user_config(system: System) -> dict[str, Any]:
-    stated = system.config.get(CONFIG_VERSION_KEY, CONFIG_VERSION)
+    return {key: value for key, value in system.config.items() if key not in _DROPPED_KEYS}
+
+
+def _loaded_config(system: System) -> dict[str, Any]:
+    config = dict(system.config)
+    stated = config.pop(CONFIG_VERSION_KEY)
     if not isinstance(stated, int) or stated > CONFIG_VERSION:
         raise SettingsError(
             f"the config has format version {stated!r}, and this msaf-deep reads "
             f"up to {CONFIG_VERSION}; upgrade it"
         )
-    return {key: value for key, value in system.config.items() if key not in _DROPPED_KEYS}
+    return {CONFIG_VERSION_KEY: CONFIG_VERSION, **migrated(replace(system, config=config))}
+
+
+def migrated(system: System) -> dict[str, Any]:
+    """Today's form of a config that was stored, alone or with an estimation."""
+    config = dict(system.config)
+    # Releases 0.1 and 0.2 chose deep_ssae's preset apart from that of its algorithm.
+    ssae_preset = config.pop("ssae_preset", None)
+    if ssae_preset and (ssae_preset == "paper") != (system.preset == "paper"):
+        config = default_config(system) | config | {"preset": ssae_preset}
+    return without_unread(replace(system, config=config), config)
 
 
 def check_feature(name: str) -> None:
     if name not in FEATURES:
-        import msaf
+        from ..host import registry
 
-        check_name("feature", name, list({**msaf.features_registry, **FEATURES}))
+        registry.check_feature(name)
 
 
 def _check_combination(system: System) -> None:

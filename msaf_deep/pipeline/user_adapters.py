@@ -14,9 +14,9 @@ from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import Request
 from ..audio.timeline import Array, Embedding, regrid
 from ..base.cache import cache_key, file_digest
+from ..base.code import code_digest
 from ..base.errors import MsafDeepError, SettingsError
 from ..features.song import Song
-from .user_code import code_digest
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class UserFeature(ABC):
     def rows(self, song: Song) -> Any:
         """`(vectors, times)`, as the user gave them."""
 
-    def fingerprint(self, song: Song) -> str:
+    def digest(self, song: Song) -> str:
         return code_digest(self.source, self.rate)
 
     def __call__(self, song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
@@ -51,19 +51,15 @@ class ClassFeature(UserFeature):
     """A subclass of MSAF's `Features`."""
 
     def rows(self, song: Song) -> Any:
-        import msaf
+        from ..host.registry import class_rows
 
-        files, kind = msaf.io.FileStruct(song.recording.name), msaf.base.FeatureTypes.framesync
-        features = self.source(files, kind)
-        features._audio, features.dur = song.recording.samples(features.sr), song.duration
-        vectors = features.compute_features()
-        return vectors, np.arange(len(vectors)) * features.hop_length / features.sr
+        return class_rows(self.source, song)
 
 
 class FolderFeature(UserFeature):
     """Precomputed: `SONG.npz` or `SONG.ANY.npz` with vectors and times, or `SONG.npy`."""
 
-    def fingerprint(self, song: Song) -> str:
+    def digest(self, song: Song) -> str:
         return cache_key(file_digest(self._file(song)), self.rate)
 
     def rows(self, song: Song) -> Any:
@@ -131,7 +127,7 @@ class UserAlgorithm:
     name: str
     source: Callable[..., Any]
 
-    def fingerprint(self, song: Song) -> str:
+    def digest(self, song: Song) -> str:
         return code_digest(self.source)
 
     def __call__(self, request: Request) -> Structure:

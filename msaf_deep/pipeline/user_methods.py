@@ -1,6 +1,5 @@
 """Users' own methods: adding their records, finding them, and taking them along to workers."""
 
-import pickle
 import re
 import sys
 import warnings
@@ -11,14 +10,13 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
-from unittest import mock
 
 from ..algorithms.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..algorithms.table import ALGORITHMS, Algorithm
+from ..base.code import by_value
 from ..base.errors import SettingsError
-from ..features.table import FEATURES, Feature
+from ..features.table import FEATURES, Feature, Method
 from .user_adapters import ClassFeature, UserAlgorithm, UserFeature
-from .user_code import by_value
 
 ENTRY_POINTS = "msaf_deep.methods"
 _NAME = re.compile(r"[A-Za-z]\w*")
@@ -26,13 +24,8 @@ _NAME = re.compile(r"[A-Za-z]\w*")
 
 def add_feature(adapter: UserFeature) -> None:
     _check_free(adapter.name, FEATURES, STOCK_FEATURES)
-    # The defaults for MSAF's algorithms are those of our plainest embedding.
     FEATURES[adapter.name] = Feature(
-        "your own feature",
-        adapter,
-        uses_beats=False,
-        tuned="deep_mlevel_unpooled",
-        fingerprint=adapter.fingerprint,
+        summary="your own feature", run=adapter, uses_beats=False, digest=adapter.digest
     )
 
 
@@ -43,33 +36,26 @@ def add_algorithm(name: str, source: Any, feature: str) -> None:
         vars(host).pop(name, None)
     ALGORITHMS.pop(name, None)
     if hasattr(source, "processFlat"):
-        _add_module(
-            name,
-            {"Segmenter": source, "config": {}, "is_boundary_type": True, "is_label_type": True},
-        )
+        from ..host.registry import add_module
+
+        kinds = {"is_boundary_type": True, "is_label_type": True}
+        add_module(name, {"Segmenter": source, "config": {}, **kinds})
         return
     adapter = UserAlgorithm(name, source)
     ALGORITHMS[name] = Algorithm(
-        "your own algorithm", adapter, labels=True, feature=feature, fingerprint=adapter.fingerprint
+        summary="your own algorithm",
+        run=adapter,
+        labels=True,
+        feature=feature,
+        digest=adapter.digest,
     )
 
 
-def _check_free(
-    name: str, table: Mapping[str, Feature | Algorithm], stock: Collection[str]
-) -> None:
+def _check_free(name: str, table: Mapping[str, Method], stock: Collection[str]) -> None:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise SettingsError(f"{name!r} cannot name a method; use letters, digits and underscores")
-    if name in stock or (name in table and not table[name].fingerprint):
+    if name in stock or (name in table and not table[name].is_users):
         raise SettingsError(f"{name} is a built-in method; give yours another name")
-
-
-def _add_module(name: str, members: Mapping[str, Any]) -> None:
-    import msaf
-
-    module = ModuleType(f"msaf.algorithms.{name}")
-    vars(module).update(members, algo_id=name)
-    setattr(msaf.algorithms, name, module)
-    msaf.algorithms.__all__ += [name] * (name not in msaf.algorithms.__all__)
 
 
 def load_plugin(path: Path) -> None:
@@ -110,15 +96,13 @@ def _load_entry_points() -> None:
 
 def carry_methods() -> Callable[[], None]:
     """A call that gives a worker every method that a user added to this process."""
-    found: dict[str, Any] = {f"feature {n}": it for n, it in FEATURES.items() if it.fingerprint}
-    found |= {f"algorithm {n}": it for n, it in ALGORITHMS.items() if it.fingerprint}
+    found: dict[str, Any] = {f"feature {n}": it for n, it in FEATURES.items() if it.is_users}
+    found |= {f"algorithm {n}": it for n, it in ALGORITHMS.items() if it.is_users}
     keys = "Segmenter", "config", "is_boundary_type", "is_label_type"
     for name, module in vars(sys.modules.get("msaf.algorithms", ModuleType(""))).items():
+        home = getattr(getattr(module, "Segmenter", None), "__module__", None)
         # A folder inside MSAF is there for workers too.
-        inside = getattr(getattr(module, "Segmenter", None), "__module__", "msaf.").startswith(
-            "msaf."
-        )
-        if not inside:
+        if home and not home.startswith("msaf."):
             found[f"module {name}"] = {key: getattr(module, key, None) for key in keys}
     exported = {}
     for title, method in found.items():
@@ -133,14 +117,11 @@ def carry_methods() -> Callable[[], None]:
 
 def _import_methods(exported: Mapping[str, bytes]) -> None:
     for title, data in exported.items():
-        import msaf
+        from ..host.registry import add_module, unpickle
 
         kind, name = title.split()
-        # MSAF's metaclass asks a subclass for its name before unpickling has given it one.
-        with mock.patch.object(msaf.base.Features, "get_id", return_value=""):
-            method = pickle.loads(data)
-        msaf.features_registry.pop("", None)
+        method = unpickle(data)
         if kind == "module":
-            _add_module(name, method)
+            add_module(name, method)
         else:
             (FEATURES if kind == "feature" else ALGORITHMS)[name] = method

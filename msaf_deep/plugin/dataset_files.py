@@ -17,7 +17,7 @@ from ..datasets.collection import as_stored, open_collection
 from ..datasets.references import read_annotations
 from ..host.results import from_msaf
 from ..pipeline.estimations import agrees, write_estimation
-from ..pipeline.system import SYSTEM_KEYS, System, default_config
+from ..pipeline.system import System
 
 
 def accept_paths(stock: Callable[..., Any], files: Any, audio_file: Any) -> None:
@@ -75,42 +75,17 @@ def find_estimation(jam: Any, boundaries_id: str, labels_id: str | None, params:
         if each.namespace == namespace
     ]
     # As in MSAF, one without a labeller will do: some algorithms label when not asked to, too.
-    for labeller in dict.fromkeys([labels_id, None]):
+    labellers = [labels_id]
+    if (
+        labels_id == boundaries_id
+        or not System(wanted.get("feature"), boundaries_id, labels_id).deep
+    ):
+        labellers.append(None)
+    for labeller in labellers:
         ids = {"boundaries_id": boundaries_id, "labels_id": labeller}
-        if (
-            labeller != labels_id != boundaries_id
-            and System(wanted.get("feature"), boundaries_id, labels_id).deep
-        ):
-            break
         for annotation, sandbox in stored:
             if agrees(sandbox, wanted | ids):
                 return annotation
-        if annotation := _first_release_estimation(stored, wanted, ids):
-            return annotation
-    return None
-
-
-def _first_release_estimation(
-    stored: list[Any], wanted: dict[str, Any], ids: dict[str, Any]
-) -> Any:
-    """Version 0.1 had other defaults, so only what the caller changed must agree."""
-    old = [
-        it for it in stored if "msaf-deep 0.1" in str(it[0].annotation_metadata.annotation_tools)
-    ]
-    grid: dict[str, Any] = {
-        key: bool(wanted.get(key)) for key in ("hier", "framesync", "annot_beats")
-    }
-    if not old or not (system := System(wanted.get("feature"), **ids, **grid)).deep:
-        return None
-    defaults = as_json(default_config(system))
-    chosen = {k: v for k, v in wanted.items() if k in SYSTEM_KEYS or v != defaults.get(k)}
-    for annotation, sandbox in old:
-        if agrees(sandbox, chosen | ids):
-            if others := [k for k in wanted if sandbox.get(k, wanted[k]) != wanted[k]]:
-                warnings.warn(
-                    f"using an estimation of msaf-deep 0.1, which differs in {others}", stacklevel=2
-                )
-            return annotation
     return None
 
 

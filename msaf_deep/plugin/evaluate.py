@@ -68,7 +68,7 @@ def _table_path(system: System, arguments: dict[str, Any]) -> Path | None:
     config = {**(arguments["config"] or default_config(system)), "hier": arguments["hier"]}
     config.pop("features", None)
     if system.deep:  # MSAF spells the config out and cuts the name, so long ones would collide
-        config = {"feature": config["feature"], "config": cache_key(config)[:12]}
+        config = {"feature": str(config["feature"]), "config": cache_key(config)[:12]}
     ids = arguments["boundaries_id"], arguments["labels_id"]
     return Path(msaf.eval.get_results_file_name(*ids, config, arguments["annotator_id"]))
 

@@ -8,23 +8,13 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-import librosa
 import msaf
 from msaf.exceptions import FeaturesNotFound, WrongFeaturesFormatError
 
-from ..host.stock_features import load_audio
+from ..host.compilation import announce_compilation
 
 _AUDIO_FILE = re.compile(r'"audio_file": ("(?:[^"\\]|\\.)*")')
 _HEADER_CHARACTERS = 1 << 15
-
-
-def load(path: str, *, sr: int) -> Any:
-    try:
-        return librosa.load(path, sr=sr)
-    except Exception:  # librosa's back ends each raise their own error for M4A
-        if not os.path.isfile(path):
-            raise
-        return load_audio(path, sr=sr)
 
 
 def read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) -> None:
@@ -33,6 +23,7 @@ def read(stock: Callable[..., Any], features: Any, *args: Any, **kwargs: Any) ->
     if hasattr(files, "store"):
         files.store.fill(features)
         return
+    announce_compilation()
     if files.features_file == msaf.config.features_tmp_file and _is_stale(files):
         raise FeaturesNotFound(f"{files.features_file} belongs to other audio")
     try:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from functools import reduce, wraps
 from importlib.metadata import version
+from shutil import which
 from typing import Any, NamedTuple
 
 import msaf
@@ -10,6 +11,7 @@ import scipy.signal
 
 from ..algorithms.stock_table import STOCK_ALGORITHMS
 from ..host import repairs
+from ..host.stock_features import load_audio
 from . import dataset_files, displays, evaluate, feature_files, process, segmenters
 from .deep_features import register_features
 
@@ -71,7 +73,12 @@ PATCHES = [
     Patch("base.Features.read_features", around(feature_files.read), "stale or damaged caches"),
     Patch("base.Features.write_features", around(feature_files.write), "unwritable caches"),
     Patch("base.Features.compute_HPSS", around(feature_files.separate), "slow, and repeated"),
-    Patch("base.librosa run.librosa", lambda it: Overlay(it, load=feature_files.load), "M4A fails"),
+    Patch(
+        "base.librosa run.librosa",
+        lambda it: Overlay(it, load=load_audio),
+        "only librosa 0 reads M4A, and only through the ffmpeg program",
+        needed=not (version("librosa").startswith("0.") and which("ffmpeg")),
+    ),
     Patch("io.FileStruct.__init__", around(dataset_files.accept_paths), "Path objects fail"),
     Patch("io.FileStruct._get_dataset_file", lambda _: dataset_files.dataset_file, "dotted names"),
     Patch("utils.ensure_dir", around(dataset_files.ensure_dir), "read-only folders are fatal"),
@@ -95,12 +102,12 @@ PATCHES = [
     ),
     Patch(
         _each("algorithms.{}.Segmenter.processFlat", STOCK_ALGORITHMS),
-        around(segmenters.process_flat),
+        around(segmenters.process),
         "deep features go to our runner",
     ),
     Patch(
         _each("algorithms.{}.Segmenter.processHierarchical", ("scluster", "olda", "vmo")),
-        around(segmenters.process_hierarchical),
+        around(segmenters.process),
         "likewise",
     ),
 ]

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -112,7 +111,7 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
             _stock_folder(stock, system, arguments) if os.path.isdir(path) else stock(**arguments)
         )
     # Resolved here, because workers see neither this process's environment nor its edits.
-    system = replace(system, config=full_config(system))
+    system = system.changed(full_config(system) | {"feature": system.named_feature})
     settings = settings_for(system.config, resolve_settings(cache=True))
     if not os.path.exists(path):
         raise MissingAudioError(f"{path}: no such file")

@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable
-from types import ModuleType
 from typing import Any
 
 import msaf
@@ -15,6 +14,7 @@ from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import ALGORITHMS
 from ..audio.timeline import Array, nearest_rows
 from ..features.table import FEATURES
+from ..host.registry import add_module
 from ..host.results import to_msaf
 from ..host.stock_algorithms import RowFeatures
 from ..pipeline.system import OUR_MARK, UNEDITED_CONFIGS, System, default_config, find_algorithm
@@ -31,20 +31,11 @@ class HierarchicalSegmenter(DeepSegmenter):
         return _through_runner(self, type(self).__module__, hierarchical=True)
 
 
-def process_flat(stock: Callable[..., Any], segmenter: Any) -> Any:
-    return (
-        _through_runner(segmenter, stock.__module__, False)
-        if _is_deep(segmenter)
-        else stock(segmenter)
-    )
-
-
-def process_hierarchical(stock: Callable[..., Any], segmenter: Any) -> Any:
-    return (
-        _through_runner(segmenter, stock.__module__, True)
-        if _is_deep(segmenter)
-        else stock(segmenter)
-    )
+def process(stock: Callable[..., Any], segmenter: Any) -> Any:
+    """In place of a stock algorithm's `processFlat` or `processHierarchical`."""
+    if not _is_deep(segmenter):
+        return stock(segmenter)
+    return _through_runner(segmenter, stock.__module__, stock.__name__ == "processHierarchical")
 
 
 def preprocess(stock: Callable[..., Any], segmenter: Any, *args: Any, **kwargs: Any) -> Any:
@@ -57,19 +48,16 @@ def register_algorithms() -> None:
     for name, algorithm in ALGORITHMS.items():
         if hasattr(msaf.algorithms, name):
             continue
-        module = ModuleType(f"msaf.algorithms.{name}", algorithm.summary)
         base = HierarchicalSegmenter if algorithm.hierarchical else DeepSegmenter
-        vars(module).update(
-            {OUR_MARK: True},
-            algo_id=name,
-            config={key: option.default for key, option in algorithm.options.items()},
-            is_boundary_type=algorithm.boundaries,
-            is_label_type=algorithm.labels,
-            Segmenter=type("Segmenter", (base,), {"__module__": module.__name__}),
-        )
-        sys.modules[module.__name__] = module
-        setattr(msaf.algorithms, name, module)
-        msaf.algorithms.__all__ += [name] * (name not in msaf.algorithms.__all__)
+        members = {
+            OUR_MARK: True,
+            "__doc__": algorithm.summary,
+            "config": algorithm.settings({}),
+            "is_boundary_type": algorithm.boundaries,
+            "is_label_type": algorithm.labels,
+            "Segmenter": type("Segmenter", (base,), {"__module__": f"msaf.algorithms.{name}"}),
+        }
+        sys.modules[f"msaf.algorithms.{name}"] = add_module(name, members)
     for name in (*ALGORITHMS, *STOCK_ALGORITHMS):
         UNEDITED_CONFIGS.setdefault(name, dict(getattr(msaf.algorithms, name).config))
 

@@ -109,7 +109,6 @@ def test_a_dask_cluster_that_loses_a_worker(songs, expected, start_cluster):
 
 
 def test_without_dask_a_scheduler_gives_the_install_command(songs, monkeypatch):
-    pytest.importorskip("joblib._dask")  # first, or it would remember Dask as missing
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "msaf_deep.base.cluster", raising=False)
     with pytest.raises(MsafDeepError, match=r"pip install .*\[dask\]"):

@@ -34,7 +34,7 @@ FEATURES = {
     "ssae": ("deep_ssae", {"ssae_epochs": 2}),
     "bars_mfcc": ("deep_ssae", {"ssae_latent": 0, "ssae_input": "mfcc"}),
     "bars_chroma": ("deep_ssae", {"ssae_latent": 0, "ssae_input": "chroma"}),
-    "bars_picked": ("deep_ssae", {"ssae_latent": 0, "ssae_preset": "paper"}),
+    "bars_picked": ("deep_ssae", {"ssae_latent": 0, "preset": "paper"}),
 }
 SYSTEMS = {
     "deep": {"boundaries_id": "deep", "hier": True},

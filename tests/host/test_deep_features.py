@@ -1,6 +1,5 @@
 """Stock algorithms on a deep feature whose sections are known."""
 
-import json
 import random
 
 import msaf
@@ -12,7 +11,7 @@ from msaf_deep import MsafDeepError
 from msaf_deep.features.song import Settings
 from msaf_deep.features.table import FEATURES
 from msaf_deep.pipeline.runner import system_key
-from msaf_deep.pipeline.system import TUNED_FILE, System, full_config
+from msaf_deep.pipeline.system import System, full_config
 
 FORM, SECONDS = "ABCABC", 16
 TRUTH = np.arange(len(FORM) + 1) * SECONDS
@@ -87,19 +86,20 @@ def test_a_partial_config_wins_and_is_not_changed(song):
 
 
 def test_a_complete_config_carries_the_tuned_defaults(song):
-    tuned = json.loads(TUNED_FILE.read_text())
     config = msaf.io.get_configuration("deep_mlevel", False, False, "scluster", None)
-    assert tuned["deep_mlevel"]["scluster"].items() <= config.items()
+    assert (config["scluster_k"], config["snap_to_bars"]) == (8, True)
     by_config = msaf.process(song, boundaries_id="scluster", config=config)
     assert by_config[0].tolist() == process(song, "scluster")[0].tolist()
-    variants = [(name, {}, name.removesuffix("_coarse").removesuffix("_fine")) for name in FEATURES]
-    variants.append(("deep_mlevel_fine", {"mlevel_pooling": False}, "deep_mlevel_unpooled"))
-    for feature, options, entry in variants:
-        for algorithm in ("scluster", "foote", "sf", "cnmf", "fmc2d"):
-            ids = ("gt", algorithm) if algorithm == "fmc2d" else (algorithm, None)
-            values = tuned[entry][algorithm]
-            assert values.items() <= full_config(System(feature, *ids, options)).items()
-            full_config(System(feature, *ids, values))  # a user may pass them back
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("algorithm", ["scluster", "foote", "sf", "cnmf", "fmc2d"])
+def test_each_feature_has_defaults_that_a_user_may_pass_back(feature, algorithm):
+    ids = ("gt", algorithm) if algorithm == "fmc2d" else (algorithm, None)
+    tuned = msaf.io.get_configuration(feature, False, False, *ids)
+    stock = full_config(System(feature, *ids, {"preset": "stock"}))
+    assert not tuned.items() <= stock.items()
+    assert tuned.items() <= full_config(System(feature, *ids, tuned)).items()
 
 
 def test_a_tuned_config_names_its_whole_system(song):

@@ -1,6 +1,7 @@
 """`preset`, and that MSAF's algorithms are MSAF's code."""
 
 import json
+import warnings
 from pathlib import Path
 
 import msaf
@@ -79,7 +80,7 @@ def test_the_papers_decoder_settings():
     assert (buisson["scluster_balance"], buisson["num_layers"]) == ("frobenius", 20)
     assert not any(buisson[key] for key in ("mlevel_pooling", "scluster_bars", "snap_to_bars"))
     marmoret = config("deep_ssae", "cbm")
-    assert (marmoret["ssae_preset"], marmoret["cbm_preset"]) == ("paper", "2022")
+    assert (marmoret["preset"], marmoret["cbm_preset"]) == ("paper", "2022")
     with pytest.raises(MsafDeepError, match="preset must be one of default, stock, paper"):
         full_config(System("deep_msim", "foote", config={"preset": "best"}))
 
@@ -94,17 +95,38 @@ def test_each_preset_keeps_its_own_estimation(rows):
     assert len(json.loads(Path("estimations/song.jams").read_text())["annotations"]) == 2
 
 
-def test_an_estimation_of_the_first_release_is_found_despite_new_defaults(tmp_path):
-    stored = json.loads(
-        (Path(__file__).parents[1] / "stored/v1/collection/estimations/first.jams").read_text()
-    )
-    stored["annotations"][0]["sandbox"].update(boundaries_id="scluster", scluster_k=17)
-    (path := tmp_path / "first.jams").write_text(json.dumps(stored))
-    config = full_config(System("deep_mlevel", "scluster"))
-    with pytest.warns(UserWarning, match="msaf-deep 0.1, which differs in .'scluster_k'"):
-        assert len(msaf.io.read_estimations(str(path), "scluster", **config)[0]) == 2
-    with pytest.raises(msaf.exceptions.NoEstimationsError):
-        msaf.io.read_estimations(str(path), "scluster", **config | {"scluster_k": 2})
+def stored_systems():
+    annotations = json.loads(Path("estimations/song.jams").read_text())["annotations"]
+    return [each["sandbox"] for each in annotations if "level" not in each["sandbox"]]
+
+
+@pytest.mark.parametrize(
+    ("in_vain", "message"),
+    [
+        ({"feature": "deep_mlevel"}, "do not use deep_mlevel"),
+        ({"config": {"mlevel_pooling": False}}, "do not use deep_mlevel"),
+        ({"config": {"preset": "paper"}}, "deep has no paper preset"),
+        ({"config": {"preset": "stock"}}, "deep has no stock preset"),
+    ],
+)
+def test_deep_names_only_what_it_read(tmp_path, monkeypatch, write_song, in_vain, message):
+    monkeypatch.chdir(tmp_path)
+    write_song(Path("audio/song.wav"))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        plain = msaf.process("audio/song.wav", boundaries_id="deep")
+    with pytest.warns(UserWarning, match=message):
+        named = msaf.process("audio/song.wav", boundaries_id="deep", **in_vain)
+    assert named[0].tolist() == plain[0].tolist()
+    (system,) = stored_systems()
+    assert "mlevel" not in json.dumps(system)
+    assert "preset" not in system
+    config = msaf.io.get_configuration("deep_mlevel", False, False, "deep", None)
+    assert len(msaf.io.read_estimations("estimations/song.jams", "deep", hier=False, **config)[0])
+
+
+def test_a_feature_that_only_the_labeller_reads_is_named(rows):
+    msaf.process("audio/song.wav", boundaries_id="deep", labels_id="scluster")
+    assert stored_systems()[0]["feature"] == "deep_mlevel"
 
 
 def test_a_description_names_our_steps():

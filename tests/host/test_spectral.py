@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 
 from msaf_deep.algorithms import spectral
 from msaf_deep.algorithms.spectral import running_median
-from msaf_deep.algorithms.stock_table import STOCK_ALGORITHMS
+from msaf_deep.algorithms.stock_table import steps_off
 
-STEPS = {key: option.default for key, option in STOCK_ALGORITHMS["scluster"].steps.items()}
+STEPS = steps_off("scluster")
 STOCK = {**msaf.algorithms.scluster.config, **STEPS, "hier": False}
 
 

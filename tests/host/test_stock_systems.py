@@ -9,11 +9,11 @@ import librosa
 import msaf
 import numpy as np
 import pytest
-import soundfile
 from threadpoolctl import threadpool_limits
 
 from msaf_deep.features.song import Song
 from msaf_deep.host import hpss
+from msaf_deep.host.compilation import announce_compilation
 from msaf_deep.pipeline.runner import SongRunner
 from msaf_deep.pipeline.system import System, resolve_settings
 
@@ -157,12 +157,24 @@ def test_calls_that_fail_in_msaf(cached, assert_valid):
 
 
 @pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg to write an M4A file")
-def test_m4a_without_a_back_end_in_librosa(tmp_path, write_song, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_m4a_without_a_back_end_in_librosa(tmp_path, write_song, run_python):
     write_song(tmp_path / "song.wav", "A", seconds=2)
-    subprocess.run(["ffmpeg", "-v", "error", "-i", "song.wav", "song.m4a"], check=True)
-    monkeypatch.setattr(librosa, "load", lambda path, sr: soundfile.read(path))
-    assert msaf.process("song.m4a", feature="mfcc")[0][-1] == pytest.approx(2, abs=0.1)
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", "song.wav", "song.m4a"], check=True, cwd=tmp_path
+    )
+    code = "import msaf; print(msaf.process('song.m4a', feature='mfcc')[0][-1])"
+    assert run_python(code, tmp_path, PATH="") == pytest.approx(2, abs=0.1)
+
+
+def test_the_first_compilation_is_announced_once(tmp_path, monkeypatch, caplog):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for compiled in (False, True):
+        if compiled:
+            (tmp_path / "function.nbi").touch()
+        announce_compilation.cache_clear()  # as in a new process
+        announce_compilation()
+        announce_compilation()
+        assert caplog.text.count("librosa is compiling") == 1
 
 
 def test_a_saved_table_is_not_served_once_it_is_stale(cached):

@@ -33,7 +33,7 @@ def test_autoencoder_and_search_find_the_sections(song, kind):
     [("chroma", 12), ("mel", 80), ("log_mel", 80), ("shifted_log_mel", 80), ("mfcc", 32)],
 )
 def test_raw_bars_of_the_paper_find_the_sections(song, kind, bands):
-    raw = {"ssae_preset": "paper", "ssae_input": kind, "ssae_latent": 0}
+    raw = {"preset": "paper", "ssae_input": kind, "ssae_latent": 0}
     assert song.feature("deep_ssae", raw).vectors.shape == (20, 96 * bands)
     assert boundaries("deep_cbm", song, cbm_preset=2023, **raw) == pytest.approx(SECTIONS)
 
@@ -99,7 +99,7 @@ def test_fitting_stops_after_100_epochs_without_progress():
 @pytest.mark.parametrize("preset", ["default", "paper"])
 @pytest.mark.parametrize("name", odd_audio())
 def test_odd_audio_gives_valid_results(name, preset):
-    song, config = song_with_bars(odd_audio()[name]), {"ssae_preset": preset, "ssae_epochs": 2}
+    song, config = song_with_bars(odd_audio()[name]), {"preset": preset, "ssae_epochs": 2}
     assert np.isfinite(song.feature("deep_ssae", config).vectors).all()
     for search in ("default", "2022", "2023"):
         assert_spans(boundaries("cbm", song, cbm_preset=search, **config), song)
@@ -120,7 +120,7 @@ def test_no_beats_give_one_section():
         ("cbm_bands", 2.5),
         ("cbm_penalty", float("nan")),
         ("cbm_max_bars", 0),
-        ("ssae_preset", "fast"),
+        ("preset", "fast"),
         ("ssae_input", "cqt"),
         ("ssae_latent", -1),
         ("ssae_epochs", True),
