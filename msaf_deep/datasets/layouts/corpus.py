@@ -4,16 +4,12 @@ from functools import partial
 from pathlib import Path
 
 from ...base.errors import AnnotationError
-from ..annotations import Annotation, Reference
+from ..annotations import Reference
 from ..rows import read_index
-from ..sections import read_sections
-from .song import SourceSong, gather, optional_beats
+from .song import SourceSong, read_files
 
-_OPTIONAL_FOLDERS = {
-    "phrases": ("lower", "1"),
-    "functions": ("function", "1"),
-    "phrases2": ("lower", "2"),
-}
+# The level and the annotator of each optional folder.
+_FOLDERS = {"phrases": ("lower", "1"), "functions": ("function", "1"), "phrases2": ("lower", "2")}
 
 
 def recognises(files: list[Path]) -> bool:
@@ -46,14 +42,14 @@ def read_corpus_song(
     root: Path, name: str, notes: list[str], duration: float | None = None
 ) -> Reference:
     sections = _file(root / "sections", name, ".lab") or root / "sections" / f"{name}.lab"
-    annotations = [Annotation(read_sections(sections, notes, duration))]
-    for folder, (level, annotator) in _OPTIONAL_FOLDERS.items():
+    files = {("upper", "1"): sections}
+    for folder, key in _FOLDERS.items():
         if path := _file(root / folder, name, ".lab"):
-            annotations.append(Annotation(read_sections(path, notes, duration), level, annotator))
+            files[key] = path
     # Billboard, known by its chroma, has beats interpolated between the annotated lines.
     # They would give the boundaries away.
     beats = None if (root / "chroma").is_dir() else _file(root / "beats", name, ".txt")
-    return gather(annotations, optional_beats(beats, notes))
+    return read_files(files, beats, notes, duration)
 
 
 def _file(folder: Path, name: str, suffix: str) -> Path | None:

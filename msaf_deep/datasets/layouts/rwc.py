@@ -7,10 +7,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from ...base.errors import AnnotationError
-from ..annotations import Annotation, Reference
 from ..rows import read_index
-from ..sections import read_sections
-from .song import SourceSong, gather, optional_beats
+from .song import SourceSong, read_files
 
 _FILE = re.compile(r"(.+)\.(chorus\.txt|blocks(?:_v\d+)?\.lab)", re.IGNORECASE)
 _NAME = re.compile(r"RM-([A-Z])(\d{3})", re.IGNORECASE)
@@ -22,18 +20,19 @@ def recognises(files: list[Path]) -> bool:
 
 
 def find_songs(files: list[Path]) -> list[SourceSong]:
-    found: dict[str, list[tuple[str, Path]]] = {}
+    found: dict[str, dict[tuple[str, str], Path]] = {}
     for path in files:
         if match := _FILE.fullmatch(path.name):
             annotator = "AIST" if match[2].lower() == "chorus.txt" else "INRIA"
-            known = found.setdefault(match[1], [])
-            count = sum(name.startswith(annotator) for name, _ in known)
-            known.append((f"{annotator} ({count + 1})" if count else annotator, path))
+            known = found.setdefault(match[1], {})
+            count = sum(name.startswith(annotator) for _, name in known)
+            known["upper", f"{annotator} ({count + 1})" if count else annotator] = path
     beats = {path.name.upper(): path for path in files}
     tracks = _tracks(files)
     songs = []
     for name, paths in found.items():
-        read = partial(_read, sorted(paths), beats.get(f"{name.upper()}.BEAT.TXT"))
+        beat_file = beats.get(f"{name.upper()}.BEAT.TXT")
+        read = partial(read_files, dict(sorted(paths.items())), beat_file)
         songs.append(SourceSong(name, read, _audio_names(name, tracks)))
     return songs
 
@@ -63,12 +62,3 @@ def _audio_names(name: str, tracks: dict[tuple[str, int], tuple[int, int]]) -> t
         disc, track = tracks[kind, number]
         names += [f"rwc-{kind}-m{disc:02}/{track}", f"rwc-{kind}-m{disc:02}/{track:02}"]
     return (*names, match[2], str(number)) if kind == "p" else tuple(names)
-
-
-def _read(
-    paths: list[tuple[str, Path]], beats: Path | None, notes: list[str], duration: float | None
-) -> Reference:
-    found = [
-        Annotation(read_sections(path, notes, duration), "upper", name) for name, path in paths
-    ]
-    return gather(found, optional_beats(beats, notes))

@@ -5,9 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from ...base.errors import AnnotationError
-from ..annotations import Annotation, Reference
-from ..sections import read_sections
-from .song import SourceSong, find_metadata, gather
+from ..annotations import Reference
+from .song import SourceSong, find_metadata, read_files
 
 _FILE = re.compile(r"textfile(\d)(?:_(uppercase|lowercase|functions))?\.txt", re.IGNORECASE)
 _LEVELS = {"uppercase": "upper", "lowercase": "lower", "functions": "function"}
@@ -25,7 +24,7 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
             folder = path.parent.parent if path.parent.name.lower() == "parsed" else path.parent
             parsed = folders.setdefault(folder, {})
             if match[2]:
-                parsed[match[1], _LEVELS[match[2].lower()]] = path
+                parsed[_LEVELS[match[2].lower()], match[1]] = path
     metadata = find_metadata(files, "song_id")
     songs = []
     for folder, parsed in folders.items():
@@ -42,8 +41,5 @@ def _read(
 ) -> Reference:
     if not parsed:
         raise AnnotationError(f"{folder}: it has only raw text files, and no parsed/ folder")
-    annotations = [
-        Annotation(read_sections(path, notes, duration), level, annotator)
-        for (annotator, level), path in sorted(parsed.items())
-    ]
-    return gather(annotations)
+    by_annotator = sorted(parsed.items(), key=lambda item: item[0][::-1])
+    return read_files(dict(by_annotator), None, notes, duration)

@@ -9,6 +9,7 @@ from ...base.errors import AnnotationError
 from ..annotations import Annotation, Reference
 from ..beats import read_beats
 from ..rows import read_index
+from ..sections import read_sections
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,17 @@ class SourceSong:
     chroma: Path | None = None
     # The one file that it comes from, whose folders tell songs of one name apart.
     origin: Path | None = None
+
+
+def read_files(
+    files: Mapping[tuple[str, str], Path],
+    beats: Path | None,
+    notes: list[str],
+    duration: float | None,
+) -> Reference:
+    """A song that has one file of sections for each (level, annotator)."""
+    found = [Annotation(read_sections(path, notes, duration), *key) for key, path in files.items()]
+    return gather(found, optional_beats(beats, notes))
 
 
 def gather(annotations: list[Annotation], beats: Beats | None = None) -> Reference:
