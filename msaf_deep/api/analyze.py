@@ -153,11 +153,10 @@ def analyze(
         pipeline=as_json(system_parameters(system, settings) | {"boundaries_id": boundaries_id}),
         _audio=(path.absolute(), None) if path else (song.recording.source, sr),
     )
-    labels = [section.label for section in analysis.levels[main]]
-    counts = {"sections": len(labels), "labels": len(set(labels))}
-    for name, wanted in (("sections", n_sections), ("labels", n_labels)):
-        if wanted not in (None, counts[name]):
-            message = f"{song.recording.name}: it has room for {counts[name]} {name}, not {wanted}"
+    counts = ("sections", n_sections, analysis.labels), ("labels", n_labels, set(analysis.labels))
+    for name, wanted, given in counts:
+        if wanted not in (None, len(given)):
+            message = f"{song.recording.name}: it has room for {len(given)} {name}, not {wanted}"
             warnings.warn(message, stacklevel=2)
     return analysis
 
@@ -202,6 +201,5 @@ def _similarity(embedding: Embedding | None, duration: float) -> Array:
     edges = np.linspace(0, end, min(SIMILARITY_SIZE, size) + 1)
     rows = unit_rows(regrid(embedding, end, edges))
     cosines = np.clip(rows @ rows.T, -1, 1)
-    return np.asarray(
-        np.rint((cosines + cosines.T) / 2 * SIMILARITY_STEPS) / np.float32(SIMILARITY_STEPS)
-    )
+    steps: Array = np.rint((cosines + cosines.T) / 2 * SIMILARITY_STEPS)
+    return steps / np.float32(SIMILARITY_STEPS)

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..base.errors import AnnotationError, SettingsError
+from ..base.options import check_name
 from ..output.formats import FORMATS, format_of
 from . import report
 from .batch import STREAM, add_batch_options, find_songs, output_names, run_batch
@@ -29,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         dest="formats",
         action="extend",
         default=[],
-        type=_formats,
+        type=lambda text: text.lower().replace(" ", "").split(","),
         metavar="NAMES",
         help=f"what to write, with commas between: {', '.join(FORMATS)} (default: nothing)",
     )
@@ -71,6 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = [*arguments.inputs, DEMO_SONG] if arguments.demo else arguments.inputs
     if not inputs:
         raise SettingsError("name an audio file or a folder, or use --demo")
+    for kind in arguments.formats:
+        check_name("format", kind, FORMATS)
     songs, complete = find_songs(inputs)
     names = "granularity", "n_sections", "n_labels", "feature", "hier", "beats", "cache"
     options = {
@@ -86,7 +89,9 @@ def run(arguments: argparse.Namespace) -> int:
         targets = _targets(arguments.output, arguments.formats, name, len(songs))
         if arguments.reference and not any(FORMATS[kind].shows_reference for kind in targets):
             raise SettingsError("--reference is shown in plots and pages; add one with --format")
-        audio = _standard_input() if song == STREAM else song
+        if song == STREAM and sys.stdin.isatty():
+            raise SettingsError("- reads audio from standard input, and nothing is piped into it")
+        audio = sys.stdin.buffer.read() if song == STREAM else song
         tasks[song] = audio, targets, references.get(song, [])
     work = partial(_analyse, options, arguments.overwrite)
     return int(not (run_batch(work, tasks, arguments.jobs) and complete))
@@ -122,12 +127,6 @@ def _analyse(options: dict[str, Any], overwrite: bool, task: _Task) -> str | byt
             with TemporaryDirectory() as folder:
                 return save(Path(folder, "song" + FORMATS[kind].suffixes[0])).read_bytes()
     return "\n".join(lines) + "\n"
-
-
-def _standard_input() -> bytes:
-    if sys.stdin.isatty():
-        raise SettingsError("- reads audio from standard input, and nothing is piped into it")
-    return sys.stdin.buffer.read()
 
 
 def _boundaries(text: str, songs: int) -> dict[str, Any]:
@@ -180,11 +179,3 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, list[Path]]:
         if fold(song.stem) not in found:
             report(f"{song}: {path} has no reference of its name", "warning")
     return {song: found[fold(song.stem)] for song in songs if fold(song.stem) in found}
-
-
-def _formats(text: str) -> list[str]:
-    names = [name.strip().lower() for name in text.split(",")]
-    if unknown := [name for name in names if name not in FORMATS]:
-        message = f"no format is called {unknown[0]!r}; use {', '.join(FORMATS)}"
-        raise argparse.ArgumentTypeError(message)
-    return names

@@ -6,10 +6,9 @@ import sys
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from ..base.errors import MsafDeepError, SettingsError, WeightsError
 from ..output.formats import CLICKS_MARK, PIECES_MARK
@@ -21,12 +20,11 @@ Task = TypeVar("Task")
 STREAM = Path("-")
 
 
-@dataclass
-class Outcome:
-    # A line for people, or the content of a file.
+class Outcome(NamedTuple):
+    # A line for people or the content of a file, or else the error.
     text: str | bytes = ""
-    error: str | None = None
-    warnings: list[str] = field(default_factory=list)
+    error: str = ""
+    warnings: Sequence[str] = ()
 
 
 def add_batch_options(parser: argparse.ArgumentParser) -> None:
@@ -61,7 +59,8 @@ def output_names(songs: Sequence[Path]) -> list[str]:
     """Each song's stem, with its folders and then its suffix where two would be the same."""
     from ..datasets.pairing import fold, unique_names
 
-    names = unique_names([(_shown(song).stem, Path(os.path.abspath(song))) for song in songs])
+    paths = [Path(os.path.abspath("stdin" if song == STREAM else song)) for song in songs]
+    names = unique_names([(path.stem, path) for path in paths])
     uses, taken = Counter(map(fold, names)), set()
     for index, (song, name) in enumerate(zip(songs, names, strict=True)):
         if uses[fold(name)] > 1:
@@ -96,27 +95,24 @@ def run_batch(work: Callable[[Task], str | bytes], tasks: dict[Path, Task], jobs
 
 
 def _attempt(work: Callable[[Task], str | bytes], item: tuple[Path, Task]) -> Outcome:
-    song, task = _shown(item[0]), item[1]
-    outcome = Outcome()
+    song, task = item
+    text: str | bytes = ""
+    failure = ""
+
+    def named(message: object) -> str:
+        name = "stdin" if song == STREAM else str(song)
+        return str(message) if name in str(message) else f"{name}: {message}"
+
     with warnings.catch_warnings(record=True) as caught:
         try:
-            outcome.text = work(task)
+            text = work(task)
         except (SettingsError, WeightsError):
             raise  # every other song would fail in the same way
         except MsafDeepError as error:
-            outcome.error = _naming(song, error)
+            failure = named(error)
         except Exception as error:  # MSAF's algorithms raise anything on odd input
-            outcome.error = f"{song}: {type(error).__name__}: {error}"
-    outcome.warnings = list(dict.fromkeys(_naming(song, warning.message) for warning in caught))
-    return outcome
-
-
-def _shown(song: Path) -> Path:
-    return Path("stdin") if song == STREAM else song
-
-
-def _naming(song: Path, message: object) -> str:
-    return str(message) if str(song) in str(message) else f"{song}: {message}"
+            failure = named(f"{type(error).__name__}: {error}")
+    return Outcome(text, failure, list(dict.fromkeys(named(it.message) for it in caught)))
 
 
 def _show(outcome: Outcome) -> bool:

@@ -29,7 +29,7 @@ from .targets import check_target
 from .text import facts, table
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from .figures import Picture
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -249,7 +249,7 @@ class Analysis:
         reference: PathName | None = None,
         audio: AudioSource | None = None,
         sr: float | None = None,
-    ) -> "Figure":
+    ) -> "Picture":
         """Draw the waveform, levels, reference, boundary curve, voice and similarity.
 
         Parameters
@@ -270,7 +270,7 @@ class Analysis:
         >>> figure.savefig("marked.pdf")
         """
         draw = resolve_name(f"{__package__}.plot:draw")
-        figure: Figure = draw(self, self._job("png", reference, audio, sr))
+        figure: Picture = draw(self, self._job("png", reference, audio, sr))
         return figure
 
     def _job(
@@ -281,14 +281,10 @@ class Analysis:
         return Job(format, title, self.duration, source, Path(reference) if reference else None)
 
     def _repr_png_(self) -> bytes:
-        picture: Any = self.plot()
-        return bytes(picture.encode("png"))
+        return self.plot().encode("png")
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Analysis):
-            return NotImplemented
-        pairs = ((value, vars(other)[name]) for name, value in vars(self).items() if name[0] != "_")
-        return all(np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b for a, b in pairs)
+        return isinstance(other, Analysis) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.file!r}, {self.duration:.1f} s: {' '.join(self.labels)}>"

@@ -28,8 +28,8 @@ FORMATS = {
     "svg": Format((".svg",), "plot", shows_reference=True),
     "pdf": Format((".pdf",), "plot", shows_reference=True),
     "html": Format((".html", ".htm"), "page", shows_reference=True),
-    "clicks": Format((f"{CLICKS_MARK}.wav", ".wav", ".flac"), "clicks"),
-    "sections": Format((PIECES_MARK,), "pieces", is_folder=True),
+    "clicks": Format((f"{CLICKS_MARK}.wav", ".wav", ".flac"), "audio_files"),
+    "sections": Format((PIECES_MARK,), "audio_files", is_folder=True),
 }
 
 

@@ -17,9 +17,8 @@ from .analysis import Analysis
 from .cells import printable
 from .colours import NO_MUSIC, NO_MUSIC_LABELS, PALETTE, coloured_labels
 from .job import Job
-from .lanes import Lane, lanes, similarity_shades
+from .lanes import Lane, Waveform, lanes, similarity_shades
 from .text import clock, facts
-from .waveform import Waveform
 
 # (minutes, sample rate, kbit/s): longer songs sound plainer, so that the page stays small.
 _QUALITIES = (10, 44100, 96), (25, 32000, 56), (60, 22050, 32), (180, 16000, 16), (np.inf, 8000, 8)

@@ -16,9 +16,8 @@ from .analysis import Analysis
 from .cells import printable
 from .figures import Picture
 from .job import Job
-from .lanes import Lane, lanes, similarity_shades
+from .lanes import Lane, Waveform, lanes, similarity_shades
 from .text import caption, clock, facts
-from .waveform import Waveform
 
 _RATE, _COLUMNS = 11025, 1200
 _WIDTH, _LANE_HEIGHT = 11.0, 0.32  # inches
