@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
-from msaf_deep.datasets.midi.synth import RATE, synthesise
+from msaf_deep.datasets.midi.render import RATE, synthesise
 
 SEED, BPM, TICKS = 7, 132, 480
 BAR_SECONDS = 4 * 60 / BPM

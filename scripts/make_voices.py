@@ -29,7 +29,7 @@ from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.search import find_audio
 from msaf_deep.audio.timeline import Array
 from msaf_deep.datasets.annotations import Annotation, Reference
-from msaf_deep.datasets.midi.synth import RATE, synthesise
+from msaf_deep.datasets.midi.render import RATE, synthesise
 from msaf_deep.datasets.references import write_reference
 
 Random = np.random.Generator

@@ -201,9 +201,8 @@ def compute_spectra(recording: Recording) -> Spectra:
     pitches, mels = pitch.finish(), mel.finish()
     length = MELS_PER_PITCH * len(pitches)
     mels = np.pad(mels, ((0, max(0, length - len(mels))), (0, 0)), "edge")[:length]
-    return Spectra(
-        relative_level(decibels(mels)), relative_level(decibels(pitches)), recording.duration
-    )
+    mels, pitches = relative_level(decibels(mels)), relative_level(decibels(pitches))
+    return Spectra(mels, pitches, recording.duration)
 
 
 def relative_level(levels: Array) -> Array:

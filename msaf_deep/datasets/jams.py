@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Beats
@@ -24,25 +24,23 @@ Entry = dict[str, Any]
 
 
 def read_json(path: Path) -> Entry:
-    """A bare list is taken to be one of segments."""
+    """JAMS, if it has `annotations`. A bare list is taken to be one of segments."""
     try:
         document = json.loads(read_text(path, MAX_JAMS_MEGABYTES))
     except json.JSONDecodeError as error:
         raise AnnotationError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
     except (RecursionError, ValueError) as error:
         raise AnnotationError(f"{path}: not a JAMS file ({error})") from error
-    return document if isinstance(document, dict) else {"segments": document}
-
-
-def read_document(path: Path) -> Entry:
-    return checked_document(read_json(path), path)
-
-
-def checked_document(document: Entry, path: Path) -> Entry:
-    entries = document.get("annotations")
-    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+    if not isinstance(document, dict):
+        document = {"segments": document}
+    is_jams = "annotations" in document or path.suffix.lower() == ".jams"
+    if is_jams and not is_list_of_objects(document.get("annotations")):
         raise AnnotationError(f"{path}: not a JAMS file (it has no list of annotations)")
     return document
+
+
+def is_list_of_objects(value: object) -> TypeGuard[list[Entry]]:
+    return isinstance(value, list) and all(isinstance(item, dict) for item in value)
 
 
 def part(entry: Entry, *names: str) -> Entry:
@@ -127,7 +125,7 @@ def _observations(entry: Entry, place: str) -> list[Entry]:
     data = entry.get("data") or []
     if isinstance(data, dict) and all(isinstance(column, list) for column in data.values()):
         data = [dict(zip(data, row, strict=False)) for row in zip(*data.values(), strict=False)]
-    if not isinstance(data, list) or not all(isinstance(row, dict) for row in data):
+    if not is_list_of_objects(data):
         raise AnnotationError(f"{place}: its data is not a list of observations")
     if len(data) > MAX_ROWS:
         raise AnnotationError(f"{place}: {len(data)} rows are too many; the limit is {MAX_ROWS}")

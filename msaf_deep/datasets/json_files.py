@@ -16,7 +16,7 @@ def structure_of(document: jams.Entry, path: Path, notes: list[str]) -> Structur
         levels, main = analysis_file.read_levels(document, path)
         return Structure(list(map(Segmentation.of, levels)), main)
     rows = document.get("segments")
-    if not (rows and isinstance(rows, list) and all(isinstance(row, dict) for row in rows)):
+    if not rows or not jams.is_list_of_objects(rows):
         raise AnnotationError(f"{path}: expected JAMS, an analysis, or a list called segments")
     spans = []
     for number, row in enumerate(rows, 1):

@@ -153,8 +153,8 @@ def read_annotations(
         is_audacity = path.suffix.lower() == ".txt"
         structure = Structure([split_captions(sections) if is_audacity else sections])
         beats, corrected = None, read_text(path).lower().startswith("# corrected")
-    elif "annotations" in (document := jams.read_json(path)) or path.suffix.lower() == ".jams":
-        reference = _jams_reference(jams.checked_document(document, path), path, notes)
+    elif "annotations" in (document := jams.read_json(path)):
+        reference = _jams_reference(document, path, notes)
         if not reference.annotations and not (beats_suffice and reference.beats):
             raise AnnotationError(f"{path}: it has no segment annotation")
         return reference

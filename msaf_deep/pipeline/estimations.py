@@ -117,7 +117,7 @@ def _read_document(path: Path) -> jams.Entry:
     if not path.exists():
         return jams.document([], 0, {}, {})
     try:
-        document = jams.read_document(path)
+        document = jams.read_json(path)
     except AnnotationError as error:
         if isinstance(error.__cause__, OSError):
             raise error.__cause__ from None

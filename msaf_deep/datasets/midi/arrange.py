@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...algorithms.structure import Segmentation
-from ...audio.timeline import Array, Beats
+from ...audio.timeline import Array, Beats, subdivide
 from .score import DRUMS, Note, Score
 
 _LEADS = (52, 53, 54, 65, 66, 71, 73, 40, 22, 26, 56, 85, 0)
@@ -36,12 +36,12 @@ def arrange(score: Score, sections: Segmentation, beats: Beats, rng: np.random.G
     for order, channel in enumerate(score.channels):
         programs: tuple[int, ...] = _KEYS if order == len(score.channels) - 1 else _LEADS
         score.set_instrument(channel, int(rng.choice(programs)))
-    bass, pad, strum = [c for c in range(16) if c not in (*score.channels, DRUMS)][:3]
+    bass, pad, strum = score.free_channels()[:3]
     for channel, programs in ((bass, _BASSES), (pad, _PADS), (strum, _STRUMS)):
         score.set_instrument(channel, int(rng.choice(programs)))
 
     for bar, style, opens, closes in _styled_bars(sections, beats, rng):
-        slots = np.interp(np.arange((len(bar) - 1) * _SLOTS + 1) / _SLOTS, range(len(bar)), bar)
+        slots = subdivide(bar, _SLOTS)
         score.notes += _drum_notes(slots, style, opens, closes, rng)
         pad_rhythm = (0, 8) if style.pad else ()
         for channel, rhythm in ((bass, style.bass), (strum, style.strum), (pad, pad_rhythm)):

@@ -1,8 +1,11 @@
-"""A labelled MIDI corpus rendered as an MSAF collection."""
+"""A labelled MIDI corpus rendered as an MSAF collection, with FluidSynth."""
 
+import shutil
+import subprocess
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,8 +22,11 @@ from ..layouts.corpus import corpus_index, read_corpus_song
 from ..references import write_reference
 from .arrange import arrange
 from .score import read_score, write_score
-from .synth import RATE, random_room, synthesise
 from .vary import vary
+
+RATE = 22050
+_PEAK = 0.9
+_SILENCE = 1e-6  # the reverb hums even without notes
 
 
 @dataclass(frozen=True)
@@ -95,8 +101,43 @@ def _varied(
     )
     duration = float(annotations[0].segmentation.boundaries[-1])
     soundfont = rendering.soundfonts[int(rng.integers(len(rendering.soundfonts)))]
+    room = {
+        "synth.reverb.room-size": round(rng.uniform(0.1, 0.9), 2),
+        "synth.reverb.level": round(rng.uniform(0.2, 1.0), 2),
+        "synth.reverb.damp": round(rng.uniform(0.0, 0.8), 2),
+        "synth.chorus.active": 0,
+    }
     with tempfile.TemporaryDirectory() as folder:
         varied = Path(folder, midi.name)
         write_score(varied, score)
-        samples = synthesise(varied, soundfont, duration, random_room(rng))
+        samples = synthesise(varied, soundfont, duration, room)
     return samples, Reference(duration, annotations, replace(beats, times=warp(beats.times)))
+
+
+def synthesise(
+    midi: Path, soundfont: Path, duration: float, options: Mapping[str, float] | None = None
+) -> Array:
+    """Mono samples, cut or padded to `duration` and peaking at 0.9."""
+    if shutil.which("fluidsynth") is None:
+        raise MsafDeepError("rendering needs the fluidsynth program; install it and try again")
+    # Without a default, a soundfont that does not load gives silence and not another's sound.
+    settings = {"synth.polyphony": 64, "synth.default-soundfont": "", **(options or {})}
+    length = round(duration * RATE)
+    with tempfile.TemporaryDirectory() as folder:
+        raw = Path(folder, "out.raw")
+        command = ["fluidsynth", "-ni", "-g", "0.4", "-r", str(RATE), "-O", "float", "-T", "raw"]
+        command += [part for key, value in settings.items() for part in ("-o", f"{key}={value}")]
+        command += ["-F", str(raw), str(soundfont.resolve()), str(midi.resolve())]
+        # With too few voices FluidSynth may never stop.
+        with suppress(subprocess.TimeoutExpired):
+            subprocess.run(command, capture_output=True, timeout=30 + duration / 4, check=False)
+        stereo = np.fromfile(raw, np.float32, 2 * length) if raw.exists() else np.zeros(0)
+    # FluidSynth exits with 0 even when it cannot parse its input.
+    seconds = len(stereo) / 2 / RATE if (np.abs(stereo) > _SILENCE).any() else 0
+    if seconds <= duration / 2:
+        raise MsafDeepError(
+            f"FluidSynth gave {seconds:.0f} s of {duration:.0f} s; {midi.name} or {soundfont} "
+            "may be damaged"
+        )
+    mono = stereo[0:-1:2] + stereo[1::2]
+    return np.pad(mono * (_PEAK / np.abs(mono).max()), (0, length - len(mono)))

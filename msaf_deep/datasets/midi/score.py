@@ -31,9 +31,8 @@ class Score:
     def channels(self) -> list[int]:
         return sorted({note.channel for note in self.notes})
 
-    def free_channel(self) -> int | None:
-        used = {*self.channels, DRUMS}
-        return next((channel for channel in range(16) if channel not in used), None)
+    def free_channels(self) -> list[int]:
+        return sorted(set(range(16)) - {*self.channels, DRUMS})
 
     def set_instrument(self, channel: int, program: int) -> None:
         """Give `channel` this program throughout, without its earlier controls."""

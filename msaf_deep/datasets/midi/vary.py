@@ -37,7 +37,7 @@ def _swap_instruments(score: Score, rng: np.random.Generator) -> None:
 
 def _add_ad_lib(score: Score, beats: Beats, rng: np.random.Generator) -> None:
     """A voice that follows the harmony and never repeats, as lyrics and fills do not."""
-    channel = score.free_channel()
+    channel = min(score.free_channels(), default=None)
     pitched = np.array([(n.start, n.end, n.pitch) for n in score.notes if n.channel != DRUMS])
     if channel is None or not len(pitched):
         return
