@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any
 
+import librosa
 import numpy as np
 from scipy.linalg import eigh
 from scipy.ndimage import median_filter
+from scipy.sparse.csgraph import laplacian
 
 from ..audio.timeline import Array, unit_rows
 
@@ -23,17 +25,23 @@ def running_median(rows: Array, size: int) -> Array:
 
 
 def graph(rows: Array, config: Mapping[str, Any]) -> Array:
-    repeats = recurrence(rows, config["rec_width"], config["scluster_neighbours"])
-    repeats = smooth_diagonals(repeats, config["rec_smooth"])
-    return combine(repeats, path(rows), config["scluster_balance"], config["scluster_path_weight"])
+    """As in MSAF: repeats that last along a diagonal, and each row's links to its neighbours."""
+    share = config["scluster_neighbours"]
+    neighbours = max(1, round(share * len(rows))) if share else None
+    repeats = librosa.segment.recurrence_matrix(
+        rows.T, k=neighbours, width=config["rec_width"], mode="affinity", metric="cosine", sym=True
+    )
+    repeats = librosa.segment.timelag_filter(running_median)(repeats, config["rec_smooth"])
+    steps = np.sum(np.diff(rows, axis=0) ** 2, axis=1)
+    links = np.exp(-steps / np.median(steps))
+    local = np.diag(links, 1) + np.diag(links, -1)
+    return combine(repeats, local, config["scluster_balance"], config["scluster_path_weight"])
 
 
 def eigenvectors(affinity: Array, count: int, smoothing: int) -> Array:
     """The first `count` of the normalised Laplacian, as columns, median-filtered over time."""
-    roots = np.sqrt(np.maximum(affinity.sum(axis=0), 1e-300))
-    laplacian = np.eye(len(affinity)) - affinity / roots / roots[:, None]
-    vectors = eigh(laplacian, subset_by_index=(0, count - 1), driver="evx")[1]
-    return running_median(vectors.T, smoothing).T
+    vectors = eigh(laplacian(affinity, normed=True), subset_by_index=(0, count - 1), driver="evx")
+    return running_median(vectors[1].T, smoothing).T
 
 
 def merge_alike(clusters: Array, rows: Array, distance: float) -> Array:
@@ -75,56 +83,6 @@ def majority(clusters: Array, starts: Array) -> Array:
     """The commonest cluster of each section."""
     edges = np.append(starts, len(clusters))
     return np.array([np.bincount(clusters[a:b]).argmax() for a, b in pairwise(edges)])
-
-
-_TINY = 1e-9
-
-
-def recurrence(rows: Array, width: int, neighbours: float | None = None) -> Array:
-    """Cosine affinity of mutual nearest neighbours at least `width` rows apart.
-
-    Each row keeps a share `neighbours` of the rows, or about twice the root of their count.
-    """
-    count = len(rows)
-    unit = unit_rows(rows.astype(float))
-    distances = np.maximum(1 - unit @ unit.T, _TINY)
-    index = np.arange(count)
-    distances[np.abs(index[:, None] - index) < width] = np.inf
-    if neighbours is None:
-        kept = 2 * int(np.ceil(np.sqrt(max(1, count - 2 * width + 1))))
-    else:
-        kept = max(1, round(neighbours * count))
-    rank = min(kept, count) - 1
-    # Ties all stay, so exact repeats are treated alike.
-    linked = distances <= np.partition(distances, rank, axis=1)[:, rank, None]
-    linked &= linked.T & np.isfinite(distances)
-    if not linked.any():
-        return np.zeros((count, count))
-    farthest = np.where(linked, distances, 0).max(axis=1)
-    affinity = np.zeros((count, count))
-    affinity[linked] = np.exp(-distances[linked] / np.median(farthest[farthest > 0]))
-    return affinity
-
-
-def smooth_diagonals(affinity: Array, size: int) -> Array:
-    """A running median along each diagonal keeps repeated passages and drops lone links."""
-    count = len(affinity)
-    index = np.arange(count)
-    lags = (index[:, None] - index + count - 1, index)
-    sheared = np.zeros((2 * count - 1, count))
-    sheared[lags] = affinity
-    used = sheared.any(axis=1)
-    if used.any():
-        sheared[used] = running_median(sheared[used], size)
-    return np.asarray(sheared[lags])
-
-
-def path(rows: Array) -> Array:
-    """The affinity of each row to the one before and the one after."""
-    steps = np.sum(np.diff(rows.astype(float), axis=0) ** 2, axis=1)
-    scale = np.median(steps) if np.median(steps) > _TINY else max(steps.mean(), _TINY)
-    links = np.exp(-steps / scale)
-    return np.asarray(np.diag(links, 1) + np.diag(links, -1))
 
 
 def combine(repeats: Array, local: Array, balance: str, path_weight: float) -> Array:

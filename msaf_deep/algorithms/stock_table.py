@@ -1,4 +1,4 @@
-"""One record for each of MSAF's algorithms."""
+"""One record for each of MSAF's algorithms. What each can give is read from its module."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -54,8 +54,6 @@ STOCK_ALGORITHMS = {
             "rec_smooth": _rows(3, 9),
             "rec_width": _rows(2, 9),
         },
-        labels=True,
-        hierarchical=True,
         steps={
             "scluster_balance": Option(choices=("degree", "frobenius"), step=_OUR_GRAPH),
             "scluster_neighbours": Option(float, 1e-12, 1, optional=True, step=_OUR_GRAPH),
@@ -103,14 +101,12 @@ STOCK_ALGORITHMS = {
             "rank_labels": _clusters(3, 4, 6),
             "niters": COUNT,
         },
-        labels=True,
         steps=_SNAP,
     ),
     "olda": StockAlgorithm(
         summary="ordinal discriminant analysis; takes no deep feature",
         run="",
         options={"transform": Option(grid=_sibling_models)},
-        hierarchical=True,
         feature="pcp",
         fixed_features=("pcp", "mfcc"),
         refusal="its trained projection only fits its own pcp and mfcc",
@@ -119,16 +115,12 @@ STOCK_ALGORITHMS = {
         OTHER_ALGORITHM,
         summary="variable Markov oracle",
         options={"vmo_k": _clusters(3, 5, 10), "median_filter_width": _rows(9, 17, 33)},
-        labels=True,
-        hierarchical=True,
         numpy_random=True,
     ),
     "fmc2d": replace(
         OTHER_ALGORITHM,
         summary="2-D Fourier magnitude coefficients",
         options={"k": _clusters(3, 4, 6), "2dfmc_offset": _rows(low=0)},
-        boundaries=False,
-        labels=True,
         numpy_random=True,
     ),
 }

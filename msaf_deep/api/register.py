@@ -11,7 +11,7 @@ from ..audio.spectra import RATE
 from ..base.atomic import PathName
 from ..base.errors import SettingsError
 from ..base.options import POSITIVE
-from ..pipeline.user_adapters import ClassFeature, FolderFeature, FunctionFeature
+from ..pipeline.user_adapters import ClassFeature, FolderFeature, UserFeature
 from ..pipeline.user_methods import add_algorithm, add_feature
 
 
@@ -63,7 +63,7 @@ def register_feature(
     elif hasattr(source, "compute_features"):
         add_feature(ClassFeature(name, source))
     else:
-        add_feature(FunctionFeature(name, source, sr))
+        add_feature(UserFeature(name, source, sr))
     _tell_msaf()
 
 

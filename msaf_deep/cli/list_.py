@@ -4,14 +4,14 @@ import argparse
 from collections.abc import Sequence
 from textwrap import indent
 
-from ..algorithms.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
-from ..algorithms.table import ALGORITHMS, Algorithm
+from ..algorithms.stock_table import STOCK_FEATURES
+from ..algorithms.table import ALGORITHMS
 from ..base.cache import file_digest
 from ..base.errors import WeightsError
 from ..features.song import Settings
 from ..features.table import FEATURES
 from ..output.cells import aligned
-from ..pipeline.system import resolve_settings
+from ..pipeline.system import find_algorithm, is_ours, resolve_settings
 from ..pipeline.user_methods import discover
 from ..pretrained import NETWORKS, PAPER_NETWORKS, PAPER_SUFFIX
 from .options import add_own_methods
@@ -22,15 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..host.registry import msaf_names
+
     discover(())
+    feature_names, algorithm_names = msaf_names()
     features = [(name, feature.summary) for name, feature in FEATURES.items()]
-    _show("Features", features + [(name, f"MSAF: {text}") for name, text in STOCK_FEATURES.items()])
-    algorithms = [
-        (name, _gives(algorithm), owner + algorithm.summary)
-        for owner, table in (("", ALGORITHMS), ("MSAF: ", STOCK_ALGORITHMS))
-        for name, algorithm in table.items()
+    features += [
+        (n, f"MSAF: {STOCK_FEATURES.get(n, n)}") for n in feature_names if n not in FEATURES
     ]
-    _show("\nAlgorithms", algorithms)
+    _show("Features", features)
+    _show(
+        "\nAlgorithms",
+        [_algorithm(name) for name in {**ALGORITHMS, **dict.fromkeys(algorithm_names)}],
+    )
     methods = {**FEATURES, **ALGORITHMS}
     papers = [(name, it.paper_summary) for name, it in methods.items() if it.paper_summary]
     _show("\nWith --preset paper", papers)
@@ -40,9 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _gives(it: Algorithm) -> str:
+def _algorithm(name: str) -> tuple[str, str, str]:
+    it = find_algorithm(name)
     parts = {"boundaries": it.boundaries, "labels": it.labels, "levels": it.hierarchical}
-    return ", ".join(name for name, given in parts.items() if given)
+    gives = ", ".join(part for part, given in parts.items() if given)
+    return name, gives, it.summary if is_ours(name) else f"MSAF: {it.summary or name}"
 
 
 def _weights(name: str, settings: Settings) -> tuple[str, str, str, str]:

@@ -82,11 +82,9 @@ def fit(
     )
     losses: list[float] = []
     for epoch in range(fitting.epochs):
-        order = (
-            torch.randperm(len(bars), generator=generator)
-            if fitting.quick
-            else torch.arange(len(bars))
-        )
+        order = torch.arange(len(bars))
+        if fitting.quick:
+            order = torch.randperm(len(bars), generator=generator)
         errors = []
         for rows in torch.split(order.to(bars.device), _BATCH):
             optimiser.zero_grad()

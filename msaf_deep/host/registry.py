@@ -15,11 +15,11 @@ from ..audio.timeline import Array
 from ..base.code import code_digest
 from ..base.options import check_name
 from ..features.song import Song
-from ..features.table import FEATURES
 
 
-def check_feature(name: str) -> None:
-    check_name("feature", name, list({**msaf.features_registry, **FEATURES}))
+def msaf_names() -> tuple[list[str], list[str]]:
+    """Its features and its algorithms, without the template for new ones."""
+    return list(msaf.features_registry), [n for n in msaf.algorithms.__all__ if n != "example"]
 
 
 def msaf_algorithm(name: str) -> StockAlgorithm:

@@ -68,9 +68,8 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
     if feature and feature.is_users and not config["framesync"]:
         # A user's rows come at any rate, and MSAF's settings count beats.
         beats = interval_starts(song.beats.times, song.duration)
-        embedding = Embedding(
-            regrid(embedding, song.duration, np.append(beats, song.duration)), beats
-        )
+        rows = regrid(embedding, song.duration, np.append(beats, song.duration))
+        embedding = Embedding(rows, beats)
 
     def guarded(window: Embedding, given: Array | None) -> list[RowSections]:
         rows = window.vectors

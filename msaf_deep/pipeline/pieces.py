@@ -66,14 +66,10 @@ class Piece(Song):
             return super().feature(name, config, times)
         # A user's feature is of the whole file.
         rows = self._whole.feature(name, config)
-        times = (
-            interval_starts(rows.times - self.start, self.duration, 1e-6)
-            if times is None
-            else times
-        )
-        return Embedding(
-            regrid(rows, self._whole.duration, self.start + np.append(times, self.duration)), times
-        )
+        if times is None:
+            times = interval_starts(rows.times - self.start, self.duration, 1e-6)
+        edges = self.start + np.append(times, self.duration)
+        return Embedding(regrid(rows, self._whole.duration, edges), times)
 
     def clipped(self, boundaries: Array) -> Array:
         return np.append(interval_starts(boundaries - self.start, self.duration), self.duration)
@@ -117,15 +113,10 @@ def join_structures(
     pieces: Sequence[Piece], parts: Sequence[Structure], duration: float, given: Array | None
 ) -> Structure:
     """Each silence is a section, unless boundaries were `given`. Pieces share no letters."""
-    levels = [
-        _join_level(
-            pieces,
-            [part.levels[min(depth, len(part.levels) - 1)] for part in parts],
-            duration,
-            given,
-        )
-        for depth in range(max(len(part.levels) for part in parts))
-    ]
+    levels = []
+    for depth in range(max(len(part.levels) for part in parts)):
+        own = [part.levels[min(depth, len(part.levels) - 1)] for part in parts]
+        levels.append(_join_level(pieces, own, duration, given))
     joined = Structure(levels, parts[0].main_level)
     if all(compared := [part.compared for part in parts]):
         joined = replace(

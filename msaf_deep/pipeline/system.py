@@ -24,7 +24,7 @@ from ..audio.timeline import Array
 from ..base.atomic import PathName
 from ..base.defaults import defaults
 from ..base.errors import SettingsError
-from ..base.options import Option, check_settings
+from ..base.options import Option, check_name, check_settings
 from ..features.song import BEAT_TRACKERS, Settings
 from ..features.table import FEATURES, PRESET, Method, row_seconds
 from ..pretrained import NETWORKS
@@ -158,28 +158,21 @@ def unread_keys(system: System) -> list[str]:
     return keys
 
 
-def system_options(system: System) -> dict[str, Option]:
-    """The options that our records describe. Those of MSAF's algorithms count on deep features."""
-    feature = FEATURES.get(system.feature_id)
-    options = dict(feature.options) if feature else {}
-    for algorithm in map(find_algorithm, system.algorithms):
-        if not isinstance(algorithm, StockAlgorithm):
-            options |= algorithm.options
-        elif feature:
-            options |= {**algorithm.options, **algorithm.steps}
-    return options
-
-
 def full_config(system: System) -> dict[str, Any]:
     """The defaults with the user's checked settings, less those that nothing reads."""
     _check_combination(system)
-    config, given, described = default_config(system), user_config(system), system_options(system)
-    keys = [key for key in config if key not in _DROPPED_KEYS]
+    config, given = default_config(system), user_config(system)
+    options = {key: Option() for key in config if key not in _DROPPED_KEYS}
     if system.deep:
-        keys += ["beats", "weights"]
-    if system.feature_id in FEATURES:
-        keys += FEATURES[system.feature_id].options
-    options = {key: described.get(key, Option()) for key in keys}
+        options |= {"beats": Option(), "weights": Option()}
+    if feature := FEATURES.get(system.feature_id):
+        options |= feature.options
+    for algorithm in map(find_algorithm, system.algorithms):
+        if not isinstance(algorithm, StockAlgorithm):
+            options |= algorithm.options
+        elif feature:  # on a stock feature, MSAF takes what it always took
+            described = {**algorithm.options, **algorithm.steps}
+            options |= {key: described[key] for key in described if key in config}
     options["preset"] = PRESET if system.deep else replace(PRESET, choices=("default", "stock"))
     check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
     return without_unread(system, config | given)
@@ -270,9 +263,9 @@ def migrated(system: System) -> dict[str, Any]:
 
 def check_feature(name: str) -> None:
     if name not in FEATURES:
-        from ..host import registry
+        from ..host.registry import msaf_names
 
-        registry.check_feature(name)
+        check_name("feature", name, list(dict.fromkeys([*msaf_names()[0], *FEATURES])))
 
 
 def _check_combination(system: System) -> None:

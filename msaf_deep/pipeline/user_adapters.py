@@ -2,7 +2,6 @@
 
 import glob
 import os
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,31 +19,26 @@ from ..features.song import Song
 
 
 @dataclass(frozen=True)
-class UserFeature(ABC):
+class UserFeature:
+    """`source(samples, rate)` gives vectors and times."""
+
     name: str
     source: Any
     rate: float | None = None
 
-    @abstractmethod
     def rows(self, song: Song) -> Any:
-        """`(vectors, times)`, as the user gave them."""
+        assert self.rate is not None
+        return self.source(song.recording.samples(self.rate), self.rate)
 
     def digest(self, song: Song) -> str:
         return code_digest(self.source, self.rate)
 
     def __call__(self, song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
-        rows = _checked_rows(
-            self.rows(song), song.duration, f"{song.recording.name}: feature {self.name}"
-        )
         if times is None:
-            return rows
-        return Embedding(regrid(rows, song.duration, np.append(times, song.duration)), times)
-
-
-class FunctionFeature(UserFeature):
-    def rows(self, song: Song) -> Any:
-        assert self.rate is not None
-        return self.source(song.recording.samples(self.rate), self.rate)
+            who = f"{song.recording.name}: feature {self.name}"
+            return _checked_rows(self.rows(song), song.duration, who)
+        edges = np.append(times, song.duration)
+        return Embedding(regrid(song.feature(self.name), song.duration, edges), times)
 
 
 class ClassFeature(UserFeature):
@@ -131,14 +125,11 @@ class UserAlgorithm:
         return code_digest(self.source)
 
     def __call__(self, request: Request) -> Structure:
-        who, duration = (
-            f"{request.song.recording.name}: algorithm {self.name}",
-            request.song.duration,
-        )
+        duration = request.song.duration
         vectors, times = request.embedding()
-        found = _checked_sections(
-            self.source(vectors.copy(), times.copy(), duration), duration, who
-        )
+        result = self.source(vectors.copy(), times.copy(), duration)
+        who = f"{request.song.recording.name}: algorithm {self.name}"
+        found = _checked_sections(result, duration, who)
         if (given := request.boundaries) is None:
             return Structure([found])
         if found.labels is None:
@@ -153,10 +144,8 @@ def _checked_sections(result: Any, duration: float, who: str) -> Segmentation:
     try:
         if isinstance(result, tuple) and len(result) == 2 and np.ndim(result[0]):
             result, labels = result
-        times, labels = (
-            np.asarray(result, float),
-            None if labels is None else list(map(str, labels)),
-        )
+        times = np.asarray(result, float)
+        labels = None if labels is None else list(map(str, labels))
     except (TypeError, ValueError) as error:
         raise MsafDeepError(
             f"{who}: expected boundaries in seconds, or (boundaries, labels)"

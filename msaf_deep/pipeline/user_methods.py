@@ -75,12 +75,8 @@ def discover(names: Iterable[str]) -> None:
     _load_entry_points()
     registry = getattr(sys.modules.get("msaf"), "features_registry", {})
     for name in names:
-        kind = registry.get(name)
-        if (
-            kind
-            and name not in STOCK_FEATURES
-            and kind.__module__.split(".")[0] not in ("msaf", "msaf_deep")
-        ):
+        kind = None if name in STOCK_FEATURES else registry.get(name)
+        if kind and kind.__module__.split(".")[0] not in ("msaf", "msaf_deep"):
             add_feature(ClassFeature(name, kind))
 
 

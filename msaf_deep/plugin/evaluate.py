@@ -77,11 +77,8 @@ def _is_current(table: Path, in_path: str) -> bool:
     """Whether the saved table is newer than every estimation and reference."""
     if not table.is_file():
         return False
-    songs = (
-        msaf.io.get_dataset_files(in_path)
-        if os.path.isdir(in_path)
-        else [msaf.io.FileStruct(in_path)]
-    )
+    is_folder = os.path.isdir(in_path)
+    songs = msaf.io.get_dataset_files(in_path) if is_folder else [msaf.io.FileStruct(in_path)]
     sources = [Path(name) for files in songs for name in (files.est_file, files.ref_file)]
     return all(
         path.stat().st_mtime_ns <= table.stat().st_mtime_ns for path in sources if path.exists()

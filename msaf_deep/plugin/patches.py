@@ -1,6 +1,6 @@
 """Everything that the plugin changes in MSAF, with the fault or the purpose of each change."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import reduce, wraps
 from importlib.metadata import version
 from shutil import which
@@ -42,10 +42,10 @@ class Overlay:
         return getattr(self._library, name)
 
 
-def _each(pattern: str, names: Iterable[str]) -> str:
-    return " ".join(pattern.format(name) for name in names)
-
-
+_SEGMENTER_METHODS = " ".join(
+    [f"algorithms.{name}.Segmenter.processFlat" for name in STOCK_ALGORITHMS]
+    + [f"algorithms.{name}.Segmenter.processHierarchical" for name in ("scluster", "olda", "vmo")]
+)
 PATCHES = [
     Patch(
         "algorithms.foote.segmenter.signal algorithms.sf.segmenter.signal",
@@ -100,16 +100,7 @@ PATCHES = [
         around(segmenters.preprocess),
         "it accepts five feature names",
     ),
-    Patch(
-        _each("algorithms.{}.Segmenter.processFlat", STOCK_ALGORITHMS),
-        around(segmenters.process),
-        "deep features go to our runner",
-    ),
-    Patch(
-        _each("algorithms.{}.Segmenter.processHierarchical", ("scluster", "olda", "vmo")),
-        around(segmenters.process),
-        "likewise",
-    ),
+    Patch(_SEGMENTER_METHODS, around(segmenters.process), "deep features go to our runner"),
 ]
 
 

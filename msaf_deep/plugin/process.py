@@ -56,15 +56,10 @@ def read_call(
     if CONFIG_VERSION_KEY not in config:
         stated.pop("hier", None)  # MSAF leaves the last call's there
     chosen = {**arguments, **stated, **given}
-    system = System(
-        given.get("feature"),
-        chosen["boundaries_id"],
-        chosen["labels_id"],
-        {key: value for key, value in config.items() if key != "features"},
-        bool(chosen["hier"]),
-        bool(chosen["framesync"]),
-        bool(chosen["annot_beats"]),
-    )
+    flags = {key: bool(chosen[key]) for key in ("hier", "framesync", "annot_beats")}
+    config = {key: value for key, value in config.items() if key != "features"}
+    ids = given.get("feature"), chosen["boundaries_id"], chosen["labels_id"]
+    system = System(*ids, config, **flags)
     arguments["in_path"] = os.fspath(arguments["in_path"])
     if os.path.isdir(arguments["in_path"]):
         # MSAF's own workers are reused, and keep the working folder that they started in.
@@ -77,10 +72,8 @@ def complete_stock_call(system: System, arguments: dict[str, Any]) -> None:
     if arguments["config"] is None:
         return
     defaults = default_config(system)
-    if (
-        defaults.keys() - {"hier"} <= system.config.keys()
-        and CONFIG_VERSION_KEY not in system.config
-    ):
+    is_complete = defaults.keys() - {"hier"} <= system.config.keys()
+    if is_complete and CONFIG_VERSION_KEY not in system.config:
         return
     for key in user_config(system).keys() - defaults.keys():
         warnings.warn(f"{' with '.join(system.algorithms)} has no setting {key!r}", stacklevel=2)
@@ -107,9 +100,9 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     path = arguments["in_path"]
     if not system.deep:
         complete_stock_call(system, arguments)
-        return (
-            _stock_folder(stock, system, arguments) if os.path.isdir(path) else stock(**arguments)
-        )
+        if os.path.isdir(path):
+            return _stock_folder(stock, system, arguments)
+        return stock(**arguments)
     # Resolved here, because workers see neither this process's environment nor its edits.
     system = system.changed(full_config(system) | {"feature": system.named_feature})
     settings = settings_for(system.config, resolve_settings(cache=True))
@@ -173,16 +166,12 @@ def _cache_features(names: list[str], config: dict[str, Any], files: Any) -> lis
     return names
 
 
-def process_track(
-    stock: Callable[..., Any],
-    file_struct: Any,
-    boundaries_id: str,
-    labels_id: str | None,
-    config: dict[str, Any],
-    annotator_id: int = 0,
-) -> Any:
-    files = _sharing_separation(file_struct)
-    return stock(files, boundaries_id, labels_id, dict(config), annotator_id)
+def process_track(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+    given = signature(stock).bind(*args, **kwargs).arguments
+    given.update(
+        file_struct=_sharing_separation(given["file_struct"]), config=dict(given["config"])
+    )
+    return stock(**given)
 
 
 def _sharing_separation(files: Any) -> Any:

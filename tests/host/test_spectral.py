@@ -35,8 +35,11 @@ def test_the_balances_against_worked_values():
 
 
 def test_neighbours_are_a_share_of_the_rows(sectioned_rows):
-    links = spectral.recurrence(sectioned_rows("ABAB", length=25), 1, 0.05) > 0
-    assert links.sum(axis=1).max() == 5
+    config = {**STOCK, "rec_width": 1, "rec_smooth": 1, "scluster_path_weight": 0}
+    links = spectral.graph(
+        sectioned_rows("ABAB", length=25), config | {"scluster_neighbours": 0.05}
+    )
+    assert (links > 0).sum(axis=1).max() == 5
 
 
 def test_a_short_section_joins_its_more_similar_neighbour():

@@ -164,7 +164,3 @@ def test_the_command_imports_nothing_slow_for_text_outputs(song, tmp_path):
     loaded = imports_of("analyze", song, "-o", tmp_path, "-f", "json,jams,lab,csv,clicks")
     assert "torch" in loaded
     assert not loaded & HEAVY
-
-
-def test_list_imports_neither_torch_nor_msaf():
-    assert not imports_of("list") & {"torch", *HEAVY}
