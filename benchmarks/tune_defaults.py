@@ -26,5 +26,5 @@ for name, system in parse_systems(arguments.systems).items():
     search = Search(
         system, protocol, settings, arguments.grid, seed=arguments.seed, trials=arguments.trials
     )
-    tuning = tune(arguments.collection, search)
-    print(f"{name}: {tuning.score:.3f} with {tuning.changes or 'no change'}", flush=True)
+    _, report, _ = tune(arguments.collection, search, 1, None, False)
+    print(f"{name}: {report.splitlines()[-1]}", flush=True)

@@ -2,14 +2,12 @@
 
 import argparse
 import json
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from ..base.atomic import write_text
 from ..base.errors import MsafDeepError, SettingsError
 from ..evaluation.protocols import choose_protocol
-from ..evaluation.systems import parse_systems, parse_value, split_values
+from ..evaluation.systems import config_file, parse_systems, parse_value, split_values
 from ..pipeline.system import resolve_settings
 from . import report
 from .options import (
@@ -19,9 +17,6 @@ from .options import (
     positive_int,
     protocol_changes,
 )
-
-if TYPE_CHECKING:
-    from ..evaluation.tuning import Tuning
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -67,41 +62,11 @@ def run(arguments: argparse.Namespace) -> int:
         abs(arguments.seed),
         arguments.trials,
     )
-    tuning = tune(
-        arguments.collection,
-        search,
-        jobs=arguments.jobs,
-        scheduler=arguments.scheduler,
-        progress=not arguments.quiet,
-    )
-    for error in tuning.errors:
+    workers = arguments.jobs, arguments.scheduler, not arguments.quiet
+    tuned, text, errors = tune(arguments.collection, search, *workers)
+    for error in errors:
         report(error)
-    print(*_lines(tuning, arguments.objective), search.protocol.describe(), sep="\n")
-    write_text(arguments.output, json.dumps(tuning.config, indent=2) + "\n")
+    print(text, search.protocol.describe(), sep="\n")
+    write_text(arguments.output, json.dumps(config_file(tuned), indent=2) + "\n")
     print(f"Wrote {arguments.output}.")
-    return int(bool(tuning.errors))
-
-
-def _lines(tuning: "Tuning", objective: str) -> list[str]:
-    from ..output.cells import aligned
-
-    folds = tuning.folds
-    songs = sum(fold.songs for fold in folds)
-    untuned = sum(fold.untuned * fold.songs for fold in folds) / songs
-    tuned = sum(fold.tuned * fold.songs for fold in folds) / songs
-    rows = [["Fold", "Songs", "Untuned", "Tuned", "Chosen on the other folds"]]
-    rows += [
-        [str(number), str(f.songs), f"{f.untuned:.3f}", f"{f.tuned:.3f}", _spell(f.changes)]
-        for number, f in enumerate(folds, 1)
-    ]
-    return [
-        aligned(rows),
-        "",
-        f"Cross-validated {objective}: {tuned:.3f}, against {untuned:.3f} untuned.",
-        f"Best of {tuning.tried} settings on all {songs} songs: {_spell(tuning.changes)} "
-        f"({tuning.score:.3f}, on the songs that chose it).",
-    ]
-
-
-def _spell(changes: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={value}" for name, value in changes.items()) or "no change"
+    return int(bool(errors))

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..base.atomic import PathName
 from ..base.errors import MsafDeepError, SettingsError
-from ..base.workers import CRASH, Pool, open_pool
+from ..base.workers import Pool, open_pool
 from ..datasets.collection import SongFiles, find_annotations, open_collection
 from ..features.song import Settings
 from ..pipeline.description import describe_system
@@ -94,7 +94,7 @@ def _after_crash(pool: Pool, task: SongTask) -> Iterator[tuple[list[SongResult],
     """One system at a time, so that only the one that crashes scores zero."""
     for name, source in task.sources.items():
         part = replace(task, sources={name: source})
-        yield next(pool.in_order(run_song, [part])) or run_song(replace(part, known_failure=CRASH))
+        yield next(pool.in_order(run_song, [part])) or run_song(replace(part, has_crashed=True))
 
 
 def _find_stored(

@@ -46,7 +46,7 @@ def scored_level(reference: Reference, annotator: str, protocol: Protocol) -> Se
 
 
 def scoring_annotators(
-    reference: Reference, protocol: Protocol, besides: str | None = None
+    reference: Reference, protocol: Protocol, besides: object = None
 ) -> list[str]:
     """The annotators whom the protocol compares with."""
     names = [each.annotator for each in reference.annotations if each.level in protocol.levels]

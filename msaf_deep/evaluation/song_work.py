@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms.structure import Segmentation, Structure
 from ..base.cache import Arrays, Cache, as_json, cache_key, file_digest
 from ..base.errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
+from ..base.workers import CRASH
 from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles
 from ..datasets.functions import named_sections
@@ -19,11 +20,10 @@ from ..datasets.references import read_annotations
 from ..features.song import Settings, Song
 from ..pipeline.estimations import system_parameters, write_estimation
 from ..pipeline.runner import SongRunner, system_key
-from ..pipeline.system import System, find_algorithm, full_config
+from ..pipeline.system import System, feature_read, full_config
 from .protocols import FEATURE_METRICS, Protocol
 from .rows import SongResult
 from .scoring import Estimate, score_song, scored_level, scoring_annotators
-from .systems import uses_reference
 
 # Part of every stored result's key, so results of another layout are never read.
 _RESULT_VERSION = 2
@@ -48,25 +48,24 @@ class SongTask:
     sources: Mapping[str, Source]
     protocol: Protocol
     settings: Settings
-    output: Path
-    # If it is given, every source fails with this cause, and the audio is not touched.
-    known_failure: str | None = None
+    # Where estimations and results are stored, if they are.
+    output: Path | None = None
+    # A worker died of it, so its sources fail and the audio is not touched again.
+    has_crashed: bool = False
 
 
 def run_song(task: SongTask) -> tuple[list[SongResult], list[str]]:
     """The results of the sources that apply to the song, and our warnings."""
-    work = _SongWork(task)
+    work = SongWork(task)
     # The user can do nothing about the many warnings from inside MSAF and its libraries.
     with warnings.catch_warnings(record=True, action="always") as caught:
-        results = [result for name in task.sources for result in work.results(name)]
+        results = [each for item in task.sources.items() for each in work.results(*item)]
     ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
     return results, list(dict.fromkeys(ours))
 
 
-def would_fail_everywhere(error: Exception, entry: SongFiles, system: System) -> bool:
-    """Wrong weights or settings are no song's fault, unless they are its own given beats."""
-    own_beats = entry.beats or system.annot_beats
-    return isinstance(error, WeightsError) or (isinstance(error, SettingsError) and not own_beats)
+def uses_reference(system: System) -> bool:
+    return system.annot_beats or system.boundaries_id == "gt"
 
 
 def describe_failure(error: Exception, entry: SongFiles) -> str:
@@ -85,7 +84,7 @@ def _same(first: Sequence[Segmentation], second: Sequence[Segmentation]) -> bool
     )
 
 
-class _SongWork:
+class SongWork:
     def __init__(self, task: SongTask) -> None:
         self._task, self._entry, self._protocol = task, task.entry, task.protocol
         self._reference, self._reference_error = Reference(0, ()), None
@@ -94,29 +93,29 @@ class _SongWork:
         except (MsafDeepError, OSError) as error:
             self._reference_error = describe_failure(error, task.entry)
 
-    def results(self, name: str) -> list[SongResult]:
-        source, reference, protocol = self._task.sources[name], self._reference, self._protocol
+    def results(self, name: str, source: Source) -> list[SongResult]:
         if not self._applies(source):
             return []
-        besides = source if isinstance(source, str) else None
-        annotators, message = (
-            scoring_annotators(reference, protocol, besides),
-            self._reference_error,
-        )
+        reference, protocol, failure = self._reference, self._protocol, self._reference_error
+        annotators = scoring_annotators(reference, protocol, besides=source)
         try:
             results = score_song(reference, annotators, self._estimate(source), protocol)
         except Exception as error:  # MSAF's algorithms raise anything on unusual music
-            if isinstance(source, System) and would_fail_everywhere(error, self._entry, source):
-                raise
+            self._stop_if_no_song_can_pass(error, source)
             results = score_song(reference, annotators, None, protocol)
-            message = message or describe_failure(error, self._entry)
-        oracle = isinstance(source, System) and uses_reference(source)
-        return [
-            replace(
-                it, song=self._entry.name, system=name, error=message, oracle=oracle or it.oracle
-            )
-            for it in results or [SongResult()]
-        ]
+            failure = failure or describe_failure(error, self._entry)
+        if isinstance(source, System) and uses_reference(source):
+            results = [replace(result, oracle=True) for result in results]
+        named = partial(replace, song=self._entry.name, system=name, error=failure)
+        return [named(result) for result in results or [SongResult()]]
+
+    def _stop_if_no_song_can_pass(self, error: Exception, source: Source) -> None:
+        """Wrong weights or settings are no song's fault, unless they are its own given beats."""
+        if not isinstance(source, System):
+            return
+        own_beats = self._entry.beats or source.annot_beats
+        if isinstance(error, WeightsError) or (isinstance(error, SettingsError) and not own_beats):
+            raise error
 
     def _applies(self, source: Source) -> bool:
         if isinstance(source, str):
@@ -127,10 +126,8 @@ class _SongWork:
         return self._entry.audio is not None
 
     def _estimate(self, source: Source) -> Estimate:
-        if self._task.known_failure:
-            raise MsafDeepError(
-                f"{self._entry.audio or self._entry.name}: {self._task.known_failure}"
-            )
+        if self._task.has_crashed:
+            raise MsafDeepError(f"{self._entry.audio or self._entry.name}: {CRASH}")
         if isinstance(source, System):
             return self._analysed(source)
         if isinstance(source, str):
@@ -156,20 +153,25 @@ class _SongWork:
 
     def _analysed(self, system: System) -> Estimate:
         structure = self._structure(system)
-        path = self._task.output / "estimations" / f"{self._entry.name}.jams"
-        try:
-            write_estimation(path, structure, system_parameters(system, self._task.settings))
-        except (MsafDeepError, OSError) as error:
-            warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
+        if self._task.output:
+            path = self._task.output / "estimations" / f"{self._entry.name}.jams"
+            try:
+                write_estimation(path, structure, system_parameters(system, self._task.settings))
+            except (MsafDeepError, OSError) as error:
+                warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
         flat, embedding = structure.flat, None
         if system.hier and not self._protocol.best_level:
             flat = self._structure(replace(system, hier=False)).flat
-        own_inputs = (
-            system.boundaries_id != "gt" and find_algorithm(system.boundaries_id).own_inputs
-        )
-        if self._protocol.wants(FEATURE_METRICS) and not own_inputs:
-            embedding = self._runner.embedding(system.feature_id, full_config(system))
+        if self._protocol.wants(FEATURE_METRICS) and (feature := feature_read(system)):
+            embedding = self._runner.embedding(feature, full_config(system))
         return Estimate(flat, structure.asked(system.hier), embedding)
+
+    def key(self, system: System) -> str:
+        """A hash of everything that decides the system's result on this song."""
+        reference = self._entry.reference if uses_reference(system) else None
+        method = system_key(system, self.song.settings, self.song)
+        audio = self.song.recording.digest
+        return cache_key(_RESULT_VERSION, audio, method, reference and file_digest(reference))
 
     def _structure(self, system: System) -> Structure:
         """From the stored result if there is an undamaged one for this very audio and system."""
@@ -179,14 +181,9 @@ class _SongWork:
             levels = as_json([vars(level) for level in structure.levels])
             return {"levels": np.array(json.dumps(levels)), "main": np.array(structure.main_level)}
 
-        reference = self._entry.reference if uses_reference(system) else None
-        key = cache_key(
-            _RESULT_VERSION,
-            self._song.recording.digest,
-            system_key(system, self._song.settings, self._song),
-            reference and file_digest(reference),
-        )
-        stored = Cache(self._task.output / "results").fetch(key, analyse)
+        if self._task.output is None:
+            return self._runner.run(system)
+        stored = Cache(self._task.output / "results").fetch(self.key(system), analyse)
         levels = [
             Segmentation(
                 np.array(level.pop("boundaries")), **{k: v and tuple(v) for k, v in level.items()}
@@ -196,10 +193,10 @@ class _SongWork:
         return Structure(levels, int(stored["main"]))
 
     @cached_property
-    def _song(self) -> Song:
+    def song(self) -> Song:
         assert self._entry.audio is not None
         return Song(self._entry.audio, settings=self._entry.settings(self._task.settings))
 
     @cached_property
     def _runner(self) -> SongRunner:
-        return SongRunner(self._song, self._entry.reference)
+        return SongRunner(self.song, self._entry.reference)

@@ -56,10 +56,6 @@ def config_file(system: System) -> dict[str, Any]:
     return {CONFIG_VERSION_KEY: CONFIG_VERSION, **fields, **system.config}
 
 
-def uses_reference(system: System) -> bool:
-    return system.annot_beats or system.boundaries_id == "gt"
-
-
 def _parse(spec: Any) -> tuple[str, System]:
     if isinstance(spec, os.PathLike) or (isinstance(spec, str) and spec.lower().endswith(".json")):
         fields = {"name": os.fspath(spec), **_read_config(Path(spec))}

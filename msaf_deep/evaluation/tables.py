@@ -8,6 +8,8 @@ from dataclasses import astuple
 from functools import partial
 from typing import Any
 
+import jinja2
+
 from ..output.cells import aligned, spreadsheet_cell
 from .notes import is_best, notes
 from .protocols import METRICS
@@ -64,42 +66,20 @@ def _markdown(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str
 
 def _latex(rows: Sequence[Row], metrics: Sequence[str], protocol: str, wide: bool = False) -> str:
     """The means in one column of a paper, or with `wide` the whole table across its page."""
-    header = ["System", *map(_tex, metrics), *(_COUNTS if wide else ())]
-    body = [
-        [
-            _latex_name(row.title),
-            *(_latex_cell(rows, row, metric, wide) for metric in metrics),
-            *(map(str, _counts(row)) if wide else ()),
-        ]
-        for row in rows
-    ]
-    scored = sorted({row.scored for row in rows})
-    songs = f"{scored[0]} to {scored[-1]}" if len(scored) > 1 else str(scored[0])
-    caption = f"Means over {songs} songs."
-    if len(rows) > 1:
-        caption += " The best is in bold."
-    failed = (f"{row.title} failed on {row.failed}." for row in rows if row.failed)
-    environment = "table*" if wide else "table"
-    return "\n".join(
-        [
-            r"% Needs \usepackage{booktabs,graphicx}",
-            rf"\begin{{{environment}}}",
-            r"\centering\small\setlength{\tabcolsep}{4pt}",
-            rf"\caption{{{caption}}}\smallskip",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            rf"\begin{{tabular}}{{@{{}}l{'c' * (len(header) - 1)}@{{\hspace{{4pt}}}}}}",
-            r"\toprule",
-            " & ".join(header) + r" \\",
-            r"\midrule",
-            *(" & ".join(line) + r" \\" for line in body),
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\par\smallskip\scriptsize\raggedright",
-            *map(_tex, [*notes(rows, metrics, protocol, intervals=wide), *failed]),
-            rf"\end{{{environment}}}",
-            "",
-        ]
+    environment = jinja2.Environment(  # braces are LaTeX's
+        "<%",
+        "%>",
+        "<<",
+        ">>",
+        "<#",
+        "#>",
+        loader=jinja2.PackageLoader(__package__),
+        trim_blocks=True,
     )
+    environment.filters |= {"tex": _tex, "stacked": _latex_name, "interval": interval_text}
+    lines = notes(rows, metrics, protocol, intervals=wide)
+    page = environment.get_template("table.tex")
+    return page.render(rows=rows, metrics=metrics, notes=lines, wide=wide, is_best=is_best)
 
 
 def _tex(text: str) -> str:
@@ -116,17 +96,6 @@ def _latex_name(name: str) -> str:
             lines.append(part)
     stacked = r"\\\quad ".join(map(_tex, lines))
     return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked
-
-
-def _latex_cell(rows: Sequence[Row], row: Row, metric: str, wide: bool) -> str:
-    if (score := row.scores.get(metric)) is None:
-        return "--"
-    cell = f"{score.mean:.3f}"
-    if is_best(rows, row, metric):
-        cell = rf"\textbf{{{cell}}}"
-    if score.is_significant:
-        cell += r"\rlap{*}"
-    return rf"{cell}\enspace{interval_text(score)}" if wide else cell
 
 
 def _csv(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:

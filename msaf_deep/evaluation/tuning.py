@@ -1,32 +1,29 @@
 """Grid or random search with song-disjoint cross-validation, as in Wang 2021."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from ..algorithms.stock_table import StockAlgorithm, rescale_counts
 from ..audio.timeline import Array
 from ..base.cache import Arrays, file_digest
-from ..base.errors import AudioError, MsafDeepError, SettingsError, WeightsError
+from ..base.errors import MsafDeepError, SettingsError, WeightsError
 from ..base.workers import CRASH, open_pool
 from ..datasets.collection import SongFiles, open_collection
-from ..features.song import Settings, Song
+from ..features.song import Settings
 from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
-from ..pipeline.runner import SongRunner, system_key
+from ..output.cells import aligned
 from ..pipeline.system import System, find_algorithm, full_config
 from ..pipeline.user_methods import carry_methods
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
-from .scoring import Estimate, score_song, scoring_annotators
-from .song_work import describe_failure, would_fail_everywhere
-from .systems import check_systems, config_file
+from .scoring import scoring_annotators
+from .song_work import SongTask, SongWork, describe_failure
+from .systems import check_systems
 
 Grid = Mapping[str, Sequence[Any]]
 _DEFAULT_TRIALS = 100
@@ -46,35 +43,10 @@ class Search:
     trials: int | None = None
 
 
-@dataclass(frozen=True)
-class Fold:
-    """The settings that the other folds chose, and the mean scores on this fold's songs."""
-
-    songs: int
-    changes: Mapping[str, Any]
-    tuned: float
-    untuned: float
-
-
-@dataclass(frozen=True)
-class Tuning:
-    # The best on all songs; `score` flatters it, and the folds' scores do not.
-    changes: Mapping[str, Any]
-    config: Mapping[str, Any]
-    score: float
-    tried: int
-    folds: Sequence[Fold]
-    errors: Sequence[str]
-
-
 def tune(
-    collection: Path,
-    search: Search,
-    *,
-    jobs: int = 1,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Tuning:
+    collection: Path, search: Search, jobs: int, scheduler: str | None, progress: bool
+) -> tuple[System, str, list[str]]:
+    """The system with the settings that are best on all songs, a report, and the songs' errors."""
     objective = search.protocol.metrics[0]
     if lower_is_better(objective):
         raise SettingsError(f"{objective} cannot be the objective: a failure has no worst score")
@@ -100,15 +72,29 @@ def tune(
     if not scores.any():
         cause = min(errors, default="does it apply to this system and these references?")
         raise MsafDeepError(f"{collection}: {objective} is zero for every setting; {cause}")
-    held_out = []
-    for fold in range(search.folds):
-        chosen = int(scores[folds != fold].mean(axis=0).argmax())
-        means = scores[folds == fold].mean(axis=0)
-        held_out.append(Fold(int((folds == fold).sum()), candidates[chosen], *means[[chosen, 0]]))
+    best = candidates[int(scores.mean(axis=0).argmax())]
+    report = _report(objective, candidates, scores, folds)
+    return search.system.changed(best), report, sorted(errors)
+
+
+def _report(objective: str, candidates: list[dict[str, Any]], scores: Array, folds: Array) -> str:
+    """`scores` is songs x candidates. Each fold is scored with what the other folds chose."""
+    spelled = [" ".join(f"{k}={v}" for k, v in each.items()) or "no change" for each in candidates]
+    rows = [["Fold", "Songs", "Untuned", "Tuned", "Chosen on the other folds"]]
+    held_out = np.zeros(len(scores))
+    for fold in np.unique(folds):
+        inside = folds == fold
+        chosen = scores[~inside].mean(axis=0).argmax()
+        held_out[inside] = scores[inside, chosen]
+        figures = (f"{mean:.3f}" for mean in scores[inside].mean(axis=0)[[0, chosen]])
+        rows.append([str(fold + 1), str(inside.sum()), *figures, spelled[chosen]])
     means = scores.mean(axis=0)
-    best = candidates[int(means.argmax())]
-    config = config_file(search.system.changed(best))
-    return Tuning(best, config, float(means.max()), len(candidates), held_out, sorted(errors))
+    return (
+        f"{aligned(rows)}\n\n"
+        f"Cross-validated {objective}: {held_out.mean():.3f}, against {means[0]:.3f} untuned.\n"
+        f"Best of {len(spelled)} settings on all {len(scores)} songs: {spelled[means.argmax()]} "
+        f"({means.max():.3f}, on the songs that chose it)."
+    )
 
 
 def assign_folds(names: Sequence[str], count: int, seed: int) -> Array:
@@ -168,42 +154,28 @@ def default_grid(system: System) -> Grid:
 def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> Array | str:
     """The objective for each candidate, or what went wrong. Cached, so a search resumes."""
     entry, search, candidates = task
-    assert entry.audio is not None
     assert entry.reference is not None
     systems = [search.system.changed(changes) for changes in candidates]
+    # A hierarchy is tuned for all of its levels, and so needs no second run for a flat answer.
+    protocol = replace(search.protocol, best_level=search.system.hier)
+
+    def objectives() -> Arrays:
+        """NaN for a setting that fails; if they all do, the song is at fault."""
+        scores = np.full(len(systems), np.nan)
+        for index, system in enumerate(systems):
+            results = work.results("", system)
+            if not results[0].error:
+                scores[index] = np.mean([it.scores.get(protocol.metrics[0], 0) for it in results])
+        if np.isnan(scores).all():
+            raise MsafDeepError(results[0].error)
+        return {"scores": scores}
+
     try:
-        song = Song(entry.audio, settings=entry.settings(search.settings))
-        keys = [system_key(system, song.settings, song) for system in systems]
-        options = [keys, file_digest(entry.reference), repr(search.protocol), __version__]
-        runner = SongRunner(song, entry.reference)
-        compute = partial(_objectives, runner, systems, entry, search.protocol)
         with warnings.catch_warnings(action="ignore"):
-            return song.remember("tune", compute, options={"search": options})["scores"]
-    except Exception as error:  # MSAF's algorithms raise anything on unusual music
-        if would_fail_everywhere(error, entry, search.system):
-            raise
+            work = SongWork(SongTask(entry, {}, protocol, search.settings))
+            key = [*map(work.key, systems), file_digest(entry.reference), repr(protocol)]
+            return work.song.remember("tune", objectives, options={"search": key})["scores"]
+    except (SettingsError, WeightsError):
+        raise
+    except (MsafDeepError, OSError) as error:
         return describe_failure(error, entry)
-
-
-def _objectives(
-    runner: SongRunner, systems: Sequence[System], entry: SongFiles, protocol: Protocol
-) -> Arrays:
-    """NaN for a setting that fails; if they all do, the song is at fault."""
-    reference = entry.read_reference()
-    annotators = scoring_annotators(reference, protocol)
-    objectives, failures = np.full(len(systems), np.nan), 0
-    for index, system in enumerate(systems):
-        try:
-            structure = runner.run(system)
-        except (AudioError, SettingsError, WeightsError, OSError, MemoryError):
-            raise
-        except Exception:
-            failures += 1
-            if failures == len(systems):
-                raise
-            continue
-        estimate = Estimate(structure.flat, structure.asked(system.hier))
-        results = score_song(reference, annotators, estimate, protocol)
-        values = [result.scores.get(protocol.metrics[0], math.nan) for result in results]
-        objectives[index] = np.nan_to_num(values).mean()
-    return {"scores": objectives}
