@@ -79,22 +79,28 @@ def attention_stack(layers: int, width: int, inner: int, **options: Any) -> nn.S
     return stack
 
 
-class ResidualUnit(nn.Module):
-    """Two 3 x 3 convolutions with batch norm, over (batch, channels, frequency, time)."""
+class Residual(nn.Module):
+    """`body` and a shortcut around it, over (batch, channels, frequency, time)."""
 
-    def __init__(self, before: int, after: int, activation: type[nn.Module]) -> None:
+    def __init__(
+        self, body: nn.Module, before: int, after: int, activation: nn.Module, stride: int = 1
+    ) -> None:
         super().__init__()
-        self.body = nn.Sequential(
-            normalised_conv(before, after, 3), activation(), normalised_conv(after, after, 3)
-        )
-        self.shortcut = nn.Identity() if before == after else normalised_conv(before, after, 1)
-        self.activation = activation()
+        self.body, self.activation = body, activation
+        is_same = before == after and stride == 1
+        self.shortcut = nn.Identity() if is_same else normalised_conv(before, after, 1, stride)
 
     def forward(self, maps: Tensor, pool: nn.MaxPool2d | None = None) -> Tensor:
         """Pooling before a rising activation gives the same values, and leaves less to activate."""
         summed = self.body(maps) + self.shortcut(maps)
         result: Tensor = self.activation(pool(summed) if pool else summed)
         return result
+
+
+def residual_unit(before: int, after: int, activation: type[nn.Module]) -> Residual:
+    """Two 3 x 3 convolutions with batch norm."""
+    first, second = normalised_conv(before, after, 3), normalised_conv(after, after, 3)
+    return Residual(nn.Sequential(first, activation(), second), before, after, activation())
 
 
 def channels_last(module: _Module) -> _Module:

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from ..audio.spectra import MEL_BANDS, PITCHES
-from .layers import Network, ResidualUnit, attention_stack, channels_last, dilated_stack
+from .layers import Network, attention_stack, channels_last, dilated_stack, residual_unit
 
 _DIMENSIONS = 128
 PATCH_BANDS, PATCH_FRAMES = 64, 128
@@ -23,7 +23,7 @@ class PatchTransformer(Network):
         super().__init__()
         units: list[nn.Module] = [nn.BatchNorm2d(1)]
         for before, after, pool in zip([1, *channels[:-1]], channels, _POOLS, strict=True):
-            units += [ResidualUnit(before, after, nn.ELU), nn.MaxPool2d(pool)]
+            units += [residual_unit(before, after, nn.ELU), nn.MaxPool2d(pool)]
         self.units = channels_last(nn.Sequential(*units))
         self.to_tokens = nn.Linear(channels[-1] * PATCH_BANDS // 8, _DIMENSIONS)
         self.positions = nn.Parameter(0.02 * torch.randn(PATCH_FRAMES // 4, _DIMENSIONS))

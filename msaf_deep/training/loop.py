@@ -44,7 +44,7 @@ class Recipe(ABC):
     # The ranges of the presets' settings, where a value of the right type can still be wrong.
     ranges: ClassVar[dict[str, Option]] = {}
     # The system whose sections score fine-tuned weights; without one, `validate` does.
-    system: ClassVar[System | None] = None
+    system: System | None = None
 
     def __init__(self, preset: Preset, corpus: Corpus, init: Path | None = None) -> None:
         self.preset, self.options, self.init = preset, preset.options, init
@@ -74,6 +74,15 @@ class Recipe(ABC):
     def validate(self, network: Network) -> float:
         """A score on `corpus.valid`, higher is better. It may tune `network.config`."""
 
+    def fine_tuning_scores(self, network: Network) -> SongScores:
+        """Those of `system`'s sections if every song has some, and else `validate`'s."""
+        songs, level = self.corpus.valid, self.options.get("level", "upper")
+        has_sections = all(song.reference.find(level) for song in songs)
+        if self.system and has_sections and not self.preset.fine_tunes:
+            return system_scores(self.method, network, self.system, songs, level)
+        with torch.no_grad():
+            return {"validation": [float(self.validate(network))]}
+
 
 @dataclass
 class Progress:
@@ -93,30 +102,9 @@ class Progress:
     held_out: int = 0
 
 
-@dataclass(frozen=True)
-class FineTuning:
-    """The starting weights compete as step 0, by `system`'s sections if every song has some."""
-
-    start: Path
-    system: System | None
-
-    def scores(self, recipe: Recipe, network: Network) -> SongScores:
-        songs, level = recipe.corpus.valid, recipe.options.get("level", "upper")
-        if self.system and all(song.reference.find(level) for song in songs):
-            return system_scores(recipe.method, network, self.system, songs, level)
-        with torch.no_grad():
-            return {"validation": [float(recipe.validate(network))]}
-
-
-def fit(
-    recipe: Recipe,
-    output: Path,
-    checkpoint: Checkpoint,
-    seed: int,
-    device: str,
-    fine_tuning: FineTuning | None,
-) -> Progress:
-    """Train, keeping in `output` the weights that scored best on validation."""
+def fit(recipe: Recipe, output: Path, checkpoint: Checkpoint, seed: int, device: str) -> Progress:
+    """Train, keeping in `output` the best weights on validation. Starting weights are step 0."""
+    start = None if checkpoint.without_step_zero else recipe.init
     schedule, network = recipe.preset.schedule, recipe.network
     if schedule.frozen_front and not list(network.front().parameters()):
         message = "frozen_front does nothing: this network has no front to freeze"
@@ -132,9 +120,9 @@ def fit(
     identity = {"method": recipe.method, "seed": seed, "network": recipe.preset.network}
     identity |= {"options": recipe.options, "songs": recipe.corpus.digest}
     earlier = {}
-    if fine_tuning:
-        identity["init"] = file_digest(fine_tuning.start)
-        earlier["earlier"] = training_record(fine_tuning.start)
+    if start:
+        identity["init"] = file_digest(start)
+        earlier["earlier"] = training_record(start)
 
     def keep(best: Network, float16: bool) -> None:
         summary = {**identity, "schedule": asdict(schedule), **asdict(progress), **earlier}
@@ -142,10 +130,10 @@ def fit(
 
     if checkpoint.stored:
         checkpoint.restore(identity, parts)
-    elif fine_tuning:
-        move_to(start := load_network(recipe.method, fine_tuning.start), device)
-        _record_start(progress, recipe.corpus, fine_tuning.scores(recipe, start))
-        keep(start, float16=False)
+    elif start:
+        move_to(unchanged := load_network(recipe.method, start), device)
+        _record_start(progress, recipe.corpus, recipe.fine_tuning_scores(unchanged))
+        keep(unchanged, float16=False)
     checkpoint.write(parts, identity=identity, progress=asdict(progress))
     losses: list[float] = []
     clock = time.process_time()
@@ -159,8 +147,8 @@ def fit(
             bar.update()
             if progress.step % schedule.validate_every and progress.step < schedule.steps:
                 continue
-            if fine_tuning:
-                score = mean_score(scores := fine_tuning.scores(recipe, averaged))
+            if start:
+                score = mean_score(scores := recipe.fine_tuning_scores(averaged))
                 progress.after = max(progress.after or scores, scores, key=mean_score)
             else:
                 with torch.no_grad():

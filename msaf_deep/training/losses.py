@@ -1,5 +1,6 @@
 """The losses of Buisson 2024, of Peeters 2023 and of the networks that read repeats."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,9 +12,12 @@ from torch.nn import functional
 from ..audio.descriptors import FRAME_SECONDS
 from ..audio.timeline import Array, nearest_rows
 from ..models.novelty import similarity
-from .sampling import FLAT, MULTI_LEVEL, draw_levels
 from .targets import bumps
 
+Span = tuple[int, int]  # the least and the most rows away from the anchor
+# Each level's positives, negatives and triplet margin; coarse, then fine.
+MULTI_LEVEL = (((17, 32), (33, 96), 0.1), ((1, 16), (17, 32), 0.05))
+FLAT = (((1, 16), (1, 96), 0.1),)
 _TRIANGLE = (0.25, 0.5, 1.0, 0.5, 0.25)
 _EXACT_SECONDS, _NEAR_SECONDS = 0.25, 1.2
 _NEGATIVES = 32
@@ -30,22 +34,46 @@ def triplet(positives: Tensor, negatives: Tensor, margin: float) -> Tensor:
     return (2 * (negatives - positives) + margin).relu().mean()
 
 
+def draw_around(
+    anchors: Array, span: Span, count: int, rows: int, rng: np.random.Generator
+) -> Array:
+    """Anchors x count rows, uniform over the span on both sides, as far as the song reaches.
+
+    Where the song is too short for the span, the farthest row stands in.
+    """
+    least, most = span
+    column = anchors[:, None]
+    before = np.maximum(np.minimum(column, most) - least + 1, 0)
+    after = np.maximum(np.minimum(rows - 1 - column, most) - least + 1, 0)
+    drawn = (rng.random((len(anchors), count)) * (before + after)).astype(int)
+    chosen = np.where(drawn < before, column - least - drawn, column + least + drawn - before)
+    return np.where(before + after > 0, chosen, np.where(column < rows / 2, rows - 1, 0))
+
+
 def time_loss(embeddings: Tensor, options: Mapping[str, Any], rng: np.random.Generator) -> Tensor:
-    """The mean over levels; each level sees only its own share of the dimensions."""
-    spans = FLAT if options["flat"] else MULTI_LEVEL
-    levels = [level.thinned(options["row_step"]) for level in spans]
-    triplets = options["loss"] == "triplet"
-    counts = options["anchors"], options["positives"], options["negatives"]
-    anchors, drawn = draw_levels(len(embeddings), levels, counts, rng, triplets=triplets)
-    losses = []
-    for level, part, rows in zip(levels, embeddings.chunk(len(levels), 1), drawn, strict=True):
-        part = functional.normalize(part)
+    """Buisson's: near rows are alike. Each level has its own spans and share of the dimensions."""
+    levels, triplets = FLAT if options["flat"] else MULTI_LEVEL, options["loss"] == "triplet"
+    anchors = rng.integers(len(embeddings), size=options["anchors"])
+
+    def draw(span: Span, count: int) -> Tensor:
+        step = options["row_step"]  # only every so many of the song's rows are there
+        span = math.ceil(span[0] / step), span[1] // step
+        rows = draw_around(anchors, span, count, len(embeddings), rng)
+        return torch.as_tensor(rows, device=embeddings.device)
+
+    losses, coarser = [], None
+    for (near, far, margin), part in zip(levels, embeddings.chunk(len(levels), 1), strict=True):
+        positives = draw(near, options["positives"])
+        negatives = draw(far, options["positives" if triplets else "negatives"])
+        if triplets and coarser is not None:
+            negatives = coarser  # the very rows that were the coarser level's positives
+        coarser, part = positives, functional.normalize(part)
         cosines = (part[anchors] @ part.T).float()
-        near, far = (cosines.gather(1, torch.as_tensor(r, device=part.device)) for r in rows)
+        drawn = cosines.gather(1, positives), cosines.gather(1, negatives)
         if triplets:
-            losses.append(triplet(near, far, level.margin))
+            losses.append(triplet(*drawn, margin))
         else:
-            losses.append(contrastive(near, far, options["temperature"]))
+            losses.append(contrastive(*drawn, options["temperature"]))
     return torch.stack(losses).mean()
 
 

@@ -15,7 +15,7 @@ from ..features.song import Settings
 from ..pipeline.system import System, resolve_settings
 from .checkpoint import Checkpoint
 from .corpus import Corpus, TrainingSong, read_songs, split_songs
-from .loop import FineTuning, Preset, Progress, Recipe, fit
+from .loop import Preset, Progress, Recipe, fit
 from .schedule import SCHEDULE_RANGES, Schedule
 
 # Fine-tuning has few songs, and a tenth of them would be too few to score it.
@@ -76,10 +76,8 @@ class Trainer:
 
     def train(self, output: Path, without: Collection[str] = ()) -> Progress:
         """Neither train nor validate on the works `without`."""
-        run, preset, fine_tuning = self._run, self._preset, None
-        checkpoint = Checkpoint(output, run.resume)
-        if self._init and not checkpoint.without_step_zero:
-            fine_tuning = FineTuning(self._init, None if preset.fine_tunes else self.system)
+        run, preset, checkpoint = self._run, self._preset, Checkpoint(output, self._run.resume)
+        fine_tuning = self._init and not checkpoint.without_step_zero
         songs, valid = (
             [song for song in part if song.files.work not in without]
             for part in (self.usable_songs() if fine_tuning else self._songs, self._valid)
@@ -97,7 +95,8 @@ class Trainer:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*no pulse found")
             recipe = self._kind(preset, Corpus(songs, valid), self._init)
-            return fit(recipe, output, checkpoint, run.seed, run.device, fine_tuning)
+            recipe.system = self.system
+            return fit(recipe, output, checkpoint, run.seed, run.device)
 
     def _changed(self, schedule: Schedule) -> Preset:
         """The preset with this schedule, and then with the user's changes."""

@@ -31,7 +31,7 @@ def script(monkeypatch):
 
     def set_scores(*scores):
         left = iter(scores)
-        monkeypatch.setattr(loop.FineTuning, "scores", lambda *_: {"HR3F": [next(left)]})
+        monkeypatch.setattr(loop.Recipe, "fine_tuning_scores", lambda *_: {"HR3F": [next(left)]})
 
     return set_scores
 

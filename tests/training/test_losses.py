@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.features.msim import window_weights
 from msaf_deep.training import losses
-from msaf_deep.training.metric_losses import metric_loss
 from msaf_deep.training.recipes.mlevel import CONTRASTIVE
-from msaf_deep.training.sampling import MULTI_LEVEL, draw_around, draw_levels
+from msaf_deep.training.recipes.msim import metric_loss
 from msaf_deep.training.targets import affinity
 
 
@@ -119,27 +118,36 @@ def test_window_modes(mode, expected):
     np.testing.assert_allclose(weights, expected, atol=1e-9)
 
 
-@given(st.integers(70, 400), st.integers(0, 99))
-def test_samples_keep_to_their_spans(rows, seed):
-    anchors, drawn = draw_levels(
-        rows, MULTI_LEVEL, (9, 4, 6), np.random.default_rng(seed), triplets=False
-    )
-    spans = [(17, 32), (33, 96), (1, 16), (17, 32)]
-    for chosen, (least, most) in zip([*drawn[0], *drawn[1]], spans, strict=True):
-        away = np.abs(chosen - anchors[:, None])
-        assert least <= away.min() <= away.max() <= most
-        assert 0 <= chosen.min() <= chosen.max() < rows
+@given(st.integers(70, 400), st.sampled_from([(1, 16), (17, 32), (33, 96)]), st.integers(0, 99))
+def test_samples_keep_to_their_spans(rows, span, seed):
+    anchors = np.arange(rows)
+    chosen = losses.draw_around(anchors, span, 4, rows, np.random.default_rng(seed))
+    away = np.abs(chosen - anchors[:, None])
+    assert span[0] <= away.min() <= away.max() <= span[1]
+    assert 0 <= chosen.min() <= chosen.max() < rows
 
 
-def test_sampling_covers_both_sides_and_triplets_hand_down_their_positives():
-    rng = np.random.default_rng(0)
-    assert set(draw_around(np.array([3]), (2, 4), 200, 7, rng)[0]) == {0, 1, 5, 6}
-    _, (coarse, fine) = draw_levels(300, MULTI_LEVEL, (8, 4, 4), rng, triplets=True)
-    np.testing.assert_array_equal(coarse[0], fine[1])
+def test_sampling_covers_both_sides():
+    drawn = losses.draw_around(np.array([3]), (2, 4), 200, 7, np.random.default_rng(0))
+    assert set(drawn[0]) == {0, 1, 5, 6}
 
 
-def test_thinned_rows_keep_the_spans_in_time():
-    coarse, fine = (level.thinned(5) for level in MULTI_LEVEL)
-    assert (fine.positives, fine.negatives) == ((1, 3), (4, 6))
-    assert (coarse.positives, coarse.negatives) == ((4, 6), (7, 19))
-    assert tuple(level.thinned(1) for level in MULTI_LEVEL) == MULTI_LEVEL
+def distances_drawn(**options):
+    """For the coarse and the fine half: how far from one anchor the rows with a gradient are."""
+    noise = torch.randn(300, 8, generator=torch.Generator().manual_seed(0))
+    embeddings = (1 + noise / 100).requires_grad_()  # so alike that every triplet counts
+    options = CONTRASTIVE | {"anchors": 1} | options
+    losses.time_loss(embeddings, options, np.random.default_rng(1)).backward()
+    anchor = np.random.default_rng(1).integers(300, size=1)[0]
+    return [set(abs(np.flatnonzero(half.any(1)) - anchor)) for half in embeddings.grad.chunk(2, 1)]
+
+
+@pytest.mark.parametrize(("step", "coarse", "fine"), [(1, (17, 96), 32), (5, (4, 19), 6)])
+def test_each_half_has_its_spans_also_in_thinned_rows(step, coarse, fine):
+    drawn = distances_drawn(row_step=step, positives=999, negatives=999)
+    assert drawn == [{0, *range(coarse[0], coarse[1] + 1)}, set(range(fine + 1))]
+
+
+def test_the_coarse_positives_of_triplets_are_the_fine_negatives():
+    coarse, fine = distances_drawn(loss="triplet", positives=4)
+    assert {away for away in fine if away > 16} == {away for away in coarse if 0 < away <= 32}

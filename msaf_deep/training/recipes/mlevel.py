@@ -110,23 +110,22 @@ class MultiLevelRecipe(Recipe):
 
     def validate(self, network: Network) -> float:
         """Minus the loss, which needs no labels; in fine-tuning, the mean of the hit rates."""
-        score = self._hit_rate if self._supervised else self._negative_loss
-        return float(np.mean([score(mlevel_encoder(network), song) for song in self.corpus.valid]))
-
-    def _negative_loss(self, encoder: Encoder, song: TrainingSong) -> float:
-        embeddings = self._thinned(encoder, whole_song(encoder, song), song)
-        options = self.options | {"anchors": 256}
-        return -float(time_loss(embeddings, options, np.random.default_rng(0)))
+        encoder, scores = mlevel_encoder(network), []
+        for song in self.corpus.valid:
+            whole = whole_song(encoder, song)
+            if self._supervised:
+                rows = whole.embed(encoder, self._times(song))
+                found = decoded_scores(song, rows, _UNPOOLED, self.options["level"])
+                scores.append((found["HR.5F"] + found["HR3F"]) / 2)
+            else:
+                options, rng = self.options | {"anchors": 256}, np.random.default_rng(0)
+                scores.append(-float(time_loss(self._thinned(encoder, whole, song), options, rng)))
+        return float(np.mean(scores))
 
     def _thinned(self, encoder: Encoder, excerpt: Excerpt, song: TrainingSong) -> Tensor:
         starts, ends = excerpt.rows(self._times(song))
         step = self.options["row_step"]
         return encoder.encode(excerpt.inputs, starts[::step], ends[::step])
-
-    def _hit_rate(self, encoder: Encoder, song: TrainingSong) -> float:
-        embedding = whole_song(encoder, song).embed(encoder, self._times(song))
-        scores = decoded_scores(song, embedding, _UNPOOLED, self.options["level"])
-        return (scores["HR.5F"] + scores["HR3F"]) / 2
 
     def _times(self, song: TrainingSong) -> Array:
         return subdivide(song.beats.times, self.network.config["rows_per_beat"])

@@ -3,9 +3,12 @@
 from typing import ClassVar
 
 import numpy as np
+import torch
+from pytorch_metric_learning import distances, losses, miners
 from torch import Tensor
 
 from ...audio.pulse import even_grid
+from ...audio.timeline import Array
 from ...base.options import Option
 from ...features.encoding import GraphEncoder
 from ...features.msim import WINDOW_MODES, grid_times, msim_encoder
@@ -15,7 +18,6 @@ from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..excerpts import decoded_scores, training_excerpt, whole_song
 from ..loop import Preset
-from ..metric_losses import DISTANCES, LOSSES, metric_loss
 from ..schedule import Schedule, narrow_schedule, short_schedule
 from ..supervised import REPEAT_ENCODER, SupervisedRecipe
 from ..targets import UNKNOWN, label_ids
@@ -34,6 +36,26 @@ _PAPER_OPTIONS = _OPTIONS | {"augment": False}
 _WINDOW = {"window_seconds": 8.0, "window_mode": "hann"}
 _HARMONIC_CNN = {"encoder": "harmonic_cnn", "channels": 128, **_WINDOW}
 _PAPER_SCHEDULE = Schedule(50000, 1000, 1e-3, plateau=2)
+
+
+def metric_loss(embeddings: Tensor, labels: Array, loss: str, distance: str) -> Tensor:
+    """At the defaults of pytorch-metric-learning 2; its version 3 has others than the paper's."""
+    euclidean = distance == "euclidean"
+    measure = distances.LpDistance() if euclidean else distances.CosineSimilarity()
+    classes = torch.as_tensor(labels, device=embeddings.device)
+    value: Tensor
+    with torch.autocast(embeddings.device.type, enabled=False):
+        if loss == "multi_similarity":
+            mined = miners.MultiSimilarityMiner(distance=measure)(embeddings, classes)
+            value = losses.MultiSimilarityLoss(distance=measure)(embeddings, classes, mined)
+        elif loss == "triplet":
+            mined = miners.TripletMarginMiner(distance=measure)(embeddings, classes)
+            value = losses.TripletMarginLoss(distance=measure)(embeddings, classes, mined)
+        else:
+            # The margins of positives and negatives swap when larger means closer.
+            margins = (0, 1) if euclidean else (1, 0)
+            value = losses.ContrastiveLoss(*margins, distance=measure)(embeddings, classes)
+    return value
 
 
 class MetricRecipe(SupervisedRecipe):
@@ -63,8 +85,8 @@ class MetricRecipe(SupervisedRecipe):
     }
 
     ranges: ClassVar = {
-        "loss": Option(choices=LOSSES),
-        "distance": Option(choices=DISTANCES),
+        "loss": Option(choices=("multi_similarity", "triplet", "contrastive")),
+        "distance": Option(choices=("euclidean", "cosine")),
         "window_mode": Option(choices=WINDOW_MODES),
         "grid": FEATURES["deep_msim"].options["msim_grid"],
     }

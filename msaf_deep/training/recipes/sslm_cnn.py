@@ -13,7 +13,7 @@ from ...algorithms.sslm_cnn import boundary_curve, inner_peaks
 from ...audio.timeline import Array
 from ...base.errors import SettingsError
 from ...base.options import COUNT, POSITIVE, Option
-from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, paper_inputs
+from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, sslm_inputs
 from ...models.layers import Network
 from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ...pipeline.system import System
@@ -161,15 +161,12 @@ class SslmCnnRecipe(Recipe):
         config = self.network.config
 
         def compute() -> Inputs:
-            stretch = 1.0
-            if config["design"] == "paper":
-                inputs = paper_inputs(song.recording, config)
-            else:
-                spectra = song.spectra
-                if variant:
-                    rng = np.random.default_rng([zlib.crc32(song.path.name.encode()), variant])
-                    spectra, stretch = augment(spectra, rng)
+            if variant:
+                rng = np.random.default_rng([zlib.crc32(song.path.name.encode()), variant])
+                spectra, stretch = augment(song.spectra, rng)
                 inputs = compact_inputs(spectra, config)
+            else:
+                inputs, stretch = sslm_inputs(song, config), 1.0
             halves = {name: values.astype(np.float16) for name, values in inputs.items()}
             return {**halves, "stretch": np.array(stretch)}
 
