@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from msaf_deep.algorithms.deep import Prediction, own_descriptors
+from msaf_deep.algorithms.deep_decoding import main_boundaries
 from msaf_deep.datasets.collection import open_collection
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.features.song import Song
@@ -24,7 +25,7 @@ for files in open_collection(Path(sys.argv[1])):
     for count, group in enumerate(groups, 1):
         prediction = Prediction(network, {name: descriptors[name] for name in groups[:count]})
         beats = song.beats if "pulse" in groups[:count] else None
-        found = prediction.boundaries(song.duration, beats)
+        found = main_boundaries(prediction.curves, song.duration, beats, prediction.threshold)
         scores = flat_scores(truth, prediction.label(found))
         table.setdefault(group, []).append([scores[metric] for metric in METRICS])
 print(f"| Added descriptor | {' | '.join(METRICS)} |\n|---|---|---|---|")

@@ -13,12 +13,12 @@ from sklearn.metrics import roc_auc_score
 from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.search import find_audio
 from msaf_deep.features.song import Song
-from msaf_deep.features.voice import singing_chance
+from msaf_deep.features.voice import song_voice
 from msaf_deep.pipeline.system import resolve_settings
 
 corpus, songs = Path(sys.argv[1]), {0: [], 1: []}
 for path in find_audio(corpus / "audio"):
-    chance = singing_chance(Song(path, settings=resolve_settings(cache=True)))
+    chance = song_voice(Song(path, settings=resolve_settings(cache=True)))["adapted"]
     times = (np.arange(len(chance))[:, None] + 0.5) * FRAME_SECONDS
     starts, ends = np.loadtxt(corpus / "sung_lines" / f"{path.stem}.lab", usecols=(0, 1)).T
     for longest_gap, rows in songs.items():

@@ -25,12 +25,12 @@ from ..audio.repeats import (
     view_rows,
     voice_inputs,
 )
-from ..audio.timeline import Array, Beats, Embedding, overlapping_windows
+from ..audio.timeline import Array, Embedding, overlapping_windows
 from ..base.errors import SettingsError
 from ..features.encoding import repeat_graph
 from ..features.mlevel import song_descriptors
 from ..features.song import Song
-from ..features.voice import singing_chance, song_voice
+from ..features.voice import song_voice
 from ..models.deep import STYLES, DeepNetwork
 from .deep_decoding import coarser, confidence, finer, main_boundaries
 from .deep_form import SectionScores, cluster, decode_form
@@ -52,21 +52,22 @@ def segment(request: Request) -> Structure:
     else:
         descriptors = feature_descriptors(request.feature, request.embedding(), song.duration)
     prediction = Prediction(network, descriptors)
+    curves = prediction.curves
     if request.boundaries is None:
-        granularity, fewest = config["deep_granularity"], n_labels or 1
-        found = prediction.boundaries(song.duration, beats, granularity, n_sections, fewest)
+        wanted = config["deep_granularity"], n_sections, n_labels or 1
+        found = main_boundaries(curves, song.duration, beats, prediction.threshold, *wanted)
         main = prediction.label(found, n_labels)
-        levels = [coarser(main), main, finer(main, prediction.curves, beats)]
+        levels = [coarser(main), main, finer(main, curves, beats)]
     else:
         levels = [prediction.label(request.boundaries, n_labels)]
     rows = np.hstack(list(view_rows(descriptors).values()))
     return Structure(
         levels,
         main_level=len(levels) // 2,
-        curve_times=np.arange(len(prediction.curves)) * FRAME_SECONDS,
-        curve=prediction.curves[:, 1],
+        curve_times=np.arange(len(curves)) * FRAME_SECONDS,
+        curve=curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
-        voice=singing_chance(song) if "voice" in descriptors else np.zeros(0),
+        voice=song_voice(song)["adapted"] if "voice" in descriptors else np.zeros(0),
     )
 
 
@@ -82,7 +83,7 @@ def own_descriptors(song: Song, inputs: Collection[str]) -> Descriptors:
             lambda: audio_descriptors(song.spectra, song.beats),
             uses_beats=True,
         )
-    return descriptors | {"voice": song_voice(song)}
+    return descriptors | {"voice": song_voice(song)["curves"]}
 
 
 class WindowOutputs:
@@ -133,19 +134,12 @@ class Prediction:
         self.curves: Array = torch.cat(curves).cpu().numpy()
         self.styles: Array = torch.stack(styles).mean(0).cpu().numpy()
 
-    def boundaries(
-        self,
-        duration: float,
-        beats: Beats | None,
-        granularity: float = 0.0,
-        count: int | None = None,
-        fewest: int = 1,
-    ) -> Array:
-        """`main_boundaries` at the threshold that training chose for the song's style."""
+    @property
+    def threshold(self) -> float:
+        """For boundaries: the one that training chose for the song's style."""
         config = self.network.config
         thresholds = [config.get(f"{style}_threshold", config["threshold"]) for style in STYLES]
-        threshold = float(self.styles @ thresholds)
-        return main_boundaries(self.curves, duration, beats, threshold, granularity, count, fewest)
+        return float(self.styles @ thresholds)
 
     @torch.no_grad()
     def label(self, boundaries: Array, n_labels: int | None = None) -> Segmentation:
@@ -188,7 +182,9 @@ class Prediction:
             earlier = _best_matches(signatures[members] @ signatures[: members[0]].T, lengths)
             # The next section is there so that the run's last is not taken for an outro.
             read = np.concatenate([earlier, members, np.flatnonzero(runs > run)[:1]])
-            scores = self._spliced_scores(starts[read], lengths[read])
+            frames = np.concatenate([starts[each] + np.arange(lengths[each]) for each in read])
+            spliced = WindowOutputs(self.network, select(self._descriptors, frames))
+            scores = self._scores(spliced, np.cumsum([0, *lengths[read]]) * FRAME_SECONDS)
             own = slice(len(earlier), len(earlier) + len(members))
             functions.append(scores.functions[own])
             inner = SectionScores(scores.same[own, own], functions[-1], scores.seconds[own])
@@ -200,12 +196,6 @@ class Prediction:
                 else:
                     groups[members[found == letter]] = groups.max() + 1
         return groups, np.vstack(functions)
-
-    def _spliced_scores(self, starts: Array, lengths: Array) -> SectionScores:
-        """The scores of these stretches of frames, as if they followed each other."""
-        frames = np.concatenate([np.arange(a, a + n) for a, n in zip(starts, lengths, strict=True)])
-        window = WindowOutputs(self.network, select(self._descriptors, frames))
-        return self._scores(window, np.cumsum([0, *lengths]) * FRAME_SECONDS)
 
 
 def _best_matches(likeness: Array, lengths: Array) -> Array:

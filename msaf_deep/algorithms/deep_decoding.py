@@ -1,6 +1,5 @@
 """From `deep`'s boundary curves to boundaries in seconds, and to coarser and finer levels."""
 
-from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..audio.descriptors import FRAME_SECONDS
 from ..audio.timeline import Array, Beats, find_peaks, snap
-from .structure import Section, Segmentation, letters
+from .structure import Segmentation, letters
 
 _SECTION_FRAMES, _PHRASE_FRAMES = 19, 11  # the closest that two boundaries may be
 _CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
@@ -59,7 +58,7 @@ def coarser(level: Segmentation) -> Segmentation:
         parts = list(run)
         label = max(parts, key=lambda part: part.end - part.start).label
         merged.append(replace(parts[0], end=parts[-1].end, label=label))
-    return _relettered(merged, [section.label for section in merged])
+    return replace(Segmentation.of(merged), labels=letters(part.label for part in merged))
 
 
 def finer(level: Segmentation, curves: Array, beats: Beats | None) -> Segmentation:
@@ -75,7 +74,7 @@ def finer(level: Segmentation, curves: Array, beats: Beats | None) -> Segmentati
         for place, (start, end, value) in enumerate(zip(starts, ends, confidences, strict=True)):
             phrases.append(replace(section, start=start, end=end, confidence=value))
             keys.append((section.label, place))
-    return _relettered(phrases, keys)
+    return replace(Segmentation.of(phrases), labels=letters(keys))
 
 
 def _peaks(
@@ -101,7 +100,3 @@ def confidence(curves: Array, times: Array) -> list[float]:
     """The probability of a boundary within about a second of each time."""
     frames = np.rint(times / FRAME_SECONDS).astype(int)[:, None] + np.arange(-2, 3)
     return [round(float(p), 3) for p in curves[np.clip(frames, 0, len(curves) - 1), 1].max(axis=1)]
-
-
-def _relettered(sections: Sequence[Section], keys: Iterable[Hashable]) -> Segmentation:
-    return replace(Segmentation.of(sections), labels=letters(keys))

@@ -9,8 +9,7 @@ import torch
 from ..audio.timeline import Array, Embedding, find_peaks, interval_starts, regrid, unit_rows
 from ..features.ssmnet import STEP_SECONDS
 from ..features.table import network_name
-from ..models.novelty import REACH
-from ..models.ssmnet import PAPER_PEAKS, SsmNet
+from ..models.ssmnet import PAPER_PEAKS, REACH, SsmNet
 from .structure import Segmentation, Structure
 from .table import Request
 

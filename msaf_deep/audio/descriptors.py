@@ -104,7 +104,11 @@ def audio_descriptors(
     """Also the nearness of beats and downbeats, and perhaps an embedding."""
     descriptors = spectra_descriptors(spectra)
     edges = even_edges(frame_count(descriptors), FRAME_SECONDS)
-    pulse = np.stack([_nearness(t, edges[:-1]) for t in (beats.times, beats.downbeats)], axis=1)
+    pulse = np.zeros((len(edges) - 1, 2), np.float32)  # 1 at an event, and 0 one frame away
+    for column, events in enumerate([beats.times, beats.downbeats]):
+        if len(events):
+            frames_away = np.abs(edges[:-1] - nearest(events, edges[:-1])) / FRAME_SECONDS
+            pulse[:, column] = np.maximum(0, 1 - frames_away)
     if learned is not None:
         descriptors["learned"] = regrid(learned, spectra.duration, edges)
     return descriptors | {"pulse": pulse}
@@ -148,11 +152,3 @@ def select(descriptors: Descriptors, rows: Array | slice) -> Descriptors:
 def _bands(mel: Array, count: int) -> Array:
     width = _NARROW_BANDS // count
     return np.asarray(mel @ np.repeat(np.eye(count, dtype=np.float32) / width, width, axis=0))
-
-
-def _nearness(events: Array, times: Array) -> Array:
-    """1 at an event, falling to 0 one frame away."""
-    if not len(events):
-        return np.zeros(len(times), np.float32)
-    frames_away = np.abs(times - nearest(events, times)) / FRAME_SECONDS
-    return np.asarray(np.maximum(0, 1 - frames_away), np.float32)

@@ -5,9 +5,9 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..audio.descriptors import PITCHES_PER_FRAME, group_frames
-from ..audio.spectra import MELS_PER_PITCH, Spectra
+from ..audio.spectra import MELS_PER_PITCH
 from ..audio.timeline import Array, overlapping_windows, unit_rows
-from ..models.layers import Network
+from ..base.cache import Arrays
 from .song import Song
 
 # All in pitch frames of 93 ms.
@@ -17,39 +17,27 @@ _PASSAGE, _PASSAGE_HOP, _SHORTEST_LAG, _MEAN_FRAMES = 88, 16, 130, 61
 _RIDGE, _FITTED_SHARE = 0.3, 2 / 3
 
 
-def song_voice(song: Song) -> Array:
-    """Frames x 2, at 186 ms: the detector's chance of singing, and `word_repetition`."""
-    return _voice_curves(song)[:, :2]
-
-
-def singing_chance(song: Song) -> Array:
-    """Per 186 ms, the detector's chance after `adapted_chance`."""
-    return _voice_curves(song)[:, 2]
-
-
-def _voice_curves(song: Song) -> Array:
-    def compute() -> dict[str, Array]:
-        chance, envelope = detect_voice(song.network("voice"), song.spectra)
-        levels, parts = group_frames(song.spectra.mel, MELS_PER_PITCH).mean(axis=1), []
-        for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
-            words = word_repetition(chance[start:stop], envelope[start:stop])
-            adapted = adapted_chance(chance[start:stop], levels[start:stop])
-            parts.append(np.column_stack([chance[start:stop], words, adapted])[keep])
-        rows = np.vstack(parts, dtype=np.float32)
-        return {"curves": group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)}
-
-    return song.remember("voice curves", compute, networks=["voice"])["curves"]
+def song_voice(song: Song) -> Arrays:
+    """Per 186 ms: `curves` (the chance of singing, and `word_repetition`), and `adapted_chance`."""
+    return song.remember("voice", lambda: _voice(song), networks=["voice"])
 
 
 @torch.no_grad()
-def detect_voice(network: Network, spectra: Spectra) -> tuple[Array, Array]:
-    """Per pitch frame, the chance of singing (T), and the voice's spectral envelope (T x 16)."""
-    chances, envelopes = [], []
+def _voice(song: Song) -> Arrays:
+    network, spectra = song.network("voice"), song.spectra
+    chances, envelopes, parts = [], [], []
     for start, stop, keep in overlapping_windows(len(spectra.pitch), _WINDOW, _MARGIN):
         logits, envelope = network(network.tensor(spectra.excerpt(start, stop).mel)[None])
-        chances.append(logits[0, keep].sigmoid())
-        envelopes.append(envelope[0, keep])
-    return torch.cat(chances).cpu().numpy(), torch.cat(envelopes).cpu().numpy()
+        chances.append(logits[0, keep].sigmoid().cpu().numpy())
+        envelopes.append(envelope[0, keep].cpu().numpy())
+    chance, envelope = np.concatenate(chances), np.concatenate(envelopes)
+    levels = group_frames(spectra.mel, MELS_PER_PITCH).mean(axis=1)
+    for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
+        words = word_repetition(chance[start:stop], envelope[start:stop])
+        adapted = adapted_chance(chance[start:stop], levels[start:stop])
+        parts.append(np.column_stack([chance[start:stop], words, adapted])[keep])
+    rows = group_frames(np.vstack(parts, dtype=np.float32), PITCHES_PER_FRAME).mean(axis=1)
+    return {"curves": rows[:, :2], "adapted": rows[:, 2]}
 
 
 def adapted_chance(chance: Array, levels: Array) -> Array:

@@ -84,17 +84,15 @@ class RepeatGraphNetwork(Network):
 class SectionGraph(nn.Module):
     """A fully connected graph network over S sections, which updates nodes and edges in turn."""
 
-    def __init__(self, frame_width: int, width: int, rounds: int, dropout: float) -> None:
+    def __init__(self, frame_width: int, width: int, dropout: float) -> None:
         super().__init__()
         self.summarise = nn.Sequential(
             nn.LayerNorm(frame_width), nn.Dropout(dropout), nn.Linear(frame_width, width)
         )
         self.sizes = nn.Linear(SECTION_INPUTS, width)
         self.pairs = perceptron(PAIR_INPUTS, width, width)
-        self.pair_updates = nn.ModuleList(
-            perceptron(6 * width, width, width) for _ in range(rounds)
-        )
-        self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(rounds))
+        self.pair_updates = nn.ModuleList(perceptron(6 * width, width, width) for _ in range(2))
+        self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(2))
         self.same = nn.Linear(width, 1)
         self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, _FUNCTIONS))
 
@@ -158,7 +156,7 @@ class DeepNetwork(RepeatGraphNetwork):
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config)
         dropout = 2 * config["dropout"]
-        self.sections = SectionGraph(config["width"], config["section_width"], 2, dropout)
+        self.sections = SectionGraph(config["width"], config["section_width"], dropout)
         self.context = Context(config["width"], config["section_width"])
 
     def forward(self, graph: RepeatGraph, voice: Tensor) -> tuple[list[Tensor], Tensor]:

@@ -15,7 +15,7 @@ import torch
 from ..base.errors import SettingsError, WeightsError
 from ..models.deep import Context
 from ..models.layers import Network, OwnGenerator, channels_last
-from ..models.ssmnet import from_official
+from ..models.ssmnet import PAPER_PEAKS
 
 WEIGHTS_VERSION = 2
 HEADER_KEY = "msaf_deep"
@@ -132,4 +132,8 @@ def _read_official(method: str, path: Path) -> _Stored:
             f"{path}: not {method} weights; the only PyTorch checkpoint that loads "
             "is the official SSM-Net's, as ssmnet weights"
         )
-    return from_official(tensors)
+    layers = {name.split(".")[1] for name in tensors if name.startswith("attention.")}
+    config = {"encoder": "patch", "attention": len(layers), "kernels": "checkerboard"}
+    for theirs, ours in ("conv_novelty.", "novelty.kernels."), ("lin_novelty.", "novelty.mix."):
+        tensors = {name.replace(theirs, ours): value for name, value in tensors.items()}
+    return config | PAPER_PEAKS, tensors

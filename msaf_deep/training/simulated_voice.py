@@ -28,7 +28,7 @@ _PASSAGE_FRAMES = 44
 
 
 def simulated_voice(named: Segmentation, origin: Array, rng: np.random.Generator) -> Array:
-    """Frames x 2 like `song_voice`, for frames that lie `origin` seconds into the song."""
+    """Frames x 2 like `song_voice`'s curves, for frames that lie `origin` seconds into the song."""
     owners, functions = named.section_at(origin), function_ids(named)
     labels = np.array(named.labels)
     sung, words = np.zeros(len(origin)), np.zeros(len(origin))

@@ -1,7 +1,5 @@
 """What references say about each row."""
 
-from functools import cache
-
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
@@ -21,12 +19,8 @@ def label_ids(sections: Segmentation) -> Array:
 
 def function_ids(sections: Segmentation) -> Array:
     """Each section's place in FUNCTIONS, or UNKNOWN."""
-    return np.array([_function_id(label) for label in sections.labels or ()])
-
-
-@cache
-def _function_id(label: str) -> int:
-    return FUNCTIONS.index(name) if (name := function_of(label)) else UNKNOWN
+    names = map(function_of, sections.labels or ())
+    return np.array([FUNCTIONS.index(name) if name else UNKNOWN for name in names])
 
 
 def affinity(sections: Segmentation, owners: Array) -> tuple[Array, Array]:

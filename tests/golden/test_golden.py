@@ -14,6 +14,7 @@ import soundfile
 
 from msaf_deep import analyze, embed
 from msaf_deep.algorithms.deep import Prediction, own_descriptors
+from msaf_deep.algorithms.deep_decoding import main_boundaries
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.recording import Recording
@@ -130,7 +131,7 @@ def test_voice(golden, singing):
     for start in (22, 51):  # the same words in both choruses
         mix[start * 22050 : (start + 12) * 22050] += 3 * level * singing(12)
     analysis = analyze(mix, sr=22050)
-    sung, words = [s.sung for s in analysis.sections], song_voice(Song(mix, 22050))[:, 1]
+    sung, words = [s.sung for s in analysis.sections], song_voice(Song(mix, 22050))["curves"][:, 1]
     golden(0.03, voice=analysis.voice, sung=sung, words=words[::4], curve=analysis.curve)
 
 
@@ -140,11 +141,12 @@ def test_styles(golden):
     network = song.network("deep")
     prediction = Prediction(network, own_descriptors(song, network.config["inputs"]))
     chances, counts = prediction.styles, []
-    prediction.curves = np.zeros((1200, 3))
-    prediction.curves[20::20] = np.arange(0.205, 0.79, 0.01)[:, None]
+    curves = np.zeros((1200, 3))
+    curves[20::20] = np.arange(0.205, 0.79, 0.01)[:, None]
     for one_style in np.eye(len(STYLES)):
         prediction.styles = one_style
-        counts.append(len(prediction.boundaries(1200 * FRAME_SECONDS, None)))
+        found = main_boundaries(curves, 1200 * FRAME_SECONDS, None, prediction.threshold)
+        counts.append(len(found))
     golden(0.002, chances=chances, counts=counts)
 
 

@@ -9,8 +9,7 @@ from msaf_deep import analyze, embed
 from msaf_deep.algorithms.ssmnet import novelty_curve, pick_boundaries
 from msaf_deep.audio.timeline import find_peaks
 from msaf_deep.features.ssmnet import STEP_SECONDS
-from msaf_deep.models.novelty import Novelty, checkerboards, similarity
-from msaf_deep.models.ssmnet import PAPER_PEAKS
+from msaf_deep.models.ssmnet import PAPER_PEAKS, Novelty, checkerboards
 from msaf_deep.pretrained.loader import build_network, load_network
 
 
@@ -48,7 +47,7 @@ def test_the_paper_network_has_the_released_size_and_names(tmp_path, layers, val
 def test_novelty_is_the_diagonal_of_the_full_convolution():
     torch.manual_seed(0)
     novelty, rows = Novelty("random"), torch.nn.functional.normalize(torch.randn(60, 8))
-    padded = torch.nn.functional.pad(similarity(rows), (22,) * 4)
+    padded = torch.nn.functional.pad((1 + rows @ rows.T) / 2, (22,) * 4)
     full = novelty.mix(novelty.kernels(padded[None]))[0]
     torch.testing.assert_close(novelty(rows), full.diagonal(), atol=1e-4, rtol=0)
 

@@ -48,13 +48,8 @@ _DEFAULT = Preset(
     {"shares": [], "styles": []},
 )
 # Goes on from trained weights with hundreds of songs, with these inputs and new thresholds.
-_EXTEND = replace(
-    _DEFAULT,
-    schedule=replace(
-        _DEFAULT.schedule, steps=5000, validate_every=2500, learning_rate=1e-3, accumulate=1
-    ),
-    fine_tunes=True,
-)
+_LONG = Schedule(5000, 2500, 1e-3, "adamw", 0.08, cosine=True, average=0.998, clip=1.0)
+_EXTEND = replace(_DEFAULT, schedule=_LONG, fine_tunes=True)
 
 
 class DeepRecipe(Recipe):
@@ -82,18 +77,25 @@ class DeepRecipe(Recipe):
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         song = self.corpus.draw(rng, self.options["shares"])
-        style = self._styles.get(song.path.parent)
-        varied = self._varied(song, style, rng)
+        varied = self._varied(song, rng)
         run = WindowOutputs(cast(DeepNetwork, self.network), varied.descriptors)
-        loss = self._curve_loss(run, varied, song)
-        loss = loss + self._section_loss(run, varied, song, style, rng)
-        if style:
+        upper = varied.boundaries(song.sections())
+        lower = varied.boundaries(song.reference.find("lower") or song.sections())
+        weights = np.array(_CURVE_WEIGHTS)
+        if len(lower) <= 1.4 * len(upper):  # such a lower level says nothing about phrases
+            weights[2] = 0
+        by_layer = boundary_errors(run.curves, upper, lower) @ self.network.tensor(weights)
+        loss = by_layer[-1] + 0.2 * by_layer[:-1].sum()
+        boundaries = _imperfect(upper, len(varied.origin), rng)
+        loss = loss + self._section_loss(run, song, varied.origin, boundaries)
+        if style := self._styles.get(song.path.parent):
             loss = loss - _STYLE_WEIGHT * run.style.log_softmax(0)[STYLES.index(style)]
         return loss
 
-    def _varied(
-        self, song: TrainingSong, style: str | None, rng: np.random.Generator
-    ) -> VariedDescriptors:
+    def _is_song(self, song: TrainingSong) -> bool:
+        return self._styles.get(song.path.parent, "song") == "song"
+
+    def _varied(self, song: TrainingSong, rng: np.random.Generator) -> VariedDescriptors:
         """A song in which the detector hears nobody is often given a simulated singer."""
         descriptors = own_descriptors(song, self.network.config["inputs"])
         is_sung = "voice" in descriptors and np.mean(descriptors["voice"][:, 0] > 0.5) > _SUNG_SHARE
@@ -102,37 +104,19 @@ class DeepRecipe(Recipe):
         if list(groups) == ["timbre"] and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
-        has_names = STAGES[function_ids(named)].any() and style in (None, "song")
+        has_names = STAGES[function_ids(named)].any() and self._is_song(song)
         if "voice" not in self.network.config["inputs"]:
             groups.pop("voice", None)
         elif has_names and not is_sung and len(groups) > 1 and rng.random() < _SIMULATED_SHARE:
             groups["voice"] = simulated_voice(named, varied.origin, rng)
         return varied
 
-    def _curve_loss(
-        self, run: WindowOutputs, varied: VariedDescriptors, song: TrainingSong
-    ) -> Tensor:
-        upper = varied.boundaries(song.sections())
-        lower = varied.boundaries(song.reference.find("lower") or song.sections())
-        errors = boundary_errors(run.curves, upper, lower)
-        weights = np.array(_CURVE_WEIGHTS)
-        if len(lower) <= 1.4 * len(upper):  # such a lower level says nothing about phrases
-            weights[2] = 0
-        rounds = errors @ self.network.tensor(weights)
-        return rounds[-1] + 0.2 * rounds[:-1].sum()
-
     def _section_loss(
-        self,
-        run: WindowOutputs,
-        varied: VariedDescriptors,
-        song: TrainingSong,
-        style: str | None,
-        rng: np.random.Generator,
+        self, run: WindowOutputs, song: TrainingSong, origin: Array, boundaries: Array
     ) -> Tensor:
-        boundaries = _imperfect(varied.boundaries(song.sections()), len(varied.origin), rng)
         same, functions = run.sections(boundaries)
         frames = (boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS
-        middles = varied.origin[frames.astype(int)]
+        middles = origin[frames.astype(int)]
         truth, known = affinity(song.sections(), song.sections().section_at(middles))
         lengths = np.diff(boundaries) / boundaries[-1]
         weights = np.where(known, np.outer(lengths, lengths), 0)
@@ -142,7 +126,7 @@ class DeepRecipe(Recipe):
         )
         named = named_sections(song.reference)
         ids = function_ids(named)[named.section_at(middles)]
-        if style not in (None, "song"):
+        if not self._is_song(song):
             ids[ids == UNKNOWN] = FUNCTIONS.index("instrumental")
         names = self.network.tensor(ids).long()
         errors = functional.cross_entropy(functions, names, ignore_index=UNKNOWN, reduction="none")

@@ -13,8 +13,7 @@ from ...base.options import Option
 from ...evaluation.metrics import flat_scores
 from ...features.ssmnet import ssmnet_encoder, step_times
 from ...models.layers import Network
-from ...models.novelty import KERNEL_STARTS
-from ...models.ssmnet import PAPER_PEAKS, SsmNet
+from ...models.ssmnet import KERNEL_STARTS, PAPER_PEAKS, SsmNet
 from ...pipeline.system import System
 from ..corpus import TrainingSong
 from ..excerpts import Excerpt, training_excerpt, whole_song

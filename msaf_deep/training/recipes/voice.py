@@ -4,8 +4,8 @@ A file whose reference has `sung` sections is a voice, and one with `lead` secti
 instrument that plays in a voice's place. Every other file is accompaniment.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
 
@@ -33,17 +33,12 @@ _EQ_OCTAVES = np.linspace(_OCTAVES[0], _OCTAVES[-1], 10)
 _INTERFERENCE = (1.2 * np.sqrt(np.gradient(MEL_HERTZ)[0] / np.gradient(MEL_HERTZ))).astype("f4")
 
 
-@dataclass(frozen=True)
-class _Source:
-    mel: Array  # 4T x bands, in decibels
-    sung: Array  # T, true within a sung line
-
-
 class Mixer:
     """Holds its songs' mel spectrograms in memory, at 20 MB an hour."""
 
     def __init__(self, songs: Sequence[TrainingSong]) -> None:
-        self._sources: dict[str, list[_Source]] = {"sung": [], "lead": [], "accompaniment": []}
+        # By role: mel decibels (4T x bands), and which frames lie within a sung line (T).
+        self._sources: dict[str, list[tuple[Array, Array]]] = defaultdict(list)
         for song in songs:
             mel, sections = song.spectra.mel.astype(np.float16), song.reference.find()
             times = (np.arange(len(mel) // MELS_PER_PITCH) + 0.5) * PITCH_SECONDS
@@ -52,7 +47,7 @@ class Mixer:
                 labels = np.array(sections.labels)[sections.section_at(times)]
             role = next((name for name in ("sung", "lead") if name in labels), "accompaniment")
             if len(times) >= _FRAMES:
-                self._sources[role].append(_Source(mel, labels == "sung"))
+                self._sources[role].append((mel, labels == "sung"))
         if not self._sources["sung"] or not self._sources["accompaniment"]:
             raise MsafDeepError(
                 "training and validation each need voices, whose references have sections "
@@ -89,12 +84,12 @@ class Mixer:
 
     def _excerpt(self, role: str, rng: np.random.Generator) -> tuple[Array, Array]:
         """Equalised power, whose mean is 1 in a voice's range, and where it is sung."""
-        source = self._sources[role][rng.integers(len(self._sources[role]))]
-        start = rng.integers(len(source.sung) - _FRAMES + 1)
-        mel = source.mel[start * MELS_PER_PITCH : (start + _FRAMES) * MELS_PER_PITCH]
+        mel, sung = self._sources[role][rng.integers(len(self._sources[role]))]
+        start = rng.integers(len(sung) - _FRAMES + 1)
+        mel = mel[start * MELS_PER_PITCH : (start + _FRAMES) * MELS_PER_PITCH]
         equaliser = np.interp(_OCTAVES, _EQ_OCTAVES, rng.normal(0, 3, len(_EQ_OCTAVES)))
         power = _power(mel) * _power(equaliser)
-        return power / power[:, _VOICE_BANDS].mean(), source.sung[start : start + _FRAMES]
+        return power / power[:, _VOICE_BANDS].mean(), sung[start : start + _FRAMES]
 
 
 def add_sounds(first: Array, second: Array, rng: np.random.Generator) -> Array:
@@ -130,7 +125,6 @@ class VoiceRecipe(Recipe):
             {"batch": 16},
         )
     }
-
     ranges: ClassVar = {
         "batch": COUNT,
         "bands": Option(kind=int, low=MEL_BANDS, high=MEL_BANDS),
