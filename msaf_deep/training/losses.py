@@ -11,7 +11,6 @@ from torch.nn import functional
 
 from ..audio.descriptors import FRAME_SECONDS
 from ..audio.timeline import Array, nearest_rows
-from ..models.novelty import similarity
 from .targets import bumps
 
 Span = tuple[int, int]  # the least and the most rows away from the anchor
@@ -94,6 +93,11 @@ def boundary_errors(curves: Tensor, upper: Array, lower: Array) -> Tensor:
     targets = np.stack([bumps(events, times, width) for events, width in shapes], axis=1)
     wanted = torch.as_tensor(targets, dtype=torch.float32, device=curves.device).expand_as(curves)
     return functional.binary_cross_entropy_with_logits(curves, wanted, reduction="none").mean(-2)
+
+
+def similarity(embeddings: Tensor) -> Tensor:
+    """1 - |a - b|^2 / 4 for every pair of unit vectors."""
+    return (1 + embeddings @ embeddings.T) / 2
 
 
 def squared_similarity_loss(embeddings: Tensor, truth: Tensor, known: Tensor) -> Tensor:
