@@ -10,6 +10,7 @@ import warnings
 import librosa
 import numpy as np
 import pytest
+import scipy.signal
 import soundfile
 import soxr
 
@@ -119,13 +120,65 @@ def test_what_ffmpeg_plays_is_read_whole(tmp_path, name):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("suffix", ["flac", "mp3", "m4a"])
-def test_damage_in_the_middle_is_a_warning(tmp_path, suffix):
+@pytest.mark.parametrize("suffix", ["flac", "mp3", "m4a", "ogg", "opus", "mka"])
+def test_damage_is_a_warning_and_moves_nothing(tmp_path, suffix):
     content = bytearray(convert(tmp_path / f"a.{suffix}", seconds=10).read_bytes())
-    tenth = len(content) // 10
-    content[4 * tenth : 5 * tenth] = bytes(tenth)
-    with pytest.warns(UserWarning, match="skipped"):
-        assert Recording(content).duration == pytest.approx(8.7, abs=0.5)
+    intact, tenth = Recording(content).samples(8000), len(content) // 10
+    content[3 * tenth : 4 * tenth] = bytes(tenth)
+    with pytest.warns(UserWarning, match="skipped.*silence in their place"):
+        damaged = Recording(content).samples(8000)
+    assert delay(damaged, intact, after=8) == pytest.approx(0, abs=0.03)
+
+
+def delay(samples, original, after=0):
+    """The seconds by which `samples` are later, at 8 kHz, from the part `after` some seconds."""
+    part = original[after * 8000 :]
+    return (scipy.signal.correlate(samples, part).argmax() - len(part) + 1) / 8000 - after
+
+
+VIDEO = ["-f", "lavfi", "-i", "color=size=16x16:rate=2:duration=9"]
+# The options before the sound's input and after it, and when the sound starts.
+CLOCKS = {
+    "late.mkv": ([*VIDEO, "-itsoffset", "4"], [], 4),
+    "late.mp4": ([*VIDEO, "-itsoffset", "4"], [], 4),
+    "late.ts": ([*VIDEO, "-itsoffset", "4"], [], 4),
+    "lossless.mov": ([*VIDEO, "-itsoffset", "4"], ["-c:a", "pcm_s16le", "-ac", "2"], 4),
+    "from a broadcast.mkv": ([*VIDEO, "-itsoffset", "4"], ["-output_ts_offset", "9000"], 4),
+    "late.mka": ([], ["-output_ts_offset", "1.5"], 1.5),
+    "from a stream.opus": ([], ["-output_ts_offset", "1.5"], 0),
+    "ordinary.mp3": ([], ["-ar", "8000"], 0),
+    "ordinary.m4a": ([], [], 0),
+    "ordinary.opus": ([], [], 0),
+    "ordinary.webm": ([], [], 0),
+}
+
+
+@needs_ffmpeg
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", CLOCKS)
+def test_times_follow_the_files_clock(tmp_path, name):
+    before, after, start = CLOCKS[name]
+    sound = convert(tmp_path / "sound.wav", seconds=5)
+    command = ["ffmpeg", "-v", "error", *before, "-i", sound, *after, tmp_path / name]
+    subprocess.run(command, check=True)
+    found = delay(Recording(tmp_path / name).samples(8000), Recording(sound).samples(8000))
+    assert found == pytest.approx(start, abs=0.03 if start else 0.005)
+    assert Recording(tmp_path / name).quick_duration == pytest.approx(start + 5, abs=0.1)
+
+
+@needs_ffmpeg
+def test_the_default_track_is_read(tmp_path):
+    tracks = ["-map", "0:a", "-map", "0:a", "-filter:a:0", "volume=0"]
+    path = convert(
+        tmp_path / "a.mka",
+        *tracks,
+        "-disposition:a:0",
+        "0",
+        "-disposition:a:1",
+        "default",
+        seconds=2,
+    )
+    assert np.abs(Recording(path).samples(8000)).max() > 0.01
 
 
 @pytest.mark.parametrize("size", [bytes(4), b"\xff" * 4])
