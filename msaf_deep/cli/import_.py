@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help="a header for plain tables, such as start,end,label or _,start_ms,duration,label",
     )
-    add("--split", help="only the songs of this split in index.csv")
+    add("--split", help="only the songs of this split, such as test")
     add(
         "--where",
         action="append",

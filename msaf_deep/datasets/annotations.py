@@ -1,11 +1,15 @@
 """What is known of a song: each annotator's levels, and its beats."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure
 from ..audio.timeline import Beats
+
+_LAST_POSITION = 64
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,13 @@ class Reference:
             rows = named.section_at(levels[main].intervals.mean(axis=1))
             levels[main] = replace(levels[main], functions=tuple(named.labels[i] for i in rows))
         return Structure(levels, main)
+
+
+def make_beats(times: Sequence[float], positions: Sequence[object]) -> Beats:
+    """Sorted, without repeats, and with 0 for whatever is no position in a bar."""
+    unique, first = np.unique(times, return_index=True)
+    known = [p if p in range(1, _LAST_POSITION + 1) else 0 for p in positions]
+    return Beats(unique, np.array(known, int)[first])
 
 
 def level_name(depth: int) -> str:

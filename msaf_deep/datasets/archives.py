@@ -26,7 +26,7 @@ def unpack(archive: Path, folder: Path) -> None:
     try:
         for name, size, content in _members(archive):
             path = PurePosixPath(name.replace("\\", "/"))
-            if path.suffix.lower() not in ANNOTATION_SUFFIXES:
+            if path.suffix.lower() not in (*ANNOTATION_SUFFIXES, ".jsonl"):
                 continue
             target = folder / path
             if not target.resolve().is_relative_to(folder.resolve()):

@@ -11,16 +11,24 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
+from tqdm import tqdm
+
 from ..audio.recording import Recording
 from ..audio.search import is_audio, visible_files
 from ..base.atomic import atomic_path, write_text
 from ..base.errors import AnnotationError, AudioError, MsafDeepError, SettingsError
+from .annotations import Reference
 from .archives import is_archive, unpack
+from .json_files import SEGMENTS
 from .layouts import plain
 from .layouts.song import SourceSong
 from .layouts.table import DATASETS, FILE_KINDS
-from .pairing import fold, one_per_recording, pair_audio, unique_names
-from .references import length_notes, read_reference, reference_text
+from .markers import named_audio
+from .midi.markers import MIDI_SUFFIXES
+from .namesakes import portable_name
+from .pairing import fold, one_per_recording, pair_audio, pair_by_beginning, unique_names
+from .references import ANNOTATION_SUFFIXES, length_notes, read_reference, reference_text
+from .sections import ONE_SONG_A_FILE
 
 
 @dataclass(frozen=True)
@@ -53,10 +61,19 @@ def import_dataset(job: Import) -> Report:
             raise MsafDeepError(f"{path}: no such file or folder")
     files = _inputs(job.source, job.collection)
     beside = [path for folder in job.audio for path in _inputs(folder, job.collection)]
-    audio = [p for p in (beside if job.audio else files) if is_audio(p)]
+    if job.source.is_file() and (stem := named_audio(job.source)):
+        files += [
+            p for p in job.source.parent.iterdir() if fold(p.stem) == fold(stem) and is_audio(p)
+        ]
+    searched = tqdm(
+        beside if job.audio else files, "Finding audio", leave=False, unit="file", delay=1
+    )
+    audio = list(filter(is_audio, searched))
     archives = [path for path in files if is_archive(path)]
     layout, songs = _find_songs(files, job)
-    if songs or not archives:
+    if not songs and not archives:
+        raise AnnotationError(_nothing_found(job, set(files) - set(audio)))
+    if songs:
         return _import_songs(job, layout, songs, audio)
     with tempfile.TemporaryDirectory() as scratch:
         for archive in archives:
@@ -107,13 +124,17 @@ def _find_songs(files: list[Path], job: Import) -> tuple[str, list[SourceSong]]:
 
 def _import_songs(job: Import, layout: str, songs: list[SourceSong], audio: list[Path]) -> Report:
     if not songs:
-        raise AnnotationError(f"{job.source}: found no {job.layout or 'annotation'} files")
-    report, candidates = Report(layout), pair_audio(songs, audio)
+        raise AnnotationError(_nothing_found(job, set()))
+    report = Report(layout)
+    songs = _named_after_their_audio(songs, audio, report)
+    candidates = pair_audio(songs, audio)
+    songs = list(map(_spelled_as_its_audio, songs, candidates))
     paired = {path for paths in candidates for path in paths}
     spare = [path for path in one_per_recording(audio) if path not in paired]
     names = unique_names([(s.name, s.origin) for s in songs] + [(p.stem, p) for p in spare])
     uses = Counter(map(fold, names[: len(songs)]))
-    for name, song, paths in zip(names, songs, candidates, strict=False):
+    tasks = list(zip(names, songs, candidates, strict=False))
+    for name, song, paths in tqdm(tasks, "Importing", leave=False, unit="song", delay=1):
         try:
             if uses[fold(name)] > 1:
                 raise AnnotationError(
@@ -136,6 +157,44 @@ def _import_songs(job: Import, layout: str, songs: list[SourceSong], audio: list
     return report
 
 
+def _nothing_found(job: Import, files: set[Path]) -> str:
+    message = f"{job.source}: found no {job.layout or 'annotation'} files"
+    suffixes = {path.suffix.lower() for path in files if path.suffix}
+    if suffixes & set(MIDI_SUFFIXES) and job.layout in (None, "midi"):
+        message += "; its MIDI files have no markers"
+    if ".json" in suffixes and job.layout in (None, "json"):
+        message += f"; for songs in JSON, {ONE_SONG_A_FILE}, {SEGMENTS}"
+    if unread := sorted(suffixes - set(ANNOTATION_SUFFIXES))[:5]:
+        message += f"; {', '.join(unread)} files are not read, so export their sections as .csv"
+    return message
+
+
+def _named_after_their_audio(
+    songs: list[SourceSong], audio: list[Path], report: Report
+) -> list[SourceSong]:
+    """`Song - labels.txt` is named after `Song.flac`, if it alone fits that recording's length."""
+    claims = defaultdict(list)
+    for index, path in pair_by_beginning(songs, audio).items():
+        with suppress(MsafDeepError):  # which is reported when the song is imported
+            duration = Recording(path).quick_duration
+            if not length_notes(songs[index].read([], duration), duration, "", None):
+                claims[path].append(index)
+    songs = list(songs)
+    for path, (index, *rivals) in claims.items():
+        if not rivals:
+            report.repairs.append(f"{songs[index].origin}: took it for the labels of {path.name}")
+            names = (f"{path.parent.name}/{path.stem}",)
+            songs[index] = replace(songs[index], name=path.stem, audio_names=names)
+    return songs
+
+
+def _spelled_as_its_audio(song: SourceSong, audio: list[Path]) -> SourceSong:
+    """The player saves the labels of `Why?.mp3` with another form of question mark."""
+    stem = audio[0].stem if len(audio) == 1 else song.name
+    is_respelled = fold(stem) != fold(song.name) and portable_name(stem) == portable_name(song.name)
+    return replace(song, name=stem) if is_respelled else song
+
+
 def _import_song(
     job: Import, name: str, song: SourceSong, audio: list[Path], report: Report
 ) -> None:
@@ -149,9 +208,10 @@ def _import_song(
         return
     notes += length_notes(reference, duration, name, song.origin)
     length = max(reference.end, duration or reference.duration)
-    text = reference_text(replace(reference, duration=length, metadata=metadata), name, notes)
+    reference = replace(reference, duration=length, metadata=metadata)
+    text = reference_text(reference, name, notes)
     target = job.collection / "references" / f"{name}.jams"
-    is_new = not target.exists() or not _says(target, text, length)
+    is_new = not target.exists() or not _says(target, text, reference)
     if is_new and target.exists() and not job.overwrite:
         raise MsafDeepError(f"{target}: it exists and differs; use --overwrite to replace it")
     if len(audio) == 1:
@@ -169,11 +229,15 @@ def _import_song(
     report.repairs += notes
 
 
-def _says(target: Path, text: str, duration: float) -> bool:
+def _says(target: Path, text: str, reference: Reference) -> bool:
     """Whether `target` holds this reference, though an earlier release spelled it otherwise."""
+    if target.read_bytes() == text.encode():
+        return True
     with suppress(AnnotationError):
-        is_same = target.read_bytes() == text.encode()
-        return is_same or reference_text(replace(read_reference(target), duration=duration)) == text
+        stored = replace(read_reference(target), duration=reference.duration)
+        # Earlier releases did not note the dataset.
+        if {**stored.metadata, "dataset": ""} == {**reference.metadata, "dataset": ""}:
+            return reference_text(replace(stored, metadata=reference.metadata)) == text
     return False
 
 

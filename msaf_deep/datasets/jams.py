@@ -13,8 +13,7 @@ from typing import Any, TypeGuard
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Array, Beats
 from ..base.errors import AnnotationError
-from .annotations import level_name
-from .beats import make_beats
+from .annotations import level_name, make_beats
 from .rows import MAX_ROWS
 from .spans import UNLABELLED, Span, join_spans
 from .text import MAX_JAMS_MEGABYTES, checked_time, parse_time, read_text
@@ -30,7 +29,8 @@ def read_json(path: Path) -> Entry:
     except json.JSONDecodeError as error:
         raise AnnotationError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from error
     except (RecursionError, ValueError) as error:
-        raise AnnotationError(f"{path}: not a JAMS file ({error})") from error
+        cause = "nested too deeply" if isinstance(error, RecursionError) else error
+        raise AnnotationError(f"{path}: not JSON that can be read ({cause})") from error
     if not isinstance(document, dict):
         document = {"segments": document}
     is_jams = "annotations" in document or path.suffix.lower() == ".jams"
@@ -65,7 +65,7 @@ def levels_of(
     namespace, sandbox = str(entry.get("namespace")), part(entry, "sandbox")
     if namespace != "multi_segment" and not namespace.startswith("segment"):
         return
-    rows = _observations(entry, place)
+    rows = observations(entry, place)
     for listed, key in (("labels", "value"), ("functions", "function")):
         if isinstance(written := sandbox.get(listed), list) and len(written) == len(rows):
             rows = [{**row, key: name} for row, name in zip(rows, written, strict=True)]
@@ -109,7 +109,7 @@ def _without_padding(rows: list[Entry], padded: object) -> list[Entry]:
 def beats_of(entry: Entry, place: str) -> Beats | None:
     if entry.get("namespace") not in ("beat", "beat_position"):
         return None
-    rows = _observations(entry, place)
+    rows = observations(entry, place)
     times = [seconds(row.get("time"), place) for row in rows]
     positions = [part(row, "value").get("position", row.get("value")) for row in rows]
     return make_beats(times, positions) if rows else None
@@ -121,7 +121,7 @@ def text(value: object) -> str:
     return unicodedata.normalize("NFC", whole).strip()
 
 
-def _observations(entry: Entry, place: str) -> list[Entry]:
+def observations(entry: Entry, place: str) -> list[Entry]:
     data = entry.get("data") or []
     if isinstance(data, dict) and all(isinstance(column, list) for column in data.values()):
         data = [dict(zip(data, row, strict=False)) for row in zip(*data.values(), strict=False)]

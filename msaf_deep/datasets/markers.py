@@ -1,88 +1,85 @@
-"""Sections from the markers of a MIDI file, the tracks of a cue sheet, or FFmpeg's chapters."""
+"""Sections from MIDI markers, a cue sheet's tracks, chapters or a Sonic Visualiser layer."""
 
 import re
+from contextlib import suppress
 from fractions import Fraction
-from itertools import accumulate
-from pathlib import Path
-from typing import Any
-
-import chardet
-import numpy as np
+from pathlib import Path, PureWindowsPath
+from xml.etree import ElementTree
 
 from ..algorithms.structure import Segmentation
 from ..audio.timeline import Beats
 from ..base.errors import AnnotationError
+from .midi.markers import MIDI_SUFFIXES, read_midi_markers
 from .spans import Span, join_spans
-from .text import checked_time, read_text
+from .text import checked_time, parse_time, read_text
 
-MARKER_SUFFIXES = (".mid", ".midi", ".ffmetadata", ".ffmeta", ".cue")
+MARKER_SUFFIXES = (*MIDI_SUFFIXES, ".ffmetadata", ".ffmeta", ".cue", ".svl")
 CUE_FRAMES_PER_SECOND = 75
-_MOST_BEATS = 1_000_000
+# FFmpeg's chapters and mkvmerge's are often saved as .txt.
+_CHAPTER = re.compile(r"(?m)^(\[CHAPTER\]|CHAPTER\d+=)")
+# A DAW may end a MIDI file up to a bar after its last marker, however long the song is.
+_BAR_SECONDS = 4.0
+
+
+def holds_markers(path: Path) -> bool:
+    """Whether it is for `read_markers`, and no table."""
+    suffix = path.suffix.lower()
+    return suffix in MARKER_SUFFIXES or (suffix == ".txt" and bool(_CHAPTER.search(_text(path))))
 
 
 def read_markers(
     path: Path, notes: list[str], duration: float | None = None
 ) -> tuple[Segmentation, Beats | None]:
-    """`duration` is the audio's, for a cue sheet that does not say where it ends."""
+    """`duration` is the audio's, for a file that does not say where its last section ends."""
     suffix, beats = path.suffix.lower(), None
-    if suffix in (".mid", ".midi"):
-        spans, beats = _midi(path)
+    if suffix in MIDI_SUFFIXES:
+        markers, end, beats = read_midi_markers(path)
+        rest = end - markers[-1][0] if markers else 0
+        is_open = rest == 0 or (rest <= _BAR_SECONDS and (duration or 0) > end + 1)
+        spans = _spans(path, markers, None if is_open else end)
+    elif suffix == ".cue":
+        spans = _cue(path, duration)
     else:
-        spans = _cue(path, duration) if suffix == ".cue" else _chapters(path)
+        spans = _layer(path) if suffix == ".svl" else _chapters(path)
     if not spans:
         raise AnnotationError(f"{path}: it has no markers, tracks or chapters")
-    return join_spans(spans, notes), beats
+    return join_spans(spans, notes, duration=duration), beats
 
 
-def has_markers(path: Path) -> bool:
-    """Most MIDI files have none, and are no annotation."""
+def named_audio(path: Path) -> str | None:
+    """The name, without folders and suffix, in a cue sheet's `FILE` line."""
+    with suppress(AnnotationError):
+        text = _text(path) if path.suffix.lower() == ".cue" else ""
+        if line := re.search(r'(?im)^\s*FILE\s+(?:"(.+)"|(.+?)(?:\s+[A-Z3]+)?\s*$)', text):
+            return PureWindowsPath(line[1] or line[2]).stem
+    return None
+
+
+def _spans(path: Path, markers: list[tuple[float, str]], end: float | None) -> list[Span]:
+    """Without an `end`, they are points."""
+    starts = [start for start, _ in markers]
+    ends = starts if end is None else [*starts[1:], end]
+    spans = []
+    for number, ((start, name), stop) in enumerate(zip(markers, ends, strict=False), 1):
+        place = f"{path}, marker {number}"
+        spans.append(Span(checked_time(start, place), checked_time(stop, place), name, place))
+    return spans
+
+
+def _layer(path: Path) -> list[Span]:
+    """Sonic Visualiser's instants or regions, which are timed in samples."""
+    spans: list[Span] = []
     try:
-        return path.suffix.lower() not in (".mid", ".midi") or bool(_midi(path)[0])
-    except AnnotationError:
-        return False
-
-
-def _spans(path: Path, markers: list[tuple[float, str]], end: float) -> list[Span]:
-    places = [f"{path}, marker {number + 1}" for number in range(len(markers))]
-    ends = [*(time for time, _ in markers[1:]), end]
-    return [
-        Span(checked_time(start, place), checked_time(end, place), name, place)
-        for (start, name), end, place in zip(markers, ends, places, strict=False)
-    ]
-
-
-def _midi(path: Path) -> tuple[list[Span], Beats | None]:
-    import mido
-
-    try:
-        file = mido.MidiFile(path)
-        # Iterating a file gives seconds; its merged track gives ticks.
-        times = list(accumulate(message.time for message in file))
-        messages: list[Any] = list(mido.merge_tracks(file.tracks))
-    except Exception as error:  # mido raises a dozen kinds
-        raise AnnotationError(f"{path}: not a MIDI file, or damaged ({error})") from error
-    ticks = np.cumsum([message.time for message in messages])
-    markers, metres = [], {0: (4, 4)}
-    for time, tick, message in zip(times, ticks.tolist(), messages, strict=True):
-        if message.type == "marker":
-            markers.append((time, message.text))
-        elif message.type == "time_signature":
-            metres[tick] = message.numerator, message.denominator
-    # mido has taken the bytes for Latin-1.
-    names = [name.encode("latin-1") for _, name in markers]
-    encoding = chardet.detect(b"\n".join(names))["encoding"] or "latin-1"
-    markers = [(t, n.decode(encoding, "replace")) for (t, _), n in zip(markers, names, strict=True)]
-    grid, positions = [], []
-    for (start, (count, unit)), end in zip(metres.items(), [*metres, ticks[-1]][1:], strict=True):
-        step = 4 * file.ticks_per_beat / unit
-        if count < 1 or step <= 0 or ticks[-1] / step > _MOST_BEATS:
-            raise AnnotationError(f"{path}: its time signature {count}/{unit} gives no beats")
-        grid.append(np.arange(start, end, step))
-        positions.append(np.arange(len(grid[-1])) % count + 1)
-    beats = Beats(np.interp(np.concatenate(grid), ticks, times), np.concatenate(positions))
-    # With one tempo, the beats are a DAW's default grid, and need not be the song's.
-    is_mapped = sum(message.type == "set_tempo" for message in messages) > 1
-    return _spans(path, markers, times[-1]), beats if is_mapped else None
+        root = ElementTree.fromstring(read_text(path))
+        (rate,) = (float(model.attrib["sampleRate"]) for model in root.iter("model"))
+        for point in root.iter("point"):
+            place = f"{path}, point {len(spans) + 1}"
+            start = checked_time(int(point.attrib["frame"]) / rate, place)
+            end = checked_time(start + int(point.get("duration", 0)) / rate, place)
+            spans.append(Span(start, end, point.get("label", "").strip(), place))
+    except (ElementTree.ParseError, KeyError, ValueError, ArithmeticError) as error:
+        raise AnnotationError(f"{path}: not one layer of Sonic Visualiser, or damaged") from error
+    return spans
 
 
 def _text(path: Path) -> str:
@@ -109,11 +106,20 @@ def _cue(path: Path, duration: float | None) -> list[Span]:
 
 
 def _chapters(path: Path) -> list[Span]:
+    text = _text(path)
+    if starts := re.findall(r"(?m)^CHAPTER(\d+)=(.*)", text):  # mkvmerge's form
+        names = dict(re.findall(r"(?m)^CHAPTER(\d+)NAME=(.*)", text))
+        markers = []
+        for number, start in starts:
+            if (seconds := parse_time(start.strip())) is None:
+                raise AnnotationError(f"{path}, chapter {number}: expected a time, as 00:01:23.500")
+            markers.append((seconds, names.get(number, "").strip()))
+        return _spans(path, markers, None)
     spans: list[Span] = []
-    for block in re.split(r"(?m)^\[CHAPTER\]", _text(path))[1:]:
+    for block in re.split(r"(?m)^\[CHAPTER\]", text)[1:]:
         place = f"{path}, chapter {len(spans) + 1}"
         pairs = re.findall(r"(?ms)^(\w+)=((?:\\.|[^\\\n])*)", re.split(r"(?m)^\[STREAM", block)[0])
-        fields = {key.lower(): re.sub(r"(?s)\\(.)", r"\1", text).strip() for key, text in pairs}
+        fields = {key.lower(): re.sub(r"(?s)\\(.)", r"\1", value).strip() for key, value in pairs}
         try:
             unit = Fraction(fields.get("timebase", "1/1000000000"))
             start, end = (float(int(fields[key]) * unit) for key in ("start", "end"))

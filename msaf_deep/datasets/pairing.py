@@ -1,5 +1,6 @@
 """Finding each annotated song's audio, and a name for it that no other song has."""
 
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -50,6 +51,32 @@ def pair_audio(songs: Sequence[SourceSong], audio: Sequence[Path]) -> list[list[
             for song, paths in offers.items():
                 if len(paths) != 1 or claims[paths[0]] == 1:
                     found[song] = paths
+    return found
+
+
+def pair_by_beginning(songs: Sequence[SourceSong], audio: Sequence[Path]) -> dict[int, Path]:
+    """By the index of each annotation file without audio, the recording that its name begins with.
+
+    That recording has no other labels, and the name goes on with a new word. A number there, as in
+    `take 2`, is another song's.
+    """
+    candidates = pair_audio(songs, audio)
+    taken = {path for paths in candidates for path in paths}
+    recordings = defaultdict(list)
+    for path in one_per_recording(audio):
+        recordings[fold(path.stem)].append(path)
+    found = {}
+    for index, song in enumerate(songs):
+        name = fold(song.name)
+        cuts = [
+            sign.start()
+            for sign in re.finditer(r"[\W_]", name)
+            if name[: sign.start()] in recordings
+        ]
+        if song.origin and cuts and not candidates[index]:
+            paths, rest = recordings[name[: cuts[-1]]], _letters_and_digits(name[cuts[-1] :])
+            if len(paths) == 1 and paths[0] not in taken and rest[:1].isalpha():
+                found[index] = paths[0]
     return found
 
 

@@ -15,7 +15,9 @@ from ..base.atomic import write_text
 from ..base.errors import AnnotationError
 from . import jams, json_files
 from .annotations import Annotation, Reference, annotations_of, level_name
-from .markers import MARKER_SUFFIXES, has_markers, read_markers
+from .markers import MARKER_SUFFIXES, holds_markers, read_markers
+from .midi.markers import MIDI_SUFFIXES, lacks_markers
+from .rows import CORRECTED
 from .sections import read_sections, split_captions
 from .spans import pad
 from .text import MAX_JAMS_MEGABYTES, read_text
@@ -127,9 +129,11 @@ def _entry(annotation: Annotation, padded: Segmentation) -> dict[str, Any]:
 
 
 def is_annotation(path: Path) -> bool:
-    """By its suffix; JSON, which holds all sorts of things, also by its keys."""
+    """By its suffix; MIDI and JSON, which hold all sorts of things, also by their content."""
+    if path.suffix.lower() in MIDI_SUFFIXES:
+        return not lacks_markers(path)
     if path.suffix.lower() != ".json":
-        return path.suffix.lower() in ANNOTATION_SUFFIXES and has_markers(path)
+        return path.suffix.lower() in ANNOTATION_SUFFIXES
     try:
         text = read_text(path, MAX_JAMS_MEGABYTES)
     except AnnotationError:
@@ -145,14 +149,14 @@ def read_annotations(
     beats_suffice: bool = False,
 ) -> Reference:
     """A file of any kind. `notes` receives the repairs, and `duration` is the audio's."""
-    if path.suffix.lower() in MARKER_SUFFIXES:
+    if holds_markers(path):
         sections, beats = read_markers(path, notes, duration)
         structure, corrected = Structure([split_captions(sections)]), False
     elif path.suffix.lower() not in (".jams", ".json"):
         sections = read_sections(path, notes, duration, columns)
         is_audacity = path.suffix.lower() == ".txt"
         structure = Structure([split_captions(sections) if is_audacity else sections])
-        beats, corrected = None, read_text(path).lower().startswith("# corrected")
+        beats, corrected = None, read_text(path).lower().startswith(CORRECTED)
     elif "annotations" in (document := jams.read_json(path)):
         reference = _jams_reference(document, path, notes)
         if not reference.annotations and not (beats_suffice and reference.beats):

@@ -12,9 +12,12 @@ from typing import NamedTuple
 
 from ..base.errors import AnnotationError
 from .text import parse_time, read_text
+from .timecodes import TIMECODE, without_timecodes
 
 MAX_ROWS = 200_000
 SPACES = " "
+# The first line of a table that our player saved.
+CORRECTED = "# corrected"
 # Where two fit equally, the earlier wins: a comma may be a decimal one.
 _SEPARATORS = ("\t", ";", "|", SPACES, ",")
 SAMPLE_ROWS = 60
@@ -53,9 +56,29 @@ def read_lines(path: Path) -> dict[int, str]:
 
 def read_rows(path: Path) -> tuple[list[Row], str]:
     """The rows of a table of times, and their separator."""
-    lines = read_lines(path)
+    lines = without_timecodes(read_lines(path), path)
     separator = _choose_separator(path, list(lines.values())[-SAMPLE_ROWS:])
-    return list(_rows(lines, separator)), separator
+    rows = list(_rows(lines, separator))
+    if separator == "\t" and _quotes_are_text(rows, path):
+        rows = [Row(n, it.strip(), [c.strip() for c in it.split("\t")]) for n, it in lines.items()]
+    return rows, separator
+
+
+def _quotes_are_text(rows: list[Row], path: Path) -> bool:
+    """Audacity writes the label `"Hook"` as it is.
+
+    A spreadsheet quotes all words, or else only cells with a quote, separator or line break.
+    """
+    if path.suffix.lower() not in (".lab", ".txt") or not any('"' in row.text for row in rows):
+        return False
+    if rows[0].text.lower().startswith(CORRECTED):
+        return True
+    labels = [(r.text, r.cells[2]) for r in rows if len(r.cells) == 3 and r.cells[2]]
+    plain = [(text, label) for text, label in labels if not re.search(r'[",;\t\n]', label)]
+    is_quoted = {text.endswith('"') for text, label in plain if parse_time(label) is None}
+    return is_quoted == {True, False} and all(
+        parse_time(r.text.split()[0]) is not None for r in rows
+    )
 
 
 def _rows(lines: dict[int, str], separator: str) -> Iterator[Row]:
@@ -97,7 +120,11 @@ def _choose_separator(path: Path, lines: list[str]) -> str:
 
     if _are_decimal_commas(path, lines):
         return SPACES
-    present = [s for s in _SEPARATORS if s == SPACES or any(s in line for line in lines)]
+    text = TIMECODE.sub("", "\n".join(lines))  # whose `;` separates nothing
+    present = [s for s in _SEPARATORS if s == SPACES or s in text]
+    # Between tabs, any other sign belongs to a cell, as in `5|1|000`.
+    if all(re.search(r"[^\s,;|]\t+[^\s,;|]", line) for line in lines):
+        present = ["\t", SPACES]
     return max(present, key=fit)
 
 

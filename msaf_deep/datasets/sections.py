@@ -7,16 +7,19 @@ A header decides. Without one, the usual layout is taken if it needs no repair, 
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..base.errors import AnnotationError
-from .rows import SPACES
+from .beat_tables import holds_beats
+from .rows import SAMPLE_ROWS, SPACES
 from .spans import Span, join_spans
 from .tables import Table, counts_rows, read_table
 from .text import checked_time, parse_time
+from .timecodes import unreadable_clock
 
 # The usual ones first. Row numbers or a song's name may come before, and anything after.
 _LAYOUTS = (
@@ -29,6 +32,8 @@ _LAYOUTS = (
     "start label",
     "label start",
 )
+_READ_ROLES = ("start", "end", "duration", "label", "function", "confidence")
+ONE_SONG_A_FILE = "write one file for each, named like its audio"
 _HINT = "name the columns in a header row, or with import's --columns, such as start,end,label"
 # How our Audacity labels hold a label and a function.
 _CAPTION = re.compile(rf"([A-Z]{{1,2}}['\d]*) ({'|'.join(FUNCTIONS)})|(.+) \| (.+)")
@@ -40,7 +45,68 @@ def read_sections(
 ) -> Segmentation:
     """`duration` ends the last section of a file that gives starts only, with no end row."""
     table = read_table(path, columns)
-    return _sections(table, table.named or _only_layout(table), notes, duration)
+    if not columns and holds_beats(table):
+        advice = "give it as --beats, or give its sections names"
+        raise AnnotationError(f"{path}: it is a table of beats or bars, not of sections; {advice}")
+    try:
+        layout = _named_layout(table) if table.named else _only_layout(table)
+        return _sections(table, layout, notes, duration)
+    except AnnotationError:
+        _refuse_by_kind(table)
+        raise
+
+
+def _refuse_by_kind(table: Table) -> None:
+    """Where a whole table is of a kind that we do not read, its first bad row is not the cause."""
+    causes = [unreadable_clock(row.text) for row in table.rows[:SAMPLE_ROWS]]
+    if causes[-1] and 2 * causes.count(None) < len(causes):
+        raise AnnotationError(f"{table.path}: {causes[-1]}")
+    # Where a column changes just as the times begin anew, it names songs.
+    times = np.array(table.numbers.get(table.named.get("start", min(table.numbers)), ()), float)
+    restarts = (np.diff(times) < 0).tolist()
+    for column in table.filled if 0 < 2 * sum(restarts) < len(times) else ():
+        if [before != after for before, after in pairwise(table.cells(column))] == restarts:
+            count = sum(restarts) + 1
+            raise AnnotationError(f"{table.path}: it holds {count} songs; {ONE_SONG_A_FILE}")
+
+
+def _named_layout(table: Table) -> Layout:
+    """The header's columns, and the one that holds the labels."""
+    if table.roles[table.named["start"]] == "beat":
+        raise AnnotationError(f"{table.path}: the times are in beats; convert them to seconds")
+    layout = {role: table.named[role] for role in _READ_ROLES if role in table.named}
+    label = _label_column(table)
+    return layout if label is None else {**layout, "label": label}
+
+
+def _label_column(table: Table) -> int | None:
+    """Names come before numbers, and a known heading before another. Row numbers are no labels."""
+
+    def columns(*roles: str) -> list[int]:
+        return [c for role in roles for c in table.filled if table.roles[c : c + 1] == [role]]
+
+    def names(columns: list[int]) -> list[int]:
+        words = [c for c in columns if parse_time(table.rows[0].cell(c)) is None]
+        return [c for c in words if not _is_numbering(table.cells(c))]
+
+    if (label := table.named.get("label")) is not None:
+        is_count = counts_rows(list(map(parse_time, table.cells(label))))
+        return next(iter(names(columns("section", "name"))), label) if is_count else label
+    known, unknown = columns("section", "function", "name"), columns("unknown")
+    repeating = [c for c in known if not _is_numbering(table.cells(c))]
+    # A column that says `Cue` throughout does not compete with one of names.
+    varied = [c for c in names(unknown) if len(set(table.cells(c))) > 1]
+    if len(varied) > 1 and not repeating:
+        raise AnnotationError(f"{table.path}: several columns may be the labels; {_HINT}")
+    rest = [c for c in known + unknown if not counts_rows(list(map(parse_time, table.cells(c))))]
+    return next(iter(names(known) + repeating + varied + rest), None)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether they only tell the rows apart, as `1 2 4`, `I II III` and `Part 1`, `Part 2` do."""
+    cells = [cell for cell in cells if cell and cell.lower() != "end"]
+    forms = {re.sub(r"\d+|\b[IVX]+\b", "0", cell) for cell in cells}
+    return len(forms) == 1 and "0" in forms.pop() and len(set(cells)) == len(cells)
 
 
 def split_captions(sections: Segmentation) -> Segmentation:
@@ -59,10 +125,10 @@ def split_captions(sections: Segmentation) -> Segmentation:
 def _sections(
     table: Table, layout: Layout, notes: list[str], duration: float | None = None
 ) -> Segmentation:
-    roles = ("label", "section", "function", "name", "unknown")
-    label = next((layout[role] for role in roles if role in layout), None)
+    label = layout.get("label")
     function = layout.get("function") if layout.get("function") != label else None
-    glue = _glue(table, label) if label and label == max(layout.values()) else ""
+    last = max([*layout.values(), *(c for c, role in enumerate(table.roles) if role)])
+    glue = _glue(table, label) if label and label == last else ""
     spans: list[Span] = []
     for row in table.rows:
         start = end = table.seconds(row, layout["start"])
@@ -111,7 +177,14 @@ def _only_layout(table: Table) -> Layout:
         # The usual layout may need any repair; the others no more than the closing of a slip.
         is_usual = not index and "end" in layout
         is_whole = len(times) == len(rows) + 1 and not any("dropped" in note for note in notes)
-        if is_usual or is_whole or not {"end", "duration"} & layout.keys():
+        if is_usual and not notes:
+            return layout
+        if (
+            is_usual
+            or is_whole
+            or _are_regions_with_gaps(table, layout)
+            or not {"end", "duration"} & layout.keys()
+        ):
             doubts = [bool(notes), not is_usual].count(True)
             fits.setdefault(doubts, {}).setdefault(times, layout)
     best = list(fits[min(fits)].values()) if fits else []
@@ -120,6 +193,21 @@ def _only_layout(table: Table) -> Layout:
         return best[0]
     unclear = f"{table.place(rows[0])}: the columns can be read in several ways; {_HINT}"
     raise AnnotationError(errors[0] if errors and len(best) < 2 else unclear)
+
+
+def _are_regions_with_gaps(table: Table, layout: Layout) -> bool:
+    """Sonic Visualiser's regions may leave gaps, if they cover most of the song.
+
+    Their value must not be what ends a region in any other layout.
+    """
+    if "value" not in layout:
+        return False
+    starts, values, lengths = (
+        np.array(table.numbers[layout[role]], float) for role in ("start", "value", "duration")
+    )
+    meets = np.isclose(values[:-1], starts[1:]) | np.isclose(values[:-1], np.diff(starts))
+    may_be_ends = meets.any() or (values > starts).all()
+    return not may_be_ends and 2 * lengths.sum() > starts[-1] + lengths[-1] - starts[0]
 
 
 def _candidates(table: Table) -> Iterator[Layout]:

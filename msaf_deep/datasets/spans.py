@@ -1,5 +1,6 @@
 """Labelled times as they were written, turned into gapless sections. Each repair is noted."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import Any, NamedTuple
@@ -51,10 +52,12 @@ def join_spans(
     ordered = sorted(spans, key=lambda span: span.start)
     if ordered != list(spans):
         notes.append(f"{place}: sorted the sections by time")
+    has_cues = _has_cues(ordered)
     kept: list[Span] = []
     for span, following in zip_longest(ordered, ordered[1:]):
-        is_alone = not kept or kept[-1].end < span.start + _SLIP_SECONDS
-        if span.end == span.start and following and following.start > span.end and is_alone:
+        covered = kept[-1].end + _SLIP_SECONDS if kept else 0
+        fills_a_gap = following and following.start > max(span.start, covered)
+        if span.end == span.start and following and fills_a_gap and not has_cues:
             notes.append(f"{span.place}: the point {span.label!r} lasts to the next start")
             span = span._replace(end=following.start)
         if span.end - span.start < _SHORTEST_SECONDS:
@@ -80,6 +83,17 @@ def _are_events(spans: Sequence[Span]) -> bool:
     points = sum(span.end == span.start for span in spans)
     apart = all(before.end <= after.start for before, after in pairwise(spans))
     return points == len(spans) or (apart and 2 * points > len(spans))
+
+
+def _has_cues(ordered: Sequence[Span]) -> bool:
+    """Whether a point lies inside a region. Then the points mark moments, and start no sections."""
+    regions = [span for span in ordered if span.start < span.end]
+    starts = [region.start for region in regions]
+    for point in (span.start for span in ordered if span.start == span.end):
+        before = bisect_left(starts, point)
+        if before and point < regions[before - 1].end - _SLIP_SECONDS:
+            return True
+    return False
 
 
 def pad(sections: Segmentation, end: float, name: str, notes: list[str]) -> Segmentation:

@@ -11,15 +11,18 @@ from ..base.errors import AnnotationError, SettingsError
 from .rows import SAMPLE_ROWS, SPACES, Row, read_rows
 from .text import checked_time, parse_time
 
-# A heading's role is the first here to hold one of its words. `other` columns are never used.
+# A heading's role is the first here to hold one of its words. No label is taken from
+# `song` and `other` columns.
 _HEADINGS = {
     "end": "end ends endtime stop offset to finish ende fin tmax",
     "start": "start starts starttime begin onset from debut début inicio tmin",
-    "other": "song track file artist id index idx no nr num number count",
+    "song": "song track file filename",
+    "other": "artist id index idx no nr num number count",
     "confidence": "confidence conf probability prob score",
     "duration": "duration length dur",
-    "time": "time times timestamp seconds boundary boundaries",
-    "position": "position pos beat",
+    "time": "time times timestamp sec secs seconds boundary boundaries",
+    "position": "position pos",
+    "beat": "beat",
     "function": "function",
     "label": "label labels",
     "section": "section segment part",
@@ -28,7 +31,8 @@ _HEADINGS = {
 _SECONDS_PER = dict.fromkeys(["ms", "msec", "millis", "milliseconds"], 0.001)
 _SECONDS_PER |= dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0)
 _SECONDS_PER |= dict.fromkeys(["s", "sec", "secs", "seconds"], 1.0)
-_OTHER_UNITS = {"sample", "samples", "frame", "frames", "bar", "bars", "beats", "ticks"}
+_OTHER_UNITS = {"sample", "samples", "frame", "frames", "beats", "ticks"}
+_OTHER_UNITS |= {"bar", "bars", "measure", "measures"}
 _NEARLY_A_TIME = re.compile(r"[-+]?[\dOo.,:]*\d[\dOo.,:]*\w?|nan|-?inf|#.*", re.IGNORECASE)
 # `#N/A` and `#REF!` are a spreadsheet's broken cells. Audacity's frequencies follow a backslash.
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|//|%|```|\\")
@@ -43,15 +47,20 @@ class Table:
     separator: str
     # The column of each role in `_HEADINGS`, if a header names a start and something more.
     named: Mapping[str, int] = field(default_factory=dict)
+    # The role of every column under such a header; "" where a heading has no words.
+    roles: Sequence[str] = ()
     # Seconds per unit, for a column or else under None.
     units: dict[int | None, float] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def is_aist(self) -> bool:
         return self.path.name.lower().endswith((".chorus.txt", ".beat.txt"))
 
     def place(self, row: Row) -> str:
         return f"{self.path}, line {row.line}"
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cell(column) for row in self.rows]
 
     def seconds(self, row: Row, column: int) -> float:
         cell, place = row.cell(column), self.place(row)
@@ -100,7 +109,7 @@ def read_table(path: Path, columns: Sequence[str] = ()) -> Table:
     if not table.rows:
         raise AnnotationError(f"{path}: it has nothing but comments")
     if columns:
-        table.named = _roles(columns)
+        table.named, table.roles = _named_columns(columns), list(map(_role, columns))
         if not table.named:
             raise SettingsError(f"--columns {','.join(columns)}: one of them must be start")
         table.units = _units(columns, table.named["start"], str(path))
@@ -139,16 +148,17 @@ def _take_header(table: Table, rows: list[Row]) -> None:
     """Notes what the first header among `rows` says, and takes it out of the table."""
     for row, below in zip_longest(rows, rows[1:]):
         headings = _headings(row, table.separator)
-        named = _roles(headings) if _is_words(row) else {}
+        named = _named_columns(headings) if _is_words(row) else {}
         if not named:
             continue
         # A title may hold a heading's word too, but not in the place of every column.
         names_columns = len(named.keys() - {"unknown"}) > 1
-        if table.separator == SPACES and not all(map(_role, headings)):
+        if table.separator == SPACES and {"", "unknown"} & set(map(_role, headings)):
             names_columns = False
         if not names_columns and not _names_a_unit(headings[named["start"]]):
             continue
-        table.named = named if names_columns else {}
+        if names_columns:
+            table.named, table.roles = named, list(map(_role, headings))
         table.units = _units(headings, named["start"], table.place(row))
         if below and _is_words(below):  # a row of units, such as `ms,ms,-`
             units = {column: cell.strip("[()]").lower() for column, cell in enumerate(below.cells)}
@@ -174,20 +184,27 @@ def _words(heading: str) -> set[str]:
 
 def _role(heading: str) -> str:
     words = _words(heading)
-    return next((role for role, names in _HEADINGS.items() if words & set(names.split())), "")
+    if words - _SECONDS_PER.keys() == {"t"}:  # but not the t of a title's `Can't`
+        return "time"
+    roles = [role for role, names in _HEADINGS.items() if words & set(names.split())]
+    return roles[0] if roles else "unknown" if words else ""
 
 
-def _roles(headings: Sequence[str]) -> dict[str, int]:
+def _named_columns(headings: Sequence[str]) -> dict[str, int]:
     """The first column of each role, and none at all unless one of them can be the start."""
     named: dict[str, int] = {}
     # Of `start (bars)` and `start (s)`, the second is the one to read.
     for column in sorted(
         range(len(headings)), key=lambda c: bool(_words(headings[c]) & _OTHER_UNITS)
     ):
-        if _words(headings[column]):
-            named.setdefault(_role(headings[column]) or "unknown", column)
-    start = next((role for role in ("start", "time", "position") if role in named), None)
-    return {"start": named.pop(start), **named} if start else {}
+        if role := _role(headings[column]):
+            named.setdefault(role, column)
+    for role in ("start", "time", "position", "beat"):
+        if role in named:
+            return {"start": named.pop(role), **named}
+    # A table that is timed in `bar` or `sample` alone has a header too, and is refused for it.
+    counted = [c for c, heading in enumerate(headings) if heading.lower() in _OTHER_UNITS]
+    return {**named, "start": counted[0]} if counted else {}
 
 
 def _names_a_unit(heading: str) -> bool:

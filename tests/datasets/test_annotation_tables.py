@@ -69,6 +69,17 @@ SAME_AS_CLEAN = {
     "a dragged point": "0\t0\tintro\n10.25\t10.3\tverse one\n72.5\t72.5\trefrão\n101\t101\t\n",
     "a point among regions": CLEAN.replace("10.25\t72.5", "10.25\t10.25"),
     "a backwards tail": CLEAN + "101.0\t100.98\tsilence\n",
+    "row numbers as parts": "part,start,end,title\n" + numbered(COMMAS, ","),
+    "row numbers as labels": "label,start,end,name\n" + numbered(COMMAS, ","),
+    "ids before any heading": "segment;start;end;kind\n" + each("S{}", numbered(SEMICOLONS, ";")),
+    "roman parts": "part,start,end,section\nI,0,10.25,intro\nII,10.25,72.5,verse one\n"
+    "III,72.5,101,refrão\n",
+    "a tempo before the names": "bpm,start,end,kind\n" + each("120,{}", COMMAS),
+    "cues among regions": "#,Name,Start,End\nR1,intro,0,10.25\nR2,verse one,10.25,72.5\n"
+    "R3,refrão,72.5,101\nM1,fog,10.2,\nM2,lights,30,\nM3,bow,103,\nM4,exit,110,\n",
+    "a cue just before a region": CLEAN + "10.2\t10.2\tfog\n",
+    "timecode": "Name\tStart\tDuration\tTime Format\nintro\t00:00:00:00\t00:00:10:06\t24 fps\n"
+    "verse one\t00:00:10:06\t00:01:02:06\t24 fps\nrefrão\t00:01:12:12\t00:00:28:12\t24 fps\n",
     "decomposed accent": CLEAN.replace("ã", "a\u0303"),
 }
 BROKEN = {
@@ -91,6 +102,18 @@ BROKEN = {
     "0,1,10,A\n10,2,20,B\n": "line 1: the columns can be read in several ways",
     "0 10 A\n15 5 B\n22 8 C\n": "line 2: the section ends at 5 s.*--columns",
     "0,10\n15,20\n": "commas may be decimal points or separators",
+    "start,end,singer,kind\n0,5,Ann,A\n5,9,Bob,B\n": "several columns may be the labels",
+    "0 10 0.9 A\n10 20 0.8 B\n25 30 0.7 C\n": "the columns can be read in several ways",
+    "Name,Start,End\nA,1.1.00,9.1.00\nB,9.1.00,17.3.50\n": "counts bars and beats; export",
+    "1|1|000\tA\n9|1|000\tB\n17|1|000\tend\n": "counts bars and beats; export",
+    "1 1 1 1\tA\t8 0 0 0\n9 1 1 1\tB\t8 0 0 0\n": "counts bars and beats; export",
+    "measure,section\n1,A\n9,B\n17,end\n": "line 1: the times are in measure",
+    "beat,section\n0,A\n32,B\n64,end\n": "the times are in beats",
+    "00:00:00:00\tA\n00:00:12:15\tB\n": "is timecode; state its frame rate",
+    "00:00:00;00,A\n00:00:12;15,B\n00:00:20;00,end\n": "is timecode; state its frame rate",
+    "# 25 fps\n01:00:00:00\tA\n01:00:12:15\tend\n": "the timecode starts at 01:00:00:00",
+    "# 25 fps\n00:00:00:00\tA\n00:00:12:29\tend\n": "00:00:12:29 is no timecode at 25 fps",
+    "song,start,end,label\nx,0,5,A\nx,5,9,B\ny,0,4,A\ny,4,8,B\n": "it holds 2 songs; write one",
     "Dear reader,\nhello\n": "line 1: expected rows that start with a time",
     " \n": "the file is empty",
     "\0\1\2\3\4\5\6\7" * 4: "not a text file",
@@ -130,6 +153,48 @@ def test_minutes_and_a_label_of_two_lines(tmp_path):
     text = 'start (min),end (min),label\n0,0.25,"slow\nintro"\n0.25,1.5,"a ""b"", c"\n'
     expected = [0, 15, 90], ("slow\nintro", 'a "b", c')
     assert as_lists(read_segmentation(saved(tmp_path, text))) == expected
+
+
+@pytest.mark.parametrize(
+    ("rate", "timecode", "seconds"),
+    [
+        ("29.97 fps drop", "00:01:00:02", 1800 / 29.97),  # the frame after 00:00:59:29
+        ("29.97 fps", "00;10;00;00", 17982 / 29.97),
+        ("29.97 fps", "00:10:00:00", 18000 / 29.97),
+    ],
+)
+def test_drop_frame_timecode_skips_numbers(tmp_path, rate, timecode, seconds):
+    path = saved(tmp_path, f"# {rate}\n00:00:00:00\tA\n{timecode}\tend\n")
+    assert read_segmentation(path).boundaries == pytest.approx([0, seconds])
+
+
+def test_regions_of_sonic_visualiser_may_leave_gaps(tmp_path):
+    path = saved(tmp_path, "0.5,1,20,A\n22,2,30,B\n52,1,18,A\n")
+    expected = [0.5, 20.5, 22, 52, 70], ("A", "unlabelled", "B", "A")
+    assert as_lists(read_segmentation(path)) == expected
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [("1 2 3", None), ("1 2 1", ("1", "2", "1")), ("V1 V2 V3", ("V1", "V2", "V3"))],
+)
+def test_row_numbers_alone_are_no_labels(tmp_path, cells, labels):
+    text = "part,start,end\n{},0,5\n{},5,9\n{},9,20\n".format(*cells.split())
+    assert read_segmentation(saved(tmp_path, text)).labels == labels
+
+
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ('0\t5\t"Hook"\n5\t9\tverse\n', ('"Hook"', "verse")),
+        ('# corrected\n0\t5\t"Hook"\n5\t9\t"a, b"\n', ('"Hook"', '"a, b"')),
+        ('0\t5\t"Hook"\n5\t9\t"verse"\n', ("Hook", "verse")),
+        ('0\t5\t"""Hook"""\n5\t9\tverse\n', ('"Hook"', "verse")),
+        ('0,5,"Heroes" reprise\n5,9,"a, b" \n', ('"Heroes" reprise', "a, b")),
+    ],
+)
+def test_a_labels_own_quotes_stay_and_a_spreadsheets_go(tmp_path, text, labels):
+    assert read_segmentation(saved(tmp_path, text)).labels == labels
 
 
 def test_a_stray_quote_swallows_no_row(tmp_path):

@@ -1,18 +1,22 @@
 """`msaf-deep import`, on small datasets in each layout."""
 
 import io
+import itertools
 import json
 import os
+import re
 import shutil
 import sys
 import tarfile
 import zipfile
 from pathlib import PureWindowsPath
 
+import mido
 import numpy as np
 import pytest
 import soundfile
 
+from msaf_deep import run_collection
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.pairing import unique_names
 from msaf_deep.datasets.references import read_reference
@@ -194,6 +198,125 @@ def test_all_in_one_results_among_other_json(run, songs):
     (song,) = songs().values()
     assert song.find().labels == song.find("function").labels == ("intro", "solo")
     assert song.beats.downbeats.tolist() == [1]
+
+
+def test_all_in_ones_start_and_end_are_silence(tmp_path):
+    names = {"start": "silence", "verse": "verse", "end": "silence"}
+    rows = [{"start": 5 * n, "end": 5 * n + 5, "label": name} for n, name in enumerate(names)]
+    labels = "".join(f"{row['start']} {row['end']} {names[row['label']]}\n" for row in rows)
+    lay_out(tmp_path, {"references/a.lab": labels, "theirs/a.json": json.dumps({"segments": rows})})
+    (row,) = run_collection(tmp_path, estimations=tmp_path / "theirs", metrics=["ACC"]).rows
+    assert row.scores["ACC"].mean == 1
+
+
+def write_midi(path, markers, end, division=480):
+    """`markers` are (tick, name) pairs; the tempo is 960 ticks a second."""
+    track, last = mido.MidiTrack(), 0
+    for tick, name in markers:
+        track.append(mido.MetaMessage("marker", text=name, time=tick - last))
+        last = tick
+    track.append(mido.MetaMessage("end_of_track", time=end - last))
+    path.parent.mkdir(exist_ok=True)
+    mido.MidiFile(ticks_per_beat=division, tracks=[track]).save(path)
+
+
+@pytest.mark.parametrize(
+    ("end", "division", "times"),
+    [
+        (9600, 480, [0, 10, 20]),  # the file ends at its last marker
+        (9600 + 1920, 480, [0, 10, 20]),  # or with that marker's bar
+        (17280, 480, [0, 10, 18]),
+        (17280, -24 * 256 + 40, [0, 10, 18]),  # SMPTE: 24 frames of 40 ticks a second
+    ],
+)
+def test_midi_markers(run, songs, tmp_path, end, division, times):
+    write_midi(tmp_path / "data/a.mid", [(0, "Verse\0"), (9600, "Chorus\0\0")], end, division)
+    run({"a.wav": AUDIO})
+    assert levels(songs()["a"]) == {("upper", "1"): (times, ("Verse", "Chorus"))}
+
+
+def test_midi_without_markers_is_passed_over_unparsed(run, songs, tmp_path, monkeypatch):
+    write_midi(tmp_path / "data/notes.mid", [], 960)
+    monkeypatch.setattr(mido, "MidiFile", lambda *_, **__: pytest.fail("it was parsed"))
+    assert "its MIDI files have no markers" in run({}, status=1)
+    run({"a.lab": LAB})
+    assert list(songs()) == ["a"]
+
+
+def test_a_slow_import_shows_its_progress(run, monkeypatch):
+    seconds = itertools.count()
+    monkeypatch.setattr("tqdm.std.time", lambda: 2.0 * next(seconds))
+    assert re.search(r"Importing.* 1/2", run({"a.lab": LAB, "b.lab": LAB}))
+
+
+CHAPTER = "[CHAPTER]\nTIMEBASE=1/100\nSTART={}\nEND={}\ntitle={}\n"
+LAYER = '<sv><data><model sampleRate="8000"/><dataset>{}</dataset></data></sv>'
+CUE = 'FILE "C:\\Rips\\a.wav" WAVE\nTRACK 01 AUDIO\nTITLE "A"\nINDEX 01 00:00:00\n'
+CUE += 'TRACK 02 AUDIO\nTITLE "B"\nINDEX 01 00:10:00\n'
+MARKERS = {
+    "ffmpeg.txt": ";FFMETADATA1\n" + CHAPTER.format(0, 1000, "A") + CHAPTER.format(1000, 2000, "B"),
+    "mkvmerge.txt": "CHAPTER01=0:00:00.0\nCHAPTER01NAME=A\nCHAPTER02=0:00:10.0\nCHAPTER02NAME=B\n",
+    "instants.svl": LAYER.format('<point frame="0" label="A"/><point frame="80000" label="B"/>'),
+    "regions.svl": LAYER.format(
+        '<point frame="0" duration="80000" label="A"/>'
+        '<point frame="80000" duration="80000" label="B"/>'
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MARKERS)
+def test_chapters_and_layers(run, songs, name):
+    run({name: MARKERS[name], name[:-3] + "wav": AUDIO})
+    assert levels(songs()[name[:-4]]) == {("upper", "1"): ([0, 10, 20], ("A", "B"))}
+
+
+@pytest.mark.parametrize("source", ["data", "data/Live.cue"])
+def test_a_cue_sheet_names_its_audio(run, songs, tmp_path, source):
+    run({"Live.cue": CUE, "a.flac": AUDIO}, source=source)
+    assert levels(songs()["Live"]) == {("upper", "1"): ([0, 10, 20], ("A", "B"))}
+    assert links(tmp_path) == {"Live.flac": "data/a.flac"}
+
+
+@pytest.mark.parametrize(
+    ("files", "paired"),
+    [
+        ({"Blue Sky.by-ann.txt": LAB}, ["Blue Sky"]),
+        ({"blue sky - labels.csv": LAB}, ["Blue Sky"]),
+        ({"Blue_sections.lab": LAB}, ["Blue"]),
+        ({"Blue Sky 2.lab": LAB, "Blues.lab": LAB}, []),
+        ({"Blue Moon.lab": "0\t90\tA\n"}, []),  # which is longer than the audio
+        ({"Blue.ann.lab": LAB, "Blue.bob.lab": LAB}, []),
+    ],
+)
+def test_labels_pair_with_the_recording_that_their_name_begins_with(run, songs, files, paired):
+    said = run({"Blue.wav": AUDIO, "Blue Sky.wav": AUDIO, **files})
+    assert [name for name in songs() if name in ("Blue", "Blue Sky")] == paired
+    assert said.count("took it for the labels of") == len(paired)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no ? in a name")
+def test_a_correction_wins_and_keeps_its_audios_name(run, songs):
+    correction = {"corrected": True, "segments": [{"start": 0, "end": 20, "label": "new"}]}
+    run({"Why?.wav": AUDIO, "Why?.lab": LAB, "Why\uff1f.json": json.dumps(correction)})
+    assert {name: song.find().labels for name, song in songs().items()} == {"Why?": ("new",)}
+
+
+SONG = {"title": "a", "sections": [{"name": "A", "start": 0, "end": 9}]}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("all.json", json.dumps([SONG, SONG]), "it is a list of songs; write one file for each"),
+        ("all.json", json.dumps({"a": SONG}), "it is a list of songs; write one file for each"),
+        ("all.json", '{"a": [[0, "A"]]}', "for songs in JSON, write one file for each"),
+        ("a.TextGrid", "intervals", ".textgrid files are not read, so export their sections"),
+        ("a.svl", "<sv>", "not one layer of Sonic Visualiser"),
+        ("a.csv", "t;beat\n0.1;4\n0.6;1\n", "a table of beats or bars, not of sections"),
+    ],
+)
+def test_what_is_not_read_is_refused_with_its_cause(run, name, text, cause):
+    assert cause in run({name: text}, status=1)
 
 
 def test_columns_settle_what_is_ambiguous(run, songs):

@@ -120,7 +120,7 @@ def test_an_estimation_that_msaf_left_unlabelled_has_no_labels(tmp_path):
     [
         ('{\n"annotations": [,]}', "line 2: not JSON"),
         ("[]", "not a JAMS file"),
-        ("[" * 100_000, "not a JAMS file"),
+        ("[" * 100_000, "nested too deeply"),
         ('{"annotations": []}', "no segment annotation"),
         ('{"annotations": [], "file_metadata": {"duration": 1e6}}', "the limit is 12 hours"),
         ('{"annotations": [], "sandbox": {"msaf_deep_reference_version": 2}}', "newer msaf-deep"),

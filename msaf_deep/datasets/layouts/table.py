@@ -11,5 +11,6 @@ FILE_KINDS = {
     "csv": {".csv", ".tsv"},
     "midi": {".mid", ".midi"},
     "cue": {".cue"},
-    "chapters": {".ffmetadata", ".ffmeta"},
+    "chapters": {".ffmetadata", ".ffmeta", ".txt"},
+    "svl": {".svl"},
 }

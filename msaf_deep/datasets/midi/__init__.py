@@ -1,1 +1,1 @@
-"""Rendering of labelled MIDI corpora to audio."""
+"""MIDI files: their markers, and the rendering of labelled corpora to audio."""
