@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -68,7 +69,7 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
 def read_submission(path: Path, notes: list[str] | None = None) -> dict[str, Segmentation]:
     """Each song's sections, whose names are both labels and functions. `notes` gets the repairs.
 
-    A song without sections is left out. A gap between two sections is called `UNLABELLED`.
+    A song without sections is left out. The time after an early `end` is called `UNLABELLED`.
     """
     found = {}
     for name, entry in _read_entries(path).items():
@@ -155,6 +156,10 @@ def _sections(entry: _Entry, notes: list[str], duration: float | None = None) ->
         spans.append(Span(start, end, jams.text(name), place))
     if not spans:
         raise AnnotationError(f"{entry.place}: it has no sections")
+    # For MIREX a section runs to the next start, whatever end it states.
+    for index, (span, following) in enumerate(pairwise(spans)):
+        if span.start < span.end < following.start:
+            spans[index] = span._replace(end=following.start)
     sections = join_spans(spans, notes, duration=duration, trim=True)
     if sections.labels is None:
         return sections

@@ -1,4 +1,8 @@
-"""RWC: AIST's `<id>.CHORUS.TXT` and INRIA's `<id>.BLOCKS.lab`, as two annotators; AIST's beats."""
+"""RWC: AIST's `<id>.CHORUS.TXT` and INRIA's `<id>.BLOCKS.lab`, as two annotators.
+
+The beats are AIST's `<id>.BEAT.TXT`, or else RWC 2.0's `beats/**/RWC_P001.csv`. The metadata is
+RWC 2.0's `metadata.csv`.
+"""
 
 import re
 from contextlib import suppress
@@ -8,10 +12,11 @@ from pathlib import Path
 
 from ...base.errors import AnnotationError
 from ..rows import read_index
-from .song import SourceSong, read_files
+from .song import SourceSong, find_metadata, read_files
 
 _FILE = re.compile(r"(.+)\.(chorus\.txt|blocks(?:_v\d+)?\.lab)", re.IGNORECASE)
 _NAME = re.compile(r"RM-([A-Z])(\d{3})", re.IGNORECASE)
+_COLUMNS = {"title": "title", "artist": "artist", "genre": "genresub"}
 _POPULAR_DISC_STARTS = (1, 17, 33, 49, 65, 81, 91, 101)
 
 
@@ -27,13 +32,19 @@ def find_songs(files: list[Path]) -> list[SourceSong]:
             known = found.setdefault(match[1], {})
             count = sum(name.startswith(annotator) for _, name in known)
             known["upper", f"{annotator} ({count + 1})" if count else annotator] = path
-    beats = {path.name.upper(): path for path in files}
-    tracks = _tracks(files)
+    # RWC 2.0's chords and melodies have the same file names as its beats.
+    beats = {p.name.upper(): p for p in files if p.suffix != ".csv" or "beats" in p.parts[-3:]}
+    tracks, metadata = _tracks(files), {}
+    with suppress(AnnotationError):  # another metadata.csv than RWC 2.0's
+        metadata = find_metadata(files, "rwcid")
     songs = []
     for name, paths in found.items():
-        beat_file = beats.get(f"{name.upper()}.BEAT.TXT")
+        new_name = name.upper().replace("RM-", "RWC_")
+        beat_file = beats.get(f"{name.upper()}.BEAT.TXT") or beats.get(f"{new_name}.CSV")
+        row = metadata.get(new_name, {})
+        facts = {fact: row[column] for fact, column in _COLUMNS.items() if row.get(column)}
         read = partial(read_files, dict(sorted(paths.items())), beat_file)
-        songs.append(SourceSong(name, read, _audio_names(name, tracks)))
+        songs.append(SourceSong(name, read, _audio_names(name, tracks), facts))
     return songs
 
 

@@ -50,7 +50,9 @@ def optional_beats(path: Path | None, notes: list[str]) -> Beats | None:
         return None
 
 
-def find_metadata(files: list[Path], key: str) -> dict[str, dict[str, str]]:
-    """A dataset's `metadata.csv`, if it came with one."""
-    paths = [path for path in files if path.name.lower() == "metadata.csv"]
+def find_metadata(
+    files: list[Path], key: str, name: str = "metadata.csv"
+) -> dict[str, dict[str, str]]:
+    """A dataset's table of songs, if it came with one."""
+    paths = [path for path in files if path.name.lower() == name]
     return read_index(min(paths, key=lambda path: len(path.parts)), key) if paths else {}

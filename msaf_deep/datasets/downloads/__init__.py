@@ -1,0 +1,1 @@
+"""Downloading the field's datasets as ready collections, one file per dataset (private)."""
