@@ -93,7 +93,8 @@ def test_salami(run, songs, tmp_path):
         ("function", "1"): ([0, 1.5, 20], ("Silence", "Verse")),
     }
     assert songs()["5"].annotators == ["2"]
-    assert songs()["5"].metadata == {"class": "jazz", "source": "IA", "annotators": "1"}
+    facts = {"dataset": "salami", "class": "jazz", "source": "IA", "annotators": "1"}
+    assert songs()["5"].metadata == facts
     assert links(tmp_path) == {"2.wav": "data/audio/2/audio.wav", "9.wav": "data/audio/9.wav"}
     assert "textfile1_uppercase.txt, line 1: dropped the zero-length section 'Z'" in said
     assert "textfile1_functions.txt, line 4: dropped 'Silence' after the end" in said
