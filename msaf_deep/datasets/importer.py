@@ -25,8 +25,7 @@ from .layouts.song import SourceSong
 from .layouts.table import DATASETS, FILE_KINDS
 from .markers import named_audio
 from .midi.markers import MIDI_SUFFIXES
-from .namesakes import portable_name
-from .pairing import fold, one_per_recording, pair_audio, pair_by_beginning, unique_names
+from .pairing import fold, one_per_recording, pair_audio, unique_names
 from .references import ANNOTATION_SUFFIXES, length_notes, read_reference, reference_text
 from .sections import ONE_SONG_A_FILE
 
@@ -62,13 +61,10 @@ def import_dataset(job: Import) -> Report:
     files = _inputs(job.source, job.collection)
     beside = [path for folder in job.audio for path in _inputs(folder, job.collection)]
     if job.source.is_file() and (stem := named_audio(job.source)):
-        files += [
-            p for p in job.source.parent.iterdir() if fold(p.stem) == fold(stem) and is_audio(p)
-        ]
-    searched = tqdm(
-        beside if job.audio else files, "Finding audio", leave=False, unit="file", delay=1
-    )
-    audio = list(filter(is_audio, searched))
+        namesakes = (path for path in job.source.parent.iterdir() if fold(path.stem) == fold(stem))
+        files += filter(is_audio, namesakes)
+    searched = beside if job.audio else files
+    audio = list(filter(is_audio, tqdm(searched, "Finding audio", leave=False, delay=1)))
     archives = [path for path in files if is_archive(path)]
     layout, songs = _find_songs(files, job)
     if not songs and not archives:
@@ -126,9 +122,7 @@ def _import_songs(job: Import, layout: str, songs: list[SourceSong], audio: list
     if not songs:
         raise AnnotationError(_nothing_found(job, set()))
     report = Report(layout)
-    songs = _named_after_their_audio(songs, audio, report)
-    candidates = pair_audio(songs, audio)
-    songs = list(map(_spelled_as_its_audio, songs, candidates))
+    songs, candidates = pair_audio(songs, audio, report.repairs)
     paired = {path for paths in candidates for path in paths}
     spare = [path for path in one_per_recording(audio) if path not in paired]
     names = unique_names([(s.name, s.origin) for s in songs] + [(p.stem, p) for p in spare])
@@ -167,32 +161,6 @@ def _nothing_found(job: Import, files: set[Path]) -> str:
     if unread := sorted(suffixes - set(ANNOTATION_SUFFIXES))[:5]:
         message += f"; {', '.join(unread)} files are not read, so export their sections as .csv"
     return message
-
-
-def _named_after_their_audio(
-    songs: list[SourceSong], audio: list[Path], report: Report
-) -> list[SourceSong]:
-    """`Song - labels.txt` is named after `Song.flac`, if it alone fits that recording's length."""
-    claims = defaultdict(list)
-    for index, path in pair_by_beginning(songs, audio).items():
-        with suppress(MsafDeepError):  # which is reported when the song is imported
-            duration = Recording(path).quick_duration
-            if not length_notes(songs[index].read([], duration), duration, "", None):
-                claims[path].append(index)
-    songs = list(songs)
-    for path, (index, *rivals) in claims.items():
-        if not rivals:
-            report.repairs.append(f"{songs[index].origin}: took it for the labels of {path.name}")
-            names = (f"{path.parent.name}/{path.stem}",)
-            songs[index] = replace(songs[index], name=path.stem, audio_names=names)
-    return songs
-
-
-def _spelled_as_its_audio(song: SourceSong, audio: list[Path]) -> SourceSong:
-    """The player saves the labels of `Why?.mp3` with another form of question mark."""
-    stem = audio[0].stem if len(audio) == 1 else song.name
-    is_respelled = fold(stem) != fold(song.name) and portable_name(stem) == portable_name(song.name)
-    return replace(song, name=stem) if is_respelled else song
 
 
 def _import_song(

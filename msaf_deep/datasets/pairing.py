@@ -4,10 +4,16 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
+from ..audio.recording import Recording
+from ..base.errors import MsafDeepError
 from .layouts.song import SourceSong
+from .namesakes import portable_name
+from .references import length_notes
 
 _LOSSLESS = (".flac", ".wav", ".aiff", ".aif")
 
@@ -26,11 +32,28 @@ def unique_names(wanted: Sequence[tuple[str, Path | None]]) -> list[str]:
     ]
 
 
-def pair_audio(songs: Sequence[SourceSong], audio: Sequence[Path]) -> list[list[Path]]:
-    """Each song's candidates: none, its audio, or several that cannot be told apart.
+def pair_audio(
+    songs: Sequence[SourceSong], audio: Sequence[Path], notes: list[str]
+) -> tuple[list[SourceSong], list[list[Path]]]:
+    """The songs, some renamed after their audio, and each one's candidates.
 
-    Exact names are matched first, then names that differ only in punctuation and spaces.
+    These are none, its audio, or several recordings that cannot be told apart.
     """
+    songs, candidates = list(songs), _by_name(songs, audio)
+    for path, (index, *rivals) in _by_beginning(songs, candidates, audio).items():
+        if not rivals:
+            notes.append(f"{songs[index].origin}: took it for the labels of {path.name}")
+            songs[index], candidates[index] = replace(songs[index], name=path.stem), [path]
+    for index, (song, paths) in enumerate(zip(songs, candidates, strict=True)):
+        # The player saves the labels of `Why?.mp3` with another form of question mark.
+        stem = paths[0].stem if len(paths) == 1 else song.name
+        if fold(stem) != fold(song.name) and portable_name(stem) == portable_name(song.name):
+            songs[index] = replace(song, name=stem)
+    return songs, candidates
+
+
+def _by_name(songs: Sequence[SourceSong], audio: Sequence[Path]) -> list[list[Path]]:
+    """Exact names are matched first, then names that differ only in punctuation and spaces."""
     found: list[list[Path]] = [[] for _ in songs]
     free = one_per_recording(audio)
     for key in (fold, _letters_and_digits):
@@ -54,30 +77,34 @@ def pair_audio(songs: Sequence[SourceSong], audio: Sequence[Path]) -> list[list[
     return found
 
 
-def pair_by_beginning(songs: Sequence[SourceSong], audio: Sequence[Path]) -> dict[int, Path]:
-    """By the index of each annotation file without audio, the recording that its name begins with.
+def _by_beginning(
+    songs: Sequence[SourceSong], candidates: list[list[Path]], audio: Sequence[Path]
+) -> dict[Path, list[int]]:
+    """For recordings without labels, the songs of their length whose names begin with theirs.
 
-    That recording has no other labels, and the name goes on with a new word. A number there, as in
-    `take 2`, is another song's.
+    The name must go on with a new word. A number there, as in `take 2`, is another song's.
     """
-    candidates = pair_audio(songs, audio)
     taken = {path for paths in candidates for path in paths}
-    recordings = defaultdict(list)
+    recordings, found = defaultdict(list), defaultdict(list)
     for path in one_per_recording(audio):
         recordings[fold(path.stem)].append(path)
-    found = {}
     for index, song in enumerate(songs):
         name = fold(song.name)
-        cuts = [
-            sign.start()
-            for sign in re.finditer(r"[\W_]", name)
-            if name[: sign.start()] in recordings
-        ]
-        if song.origin and cuts and not candidates[index]:
-            paths, rest = recordings[name[: cuts[-1]]], _letters_and_digits(name[cuts[-1] :])
-            if len(paths) == 1 and paths[0] not in taken and rest[:1].isalpha():
-                found[index] = paths[0]
+        beginnings = [name[: sign.start()] for sign in re.finditer(r"[\W_]", name)]
+        stem = max(filter(recordings.get, beginnings), key=len, default="")
+        if not stem or not song.origin or candidates[index]:
+            continue
+        (path, *others), rest = recordings[stem], _letters_and_digits(name.removeprefix(stem))
+        if not others and path not in taken and rest[:1].isalpha() and _fits(song, path):
+            found[path].append(index)
     return found
+
+
+def _fits(song: SourceSong, audio: Path) -> bool:
+    with suppress(MsafDeepError):  # which is reported when the song is imported
+        duration = Recording(audio).quick_duration
+        return not length_notes(song.read([], duration), duration, song.name, None)
+    return False
 
 
 def one_per_recording(audio: Sequence[Path]) -> list[Path]:
