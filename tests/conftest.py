@@ -11,6 +11,7 @@ import soundfile
 from hypothesis import HealthCheck, settings
 from scipy.signal import lfilter
 
+from msaf_deep import MsafDeepError, register_feature
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.algorithms.table import ALGORITHMS
 from msaf_deep.audio.timeline import Beats
@@ -78,6 +79,20 @@ def outside_data():
     if not os.environ.get("MSAF_TEST_DATA"):
         pytest.skip("needs the outside data that MSAF_TEST_DATA names; see docs/architecture.md")
     return Path(os.environ["MSAF_TEST_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def hub_feature():
+    """`hub_feature(name, model)` registers it, or skips the test if the hub does not give it."""
+
+    def register(name, model):
+        pytest.importorskip("transformers")
+        try:
+            register_feature(name, f"hf:{model}")
+        except MsafDeepError as error:
+            pytest.skip(f"needs the hub: {error}")
+
+    return register
 
 
 @pytest.fixture(scope="module")

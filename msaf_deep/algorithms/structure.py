@@ -120,6 +120,8 @@ class Structure:
     compared: Embedding | None = None
     # The chance of singing at each of `curve_times`, from an algorithm that listens for it.
     voice: Array = field(default_factory=lambda: np.zeros(0))
+    # The names of functions, where the weights have their own.
+    vocabulary: tuple[str, ...] = ()
 
     @property
     def flat(self) -> Segmentation:

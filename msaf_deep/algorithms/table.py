@@ -6,7 +6,8 @@ from pkgutil import resolve_name
 
 from ..audio.timeline import Array, Embedding
 from ..base.options import Option
-from ..features.song import Song, single_thread
+from ..base.threads import single_thread
+from ..features.song import Song
 from ..features.table import Config, Method
 from .structure import Structure
 

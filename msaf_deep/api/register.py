@@ -1,18 +1,14 @@
 """`register_feature` and `register_algorithm`: your own methods beside ours."""
 
-import os
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..audio.spectra import RATE
 from ..base.atomic import PathName
 from ..base.errors import SettingsError
 from ..base.options import POSITIVE
-from ..pipeline.user_adapters import ClassFeature, FolderFeature, UserFeature
-from ..pipeline.user_methods import add_algorithm, add_feature
+from ..pipeline.user_methods import add_algorithm, add_feature, feature_adapter
 
 
 def register_feature(
@@ -21,6 +17,7 @@ def register_feature(
     *,
     sr: float = RATE,
     frame_rate: float | None = None,
+    **options: Any,
 ) -> None:
     """Add a feature, for every algorithm that takes a deep one. It replaces yours of that name.
 
@@ -28,15 +25,19 @@ def register_feature(
     ----------
     name : str
         What `feature` is in ``msaf.process``, `analyze` and the spelling of a system.
-    source : callable, class or folder
+    source : callable, class, folder or str
         A function ``(samples, sr) -> (vectors, times)``, with mono float32 samples, vectors of
         shape (rows, dimensions), and the rising second at which each row starts. Or a subclass of
         ``msaf.base.Features``. Or a folder with each song's ``SONG.npz`` (``vectors`` and
-        ``times``, as ``msaf-deep embed`` writes them) or ``SONG.npy``.
+        ``times``, as ``msaf-deep embed`` writes them) or ``SONG.npy``. Or an audio model from
+        Hugging Face, as ``"hf:openai/whisper-tiny"`` or ``"hf:FOLDER"``.
     sr : float
         The sample rate that a function gets, in Hz.
     frame_rate : float, optional
-        The rows per second of ``.npy`` files.
+        The rows per second of ``.npy`` files, or those to make of a model's (10 by default).
+    **options
+        For a model: ``layer``, ``revision``, ``window`` and ``trust_remote_code``. They may also
+        follow its name, as in ``"hf:openai/whisper-tiny,layer=4"``.
 
     Notes
     -----
@@ -55,15 +56,10 @@ def register_feature(
     True
     """
     POSITIVE.check("sr", sr)
-    replace(POSITIVE, optional=True).check("frame_rate", frame_rate)
-    if not callable(source):
-        if not isinstance(source, str | os.PathLike) or not Path(source).expanduser().is_dir():
-            raise SettingsError(f"{source}: the source of {name} is no function, and no folder")
-        add_feature(FolderFeature(name, Path(source).expanduser().absolute(), frame_rate))
-    elif hasattr(source, "compute_features"):
-        add_feature(ClassFeature(name, source))
-    else:
-        add_feature(UserFeature(name, source, sr))
+    if frame_rate is not None:
+        POSITIVE.check("frame_rate", frame_rate)
+        options["rate"] = frame_rate
+    add_feature(feature_adapter(name, source, sr, **options))
     _tell_msaf()
 
 

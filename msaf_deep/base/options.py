@@ -1,5 +1,6 @@
 """The one way to describe and check a setting. Its default is in `defaults.toml`."""
 
+import json
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -77,3 +78,14 @@ def check_settings(owner: str, given: Mapping[str, Any], options: Mapping[str, O
 def check_name(what: str, name: object, known: Collection[str]) -> None:
     if not isinstance(name, str) or name not in known:
         raise SettingsError(f"no {what} is called {name!r}; use {', '.join(known)}")
+
+
+_PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "inf": "Infinity"}
+
+
+def parse_value(text: str) -> Any:
+    """A number, list, true, false or null as in JSON; anything else stays text."""
+    try:
+        return json.loads(_PYTHON_WORDS.get(text, text))
+    except ValueError:
+        return text

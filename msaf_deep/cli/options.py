@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..base.options import parse_value
 from ..evaluation.protocols import LEVELS, PROTOCOLS, TRIMS
-from ..evaluation.systems import parse_value
 
 
 def add_song_settings(parser: argparse.ArgumentParser) -> None:
@@ -34,8 +34,9 @@ def add_own_methods(parser: argparse.ArgumentParser) -> None:
     add(
         "--features",
         type=name_and_value,
-        metavar="NAME=FOLDER",
-        help="precomputed embeddings, one .npz per song; for .npy add ,rate=ROWS_PER_SECOND",
+        metavar="NAME=SOURCE",
+        help="hf:MODEL[,layer=N] from Hugging Face, or a folder with an .npz file for each song "
+        "(for .npy add ,rate=ROWS_PER_SECOND)",
     )
     parser.set_defaults(prepare=load_own_methods)
 
@@ -47,8 +48,7 @@ def load_own_methods(arguments: argparse.Namespace) -> None:
     for path in arguments.plugin:
         load_plugin(path)
     for name, text in arguments.features:
-        folder, _, rate = text.partition(",rate=")
-        register_feature(name, folder, frame_rate=parse_value(rate) if rate else None)
+        register_feature(name, text)
 
 
 def add_changes(parser: argparse.ArgumentParser, what: str, presets: bool = True) -> None:

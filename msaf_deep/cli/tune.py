@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ..base.atomic import write_text
 from ..base.errors import MsafDeepError, SettingsError
+from ..base.options import parse_value
 from ..evaluation.protocols import choose_protocol
-from ..evaluation.systems import config_file, parse_systems, parse_value, split_values
+from ..evaluation.systems import config_file, parse_systems, split_values
 from ..pipeline.system import resolve_settings
 from . import report
 from .options import (

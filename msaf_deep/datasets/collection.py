@@ -8,13 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..audio.chroma_file import CHROMA_SUFFIX
-from ..audio.search import AUDIO_SUFFIXES, find_audio
+from ..audio.no_audio import ROWS_SUFFIX, NoAudio
+from ..audio.search import AUDIO_SUFFIXES, find_audio, visible_files
 from ..base.errors import AnnotationError, AudioError, MsafDeepError
 from ..features.song import Settings, open_recording
 from .annotations import Reference
 from .beats import file_beats
-from .references import ANNOTATION_SUFFIXES, is_annotation, read_song_reference
+from .namesakes import by_precedence, portable_name
+from .references import is_annotation, read_song_reference
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,14 @@ class SongFiles:
     def work(self) -> str:
         """The name that a song shares with its varied renderings, `work~variant`."""
         return self.name.split("~")[0]
+
+    @property
+    def source(self) -> Path | NoAudio:
+        """What a `Song` is made of. Without a file of its own, it is as long as its reference."""
+        if self.audio is not None:
+            return self.audio
+        assert self.reference is not None
+        return NoAudio(self.reference, self.read_reference().duration)
 
     def read_reference(self) -> Reference:
         """Empty if the song has none. Warns of repairs, and of a length far from the audio's."""
@@ -63,11 +72,9 @@ def open_collection(
     audio_folder = folder / "audio" if is_laid_out else folder
     found = sorted(find_audio(audio_folder), key=lambda p: p.suffix.lower() not in AUDIO_SUFFIXES)
     audio = _by_name(audio_folder, found)
-    audio = audio or _by_name(
-        folder / "chroma", sorted(folder.glob(f"chroma/[!.]*{CHROMA_SUFFIX}"))
-    )
-    references = find_annotations(_references_folder(audio_folder))
-    given = _by_name(beats, _files(beats)) if isinstance(beats, Path) else {}
+    audio = audio or _by_name(folder / "chroma", sorted(folder.glob(f"chroma/[!.]*{ROWS_SUFFIX}")))
+    references = find_annotations(_references_folder(audio_folder), audio)
+    given = _by_name(beats, visible_files(beats)) if isinstance(beats, Path) else {}
     names = audio.keys() | references.keys()
     if songs is not None:
         wanted = {_composed(str(song)) for song in ([songs] if isinstance(songs, str) else songs)}
@@ -80,12 +87,11 @@ def open_collection(
 
 def own_reference(audio: Path) -> Path | None:
     """The reference of a song that lies in a collection's `audio/`."""
-    folder = Path(os.path.abspath(audio)).parent
-    suffixes = (case for suffix in ANNOTATION_SUFFIXES for case in (suffix, suffix.upper()))
-    paths = (as_stored(_references_folder(folder) / (audio.stem + s)) for s in suffixes)
-    return (
-        next((path for path in paths if path.is_file()), None) if folder.name == "audio" else None
-    )
+    if (folder := Path(os.path.abspath(audio)).parent).name != "audio":
+        return None
+    name, candidates = portable_name(audio.stem), _references_folder(folder).glob("[!.]*")
+    paths = [path for path in candidates if portable_name(path.stem) == name]
+    return next(iter(by_precedence(sorted(filter(is_annotation, paths)))), None)
 
 
 def as_stored(path: Path) -> Path:
@@ -102,21 +108,18 @@ def _references_folder(audio_folder: Path) -> Path:
     return (audio_folder.parent if audio_folder.name == "audio" else audio_folder) / "references"
 
 
-def find_annotations(folder: Path) -> dict[str, Path]:
-    paths = [path for path in _files(folder) if is_annotation(path)]
-    paths.sort(key=lambda path: ANNOTATION_SUFFIXES.index(path.suffix.lower()))
-    return _by_name(folder, paths)
+def find_annotations(folder: Path, songs: Collection[str] = ()) -> dict[str, Path]:
+    """By name. A file that the player saved for one of `songs` goes under that song's name."""
+    paths = by_precedence([path for path in visible_files(folder) if is_annotation(path)])
+    return _by_name(folder, paths, songs)
 
 
-def _files(folder: Path) -> list[Path]:
-    found = sorted(path for path in folder.rglob("[!.]*") if not path.is_dir())
-    return [path for path in found if "/." not in path.relative_to(folder).as_posix()]
-
-
-def _by_name(folder: Path, paths: Iterable[Path]) -> dict[str, Path]:
+def _by_name(folder: Path, paths: Iterable[Path], songs: Collection[str] = ()) -> dict[str, Path]:
     named: dict[str, Path] = {}
+    spellings = {portable_name(song): song for song in songs} | {song: song for song in songs}
     for path in paths:
         name = _composed(path.relative_to(folder).with_suffix("").as_posix())
+        name = spellings.get(name, name)
         first = named.setdefault(name, path)
         if first != path:
             warnings.warn(f"{path}: ignored, because {first.name} has its name", stacklevel=2)

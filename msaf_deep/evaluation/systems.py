@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import SettingsError
+from ..base.options import parse_value
 from ..features.song import Settings
 from ..pipeline.runner import system_key
 from ..pipeline.system import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config
@@ -122,17 +123,6 @@ def _spell(config: Mapping[str, Any]) -> str:
     if isinstance(flat.get("weights"), Mapping):
         flat |= {f"weights.{method}": path for method, path in flat.pop("weights").items()}
     return "".join(f",{key}={value}" for key, value in flat.items())
-
-
-_PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "inf": "Infinity"}
-
-
-def parse_value(text: str) -> Any:
-    """A number, list, true, false or null as in JSON; anything else stays text."""
-    try:
-        return json.loads(_PYTHON_WORDS.get(text, text))
-    except ValueError:
-        return text
 
 
 def split_values(text: str) -> list[str]:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
-from ..audio.chroma_file import ChromaFile
 from ..audio.descriptors import (
     FRAME_SECONDS,
     PITCHES_PER_FRAME,
@@ -111,8 +110,8 @@ def encoder_rows(song: Song, times: Array | None = None, name: str = "mlevel") -
 
 def song_descriptors(song: Song, name: str = "mlevel") -> Descriptors:
     """Every descriptor that the song has, the encoder's rows among them."""
-    if isinstance(song.recording, ChromaFile):
-        return feature_descriptors("chroma", song.recording.chroma, song.duration)
+    if rows := song.own_rows:
+        return feature_descriptors("chroma", rows, song.duration)
 
     def compute() -> Descriptors:
         return audio_descriptors(song.spectra, song.beats, encoder_rows(song, None, name))

@@ -1,28 +1,26 @@
 """One song's audio, with the costly steps that features and algorithms share."""
 
 import os
-import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from .. import pretrained
-from ..audio.chroma_file import CHROMA_SUFFIX, ChromaFile
+from ..audio.no_audio import ROWS_SUFFIX, NoAudio
 from ..audio.pulse import EVEN_GRID_SECONDS, even_grid
 from ..audio.recording import AudioSource, Recording
 from ..audio.spectra import Spectra, compute_spectra
 from ..audio.timeline import Array, Beats, Embedding, unit_rows
 from ..base.cache import Arrays, Cache, cache_key, file_digest
 from ..base.errors import WeightsError
+from ..base.threads import single_thread
 from ..pretrained import PAPER_SUFFIX
 from .table import find_feature
 
@@ -63,7 +61,7 @@ class Song:
 
     def __init__(
         self,
-        source: AudioSource,
+        source: AudioSource | Recording,
         sample_rate: float | None = None,
         settings: Settings | None = None,
     ) -> None:
@@ -72,13 +70,21 @@ class Song:
         self._memory: dict[str, Arrays] = {}
 
     @property
+    def has_audio(self) -> bool:
+        return not isinstance(self.recording, NoAudio)
+
+    @property
     def is_chroma(self) -> bool:
-        """Whether the song comes as chroma, without audio."""
-        return isinstance(self.recording, ChromaFile)
+        return not self.has_audio
+
+    @property
+    def own_rows(self) -> Embedding | None:
+        """The rows that stand in for the audio, as Billboard's chroma does."""
+        return self.recording.rows if isinstance(self.recording, NoAudio) else None
 
     @cached_property
     def duration(self) -> float:
-        if self.is_chroma:
+        if not self.has_audio:
             return self.recording.duration
         stored = self.remember("duration", lambda: {"seconds": np.array(self.spectra.duration)})
         return float(stored["seconds"])
@@ -86,7 +92,7 @@ class Song:
     @cached_property
     def music_spans(self) -> Array | None:
         """Where long silences divide the song: the pitch frames around each stretch of music."""
-        if self.is_chroma:
+        if not self.has_audio:
             return None
 
         def find() -> Arrays:
@@ -104,13 +110,23 @@ class Song:
     @cached_property
     def beats(self) -> Beats:
         """From the tracker or the times that the settings name."""
-        if self.is_chroma:
-            return Beats(np.zeros(0), np.zeros(0, int), has_pulse=False)
+        if not self.has_audio:
+            return self._beats_without_audio()
         stored = self.remember("beats", self._track_beats, uses_beats=True)
         if not stored["has_pulse"]:
             grid = f"using an even grid of {EVEN_GRID_SECONDS} s"
             warnings.warn(f"{self.recording.name}: no pulse found; {grid}", stacklevel=2)
         return Beats(stored["times"], stored["positions"], bool(stored["has_pulse"]))
+
+    def _beats_without_audio(self) -> Beats:
+        """Given beats without their places in the bar are counted in fours."""
+        if not isinstance(given := self.settings.beats, np.ndarray):
+            grid = f"using an even grid of {EVEN_GRID_SECONDS} s, unless you give beats"
+            warnings.warn(f"no pulse found in a song without audio; {grid}", stacklevel=2)
+            return even_grid(self.duration)
+        given = given[given[:, 0] < self.duration]
+        positions = given[:, 1] if given.shape[1] > 1 else np.arange(len(given)) % 4 + 1
+        return Beats(given[:, 0], positions.astype(int))
 
     def _track_beats(self) -> Arrays:
         from .beats import beat_scores, find_beats
@@ -136,7 +152,7 @@ class Song:
     ) -> Embedding:
         """A deep feature on its own grid, or at `times`. Its options are picked out of `config`."""
         feature, config = find_feature(name), config or {}
-        if isinstance(self.recording, ChromaFile):
+        if isinstance(self.recording, NoAudio) and not feature.is_users:
             raise self.recording.refusal()
         options = feature.settings(config)
         if feature.paper_summary and config.get("preset") == "paper":
@@ -195,31 +211,9 @@ class Song:
         return cache.fetch(cache_key(key, self.recording.digest), compute)
 
 
-def open_recording(source: AudioSource, sample_rate: float | None = None) -> Recording:
-    if isinstance(source, str | os.PathLike) and Path(source).suffix == CHROMA_SUFFIX:
-        return ChromaFile(Path(source))
+def open_recording(source: AudioSource | Recording, sample_rate: float | None = None) -> Recording:
+    if isinstance(source, Recording):
+        return source
+    if isinstance(source, str | os.PathLike) and Path(source).suffix == ROWS_SUFFIX:
+        return NoAudio(Path(source))
     return Recording(source, sample_rate)
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(imported: int) -> ThreadpoolController:
-    """Searching the loaded libraries takes milliseconds, and only an import adds one."""
-    return ThreadpoolController()
-
-
-@contextmanager
-def single_thread() -> Iterator[None]:
-    """One thread per song, so that results do not depend on the job count.
-
-    It limits the libraries that are loaded by now, so import what the block needs first.
-    """
-    torch = sys.modules.get("torch")
-    before = torch.get_num_threads() if torch else 0
-    try:
-        with _thread_pools(len(sys.modules)).limit(limits=1):
-            if torch:
-                torch.set_num_threads(1)
-            yield
-    finally:
-        if torch:
-            torch.set_num_threads(before)

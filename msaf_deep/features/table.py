@@ -56,6 +56,8 @@ class Feature(Method):
 
     run: str | Callable[..., Embedding]
     uses_beats: bool = True
+    # For a pretrained model: its name, revision and settings.
+    origin: str = ""
     # The part of the dimensions to keep.
     columns: tuple[int, int] | None = None
     # The usual length of a row on its own grid.

@@ -13,10 +13,12 @@ import soundfile
 from msaf.base import Features, FeatureTypes
 
 from ..algorithms.structure import Segmentation, Structure
+from ..audio.no_audio import NoAudio
 from ..audio.recording import Recording
 from ..audio.timeline import Array, Embedding, even_edges, interval_starts, pool_intervals
 from ..base.cache import Arrays
-from ..features.song import Song, single_thread
+from ..base.threads import single_thread
+from ..features.song import Song
 from ..features.table import BEAT_SECONDS
 from .compilation import announce_compilation
 from .hpss import SharedSeparation
@@ -134,6 +136,8 @@ class StockFeatures:
         announce_compilation()
         rate, recording = features.sr, self._song.recording
         if rate not in self._audio:
+            if isinstance(recording, NoAudio):
+                raise recording.refusal()
             _ = recording.duration  # our decoder names the cause of a bad file
             self._audio[rate] = (
                 load_audio(recording.path, sr=rate)[0]

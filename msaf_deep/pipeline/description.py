@@ -13,6 +13,10 @@ def describe_system(system: System) -> str:
     if feature := FEATURES.get(config["feature"]):
         steps = [it.step for key, it in feature.options.items() if it.step and config[key]]
         parts.append(", then ".join([feature.summary_for(config), *steps]))
+        if not system.named_feature and all(
+            find_algorithm(it).is_users for it in system.algorithms
+        ):
+            parts = [f"the default feature {system.feature_id}"]
     for name in system.algorithms:
         algorithm = find_algorithm(name)
         if not isinstance(algorithm, StockAlgorithm):

@@ -117,7 +117,7 @@ def join_structures(
     for depth in range(max(len(part.levels) for part in parts)):
         own = [part.levels[min(depth, len(part.levels) - 1)] for part in parts]
         levels.append(_join_level(pieces, own, duration, given))
-    joined = Structure(levels, parts[0].main_level)
+    joined = Structure(levels, parts[0].main_level, vocabulary=parts[0].vocabulary)
     if all(compared := [part.compared for part in parts]):
         joined = replace(
             joined, compared=join_embeddings(pieces, list(filter(None, compared)), duration)

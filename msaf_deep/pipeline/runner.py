@@ -19,10 +19,12 @@ from ..base.cache import cache_key
 from ..base.errors import AnnotationError
 from ..features.song import Settings, Song
 from ..features.table import FEATURES, FRAMESYNC_SECONDS, Config
+from .needed_feature import with_needed_feature
 from .pieces import Piece, join_beats, join_embeddings, join_structures, split_at_silences
 from .system import (
     System,
     check_feature,
+    feature_read,
     find_algorithm,
     full_config,
     is_ours,
@@ -31,6 +33,7 @@ from .system import (
     system_networks,
     unread_keys,
 )
+from .user_adapters import UserFeature
 
 if TYPE_CHECKING:
     from ..datasets.annotations import Reference
@@ -57,6 +60,7 @@ class SongRunner:
         boundaries: Array | None = None,
     ) -> Structure:
         """`features` is a caller's object for a stock feature; `boundaries` are only labelled."""
+        system = with_needed_feature(system, self.song.settings)
         config = full_config(system)
         _warn_of_unread(system)
         song = self.song_for(config, system.deep)
@@ -125,6 +129,8 @@ class SongRunner:
     def beats(self, config: Mapping[str, Any]) -> Beats:
         """The beats that the system used. A long silence has none."""
         song = self.song_for(config)
+        if not song.has_audio and not isinstance(song.settings.beats, np.ndarray):
+            return Beats(np.zeros(0), np.zeros(0, int), has_pulse=False)
         return song.beats if song.music_spans is None else join_beats(self._pieces(song))
 
     def _pieces(self, song: Song) -> list[Piece]:
@@ -175,8 +181,19 @@ class SongRunner:
         return read_annotations(path, [], duration, beats_suffice=True)
 
 
+def can_run(system: System, song: Song) -> bool:
+    """Without audio, a song needs rows of its own or a file of the system's precomputed feature."""
+    if song.has_audio:
+        return True
+    feature = FEATURES.get(feature_read(with_needed_feature(system, song.settings)) or "")
+    if feature and isinstance(feature.run, UserFeature):
+        return feature.run.describes(song)
+    return song.own_rows is not None
+
+
 def system_key(system: System, settings: Settings, song: Song | None = None) -> str:
     """A hash of everything besides the audio and its reference that decides the result."""
+    system = with_needed_feature(system, settings)
     config, settings = full_config(system), settings_for(system.config, settings)
     config.pop("weights", None)
     stock_parameters = None
@@ -200,13 +217,15 @@ def _relabelled(
     structure: Structure, label: Callable[[Array], Structure], duration: float, hier: bool
 ) -> Structure:
     """The levels that were asked for, with another algorithm's labels."""
-    levels = []
+    levels, vocabulary = [], structure.vocabulary
     for level in structure.asked(hier):
         # Stock features may end a sample or two away from our decoder.
-        named = label(np.append(np.minimum(level.boundaries[:-1], duration), duration)).flat
-        functions = named.functions or level.functions
-        levels.append(replace(level, labels=named.labels, functions=functions))
-    return replace(structure, levels=levels, main_level=structure.main_level if hier else 0)
+        named = label(np.append(np.minimum(level.boundaries[:-1], duration), duration))
+        functions = named.flat.functions or level.functions
+        levels.append(replace(level, labels=named.flat.labels, functions=functions))
+        vocabulary = named.vocabulary or vocabulary
+    main_level = structure.main_level if hier else 0
+    return replace(structure, levels=levels, main_level=main_level, vocabulary=vocabulary)
 
 
 def _warn_of_unread(system: System) -> None:

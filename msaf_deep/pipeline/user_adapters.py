@@ -4,6 +4,7 @@ import glob
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure
 from ..algorithms.table import Request
+from ..audio.no_audio import checked_rows, read_rows
 from ..audio.timeline import Array, Embedding, regrid
 from ..base.cache import cache_key, file_digest
 from ..base.code import code_digest
 from ..base.errors import MsafDeepError, SettingsError
+from ..base.threads import single_thread
 from ..features.song import Song
 
 
@@ -26,6 +29,17 @@ class UserFeature:
     source: Any
     rate: float | None = None
 
+    @property
+    def summary(self) -> str:
+        return "your own feature"
+
+    @property
+    def origin(self) -> str:
+        return ""
+
+    def describes(self, song: Song) -> bool:
+        return song.has_audio
+
     def rows(self, song: Song) -> Any:
         assert self.rate is not None
         return self.source(song.recording.samples(self.rate), self.rate)
@@ -36,7 +50,7 @@ class UserFeature:
     def __call__(self, song: Song, options: Mapping[str, Any], times: Array | None) -> Embedding:
         if times is None:
             who = f"{song.recording.name}: feature {self.name}"
-            return _checked_rows(self.rows(song), song.duration, who)
+            return _fitted_rows(self.rows(song), song.duration, who)
         edges = np.append(times, song.duration)
         return Embedding(regrid(song.feature(self.name), song.duration, edges), times)
 
@@ -61,57 +75,66 @@ class FolderFeature(UserFeature):
             raise SettingsError(
                 f"{path}: it has no times; give the frame rate, as in {self.name}=FOLDER,rate=75"
             )
-        try:
-            with path.open("rb") as file:
-                if isinstance(stored := np.load(file, allow_pickle=False), np.ndarray):
-                    return stored, np.arange(len(stored)) / (self.rate or 1)
-                return stored["vectors"], stored["times"]
-        except Exception as error:  # a damaged archive can raise anything
-            raise MsafDeepError(
-                f"{path}: expected an array, or the arrays vectors and times ({error})"
-            ) from error
+        return read_rows(path, self.rate)
+
+    def describes(self, song: Song) -> bool:
+        return bool(self._files(song))
 
     def _file(self, song: Song) -> Path:
-        if (audio := song.recording.path) is None:
+        found, name = self._files(song), song.recording.name
+        if len(found) > 1:
+            raise MsafDeepError(f"{name}: both {found[0]} and {found[1].name} could be its vectors")
+        if not found:
+            stem = Path(name).stem
+            raise MsafDeepError(f"{name}: {self.source} has no {stem}.npz or {stem}.npy")
+        return found[0]
+
+    def _files(self, song: Song) -> list[Path]:
+        if (path := song.recording.path) is None:
             raise SettingsError(
                 f"{self.name} is precomputed for files, so it cannot describe samples"
             )
         # A collection's subfolders are repeated in the folder, or spelled as `embed` spells them.
-        parts = Path(os.path.abspath(audio)).with_suffix("").parts
-        for depth in range(min(4, len(parts) - 1), 0, -1):
-            for stem in dict.fromkeys(glob.escape(glue.join(parts[-depth:])) for glue in "/_"):
-                for middle in ("", f".{glob.escape(self.name)}", ".deep_*"):
-                    if found := sorted(self.source.glob(f"{stem}{middle}.[nN][pP][yzYZ]")):
-                        if len(found) > 1:
-                            raise MsafDeepError(
-                                f"{audio}: both {found[0]} and {found[1].name} could be its vectors"
-                            )
-                        return Path(found[0])
-        raise MsafDeepError(f"{audio}: {self.source} has no {audio.stem}.npz or {audio.stem}.npy")
+        parts = Path(os.path.abspath(path)).with_suffix("").parts
+        depths = range(min(4, len(parts) - 1), 0, -1)
+        stems = dict.fromkeys(glue.join(parts[-depth:]) for depth in depths for glue in "/_")
+        for stem, middle in product(stems, ("", f".{self.name}", ".deep_*")):
+            if found := sorted(self.source.glob(f"{glob.escape(stem)}{middle}.[nN][pP][yzYZ]")):
+                return found
+        return []
 
 
-def _checked_rows(result: Any, duration: float, who: str) -> Embedding:
-    try:
-        vectors, times = (np.asarray(part, float) for part in result)
-    except (TypeError, ValueError) as error:
-        raise MsafDeepError(f"{who}: expected (vectors, times), two arrays of numbers") from error
-    if vectors.ndim != 2 or times.shape != vectors.shape[:1] or not vectors.size:
-        raise MsafDeepError(
-            f"{who}: vectors must be rows x dimensions with one time per row, "
-            f"not {vectors.shape} with times of {times.shape}"
-        )
-    if not (np.isfinite(vectors).all() and np.isfinite(times).all()):
-        raise MsafDeepError(f"{who}: it holds NaN or infinity")
-    if times[0] < 0 or (np.diff(times) <= 0).any():
-        raise MsafDeepError(f"{who}: times must rise, from 0 or later")
+class HubFeature(UserFeature):
+    """`source` is a `HubModel`."""
+
+    @property
+    def summary(self) -> str:
+        return str(self.source.summary)
+
+    @property
+    def origin(self) -> str:
+        return str(self.source.origin)
+
+    def digest(self, song: Song) -> str:
+        return self.origin
+
+    def rows(self, song: Song) -> Any:
+        from ..features.hub import embed
+
+        with single_thread():  # again, now that torch is loaded
+            return embed(self.source, song.recording, song.settings.device)
+
+
+def _fitted_rows(result: Any, duration: float, who: str) -> Embedding:
+    vectors, times = checked_rows(result, who)
     slack = max(5.0, 0.1 * duration, 2 * np.diff(times).max(initial=0))
     if len(times) > 1 and abs(times[-1] - duration) > slack:
         raise MsafDeepError(
-            f"{who}: its times end at {times[-1]:.1f} s, and the audio at {duration:.1f} s; "
+            f"{who}: its times end at {times[-1]:.1f} s, and the song at {duration:.1f} s; "
             "are they seconds, at the right frame rate?"
         )
     kept = np.append(True, times[1:] < duration)
-    return Embedding(vectors[kept].astype(np.float32), np.append(0, times[kept][1:]))
+    return Embedding(vectors[kept], np.append(0, times[kept][1:]))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Users' own methods: adding their records, finding them, and taking them along to workers."""
 
+import os
 import re
 import sys
 import warnings
@@ -13,19 +14,45 @@ from typing import Any
 
 from ..algorithms.stock_table import STOCK_ALGORITHMS, STOCK_FEATURES
 from ..algorithms.table import ALGORITHMS, Algorithm
+from ..audio.spectra import RATE
 from ..base.code import by_value
 from ..base.errors import SettingsError
+from ..base.options import POSITIVE, check_settings, parse_value
+from ..features.hub_model import PREFIX, find_model
 from ..features.table import FEATURES, Feature, Method
-from .user_adapters import ClassFeature, UserAlgorithm, UserFeature
+from .user_adapters import ClassFeature, FolderFeature, HubFeature, UserAlgorithm, UserFeature
 
 ENTRY_POINTS = "msaf_deep.methods"
 _NAME = re.compile(r"[A-Za-z]\w*")
 
 
+def feature_adapter(name: str, source: Any, sr: float = RATE, **options: Any) -> UserFeature:
+    """For a function, a class, `hf:MODEL,OPTIONS`, or a folder that `,rate=N` may follow."""
+    if isinstance(source, str) and source.startswith(PREFIX):
+        return HubFeature(name, find_model(source, options))
+    if isinstance(source, str) and ",rate=" in source:
+        source, _, rate = source.rpartition(",rate=")
+        options["rate"] = parse_value(rate)
+    check_settings(name, options, {"rate": POSITIVE})
+    if hasattr(source, "compute_features"):
+        return ClassFeature(name, source)
+    if callable(source):
+        return UserFeature(name, source, sr)
+    if not isinstance(source, str | os.PathLike) or not Path(source).expanduser().is_dir():
+        raise SettingsError(
+            f"{source}: the source of {name} is no function, no folder and no {PREFIX}MODEL"
+        )
+    return FolderFeature(name, Path(source).expanduser().absolute(), options.get("rate"))
+
+
 def add_feature(adapter: UserFeature) -> None:
     _check_free(adapter.name, FEATURES, STOCK_FEATURES)
     FEATURES[adapter.name] = Feature(
-        summary="your own feature", run=adapter, uses_beats=False, digest=adapter.digest
+        summary=adapter.summary,
+        origin=adapter.origin,
+        run=adapter,
+        uses_beats=False,
+        digest=adapter.digest,
     )
 
 

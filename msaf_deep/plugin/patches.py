@@ -12,7 +12,15 @@ import scipy.signal
 from ..algorithms.stock_table import STOCK_ALGORITHMS
 from ..host import repairs
 from ..host.stock_features import load_audio
-from . import dataset_files, displays, evaluate, feature_files, process, segmenters
+from . import (
+    dataset_files,
+    displays,
+    estimation_files,
+    evaluate,
+    feature_files,
+    process,
+    segmenters,
+)
 from .deep_features import register_features
 
 _MARK = "_msaf_deep_installed"
@@ -79,13 +87,13 @@ PATCHES = [
         "only librosa 0 reads M4A, and only through the ffmpeg program",
         needed=not (version("librosa").startswith("0.") and which("ffmpeg")),
     ),
-    Patch("io.FileStruct.__init__", around(dataset_files.accept_paths), "Path objects fail"),
+    Patch("io.FileStruct.__init__", around(dataset_files.file_struct), "Paths, and namesakes"),
     Patch("io.FileStruct._get_dataset_file", lambda _: dataset_files.dataset_file, "dotted names"),
     Patch("utils.ensure_dir", around(dataset_files.ensure_dir), "read-only folders are fatal"),
     Patch("io.get_dataset_files", lambda _: dataset_files.get_dataset_files, "few formats"),
     Patch("io.read_references", around(dataset_files.read_references), "three-letter suffixes"),
-    Patch("io.find_estimation", lambda _: dataset_files.find_estimation, "it matches prefixes"),
-    Patch("io.save_estimations", lambda _: dataset_files.save_estimations, "it is not atomic"),
+    Patch("io.find_estimation", lambda _: estimation_files.find_estimation, "it matches prefixes"),
+    Patch("io.save_estimations", lambda _: estimation_files.save_estimations, "it is not atomic"),
     Patch("plotting.plot_one_track", around(displays.plot), "levels and lone labels fail"),
     Patch("utils.sonify_clicks", around(displays.sonify), "levels fail"),
     Patch("io.get_configuration", around(process.get_configuration), "deep features' defaults"),

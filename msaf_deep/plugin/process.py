@@ -21,6 +21,7 @@ from ..host.hpss import SharedSeparation
 from ..host.repairs import seeded
 from ..host.results import to_msaf
 from ..pipeline.estimations import system_parameters
+from ..pipeline.needed_feature import with_needed_feature
 from ..pipeline.runner import SongRunner
 from ..pipeline.system import (
     CONFIG_VERSION_KEY,
@@ -33,8 +34,8 @@ from ..pipeline.system import (
     user_config,
 )
 from ..pipeline.user_methods import carry_methods
-from .dataset_files import save_or_warn
 from .deep_features import DeepFeatures, run_on
+from .estimation_files import save_or_warn
 
 
 class MissingAudioError(AudioError, NoAudioFileError):  # type: ignore[misc]
@@ -56,7 +57,7 @@ def read_call(
     if CONFIG_VERSION_KEY not in config:
         stated.pop("hier", None)  # MSAF leaves the last call's there
     chosen = {**arguments, **stated, **given}
-    flags = {key: bool(chosen[key]) for key in ("hier", "framesync", "annot_beats")}
+    flags: dict[str, Any] = {key: bool(chosen[key]) for key in ("hier", "framesync", "annot_beats")}
     config = {key: value for key, value in config.items() if key != "features"}
     ids = given.get("feature"), chosen["boundaries_id"], chosen["labels_id"]
     system = System(*ids, config, **flags)
@@ -104,8 +105,9 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
             return _stock_folder(stock, system, arguments)
         return stock(**arguments)
     # Resolved here, because workers see neither this process's environment nor its edits.
-    system = system.changed(full_config(system) | {"feature": system.named_feature})
     settings = settings_for(system.config, resolve_settings(cache=True))
+    system = with_needed_feature(system, settings)
+    system = system.changed(full_config(system) | {"feature": system.named_feature})
     if not os.path.exists(path):
         raise MissingAudioError(f"{path}: no such file")
     track = partial(_deep_track, system, settings, arguments["annotator_id"])
@@ -124,7 +126,7 @@ def process(stock: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
 def _deep_track(system: System, settings: Settings, annotator_id: int, files: Any) -> Any:
     runner = SongRunner(Song(files.audio_file, settings=settings), files.ref_file)
     structure = runner.run(system.changed({"beats": None, "weights": None}), annotator_id)
-    save_or_warn(files.est_file, structure, system_parameters(system, settings))
+    save_or_warn(files, structure, system_parameters(system, settings))
     return to_msaf(structure, system.hier)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from tqdm import tqdm
 
 from ..algorithms.structure import Segmentation
-from ..audio.chroma_file import CHROMA_SUFFIX
+from ..audio.no_audio import ROWS_SUFFIX
 from ..audio.recording import Recording
 from ..audio.spectra import Spectra, compute_spectra
 from ..audio.timeline import Beats
@@ -38,8 +38,8 @@ class TrainingSong(Song):
         return open_recording(self.path)
 
     @property
-    def is_chroma(self) -> bool:
-        return self.path.suffix == CHROMA_SUFFIX
+    def has_audio(self) -> bool:
+        return self.path.suffix != ROWS_SUFFIX
 
     @property
     def spectra(self) -> Spectra:
@@ -97,7 +97,7 @@ class Corpus:
         return [list(run) for _, run in groupby(self.train, lambda song: song.path.parent)]
 
     def with_audio(self) -> "Corpus":
-        return self.having("audio", lambda song: not song.is_chroma)
+        return self.having("audio", lambda song: song.has_audio)
 
     def annotated(self, level: str = "upper") -> "Corpus":
         """The songs that have sections at `level`."""

@@ -62,7 +62,7 @@ class VariedExcerpt(Excerpt):
 
 def whole_song(encoder: Encoder, song: TrainingSong) -> Excerpt:
     if isinstance(encoder, GraphEncoder):
-        if song.is_chroma:
+        if not song.has_audio:
             descriptors = song_descriptors(song)
         else:
             descriptors = song.remember("spectra descriptors", lambda: encoder.inputs(song))

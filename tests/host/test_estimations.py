@@ -1,9 +1,12 @@
 """Estimation files: exact matches, and nothing lost."""
 
 import errno
+import hashlib
 import os
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from pathlib import Path
 
 import jams
 import msaf
@@ -11,7 +14,7 @@ import numpy as np
 import pytest
 from msaf.exceptions import NoEstimationsError
 
-from msaf_deep import MsafDeepError
+from msaf_deep import MsafDeepError, pretrained
 from msaf_deep.algorithms.structure import Segmentation, Structure
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
@@ -122,3 +125,36 @@ def test_importing_adds_no_boundary_to_msafs_scores(tmp_path):
     (tmp_path / "audio").mkdir()
     (tmp_path / "audio" / "song.wav").touch()
     assert msaf.eval.process(str(tmp_path), "sf", n_jobs=1)["HitRate_t3F"][0] == 1
+
+
+@pytest.mark.parametrize("system", [{"boundaries_id": "deep"}, {"feature": "mfcc"}])
+def test_namesakes_keep_their_own_estimations(tmp_path, monkeypatch, write_song, system):
+    monkeypatch.chdir(tmp_path)
+    for folder, form in ("A", "AABB"), ("B", "CBBB"):
+        write_song(Path(folder, "01.wav"), form, seconds=5)
+    first, _ = msaf.process("A/01.wav", **system)
+    with pytest.warns(UserWarning, match=r"B/01.wav: another song has its name"):
+        second, _ = msaf.process("B/01.wav", **system)
+    msaf.process("A/01.wav", **system)
+    assert len(list(Path("estimations").glob("01*.jams"))) == 2
+    assert first.tolist() != second.tolist()
+    for song, boundaries in ("A/01.wav", first), ("B/01.wav", second):
+        path, name = msaf.io.FileStruct(song).est_file, system.get("boundaries_id", "sf")
+        stored, _ = msaf.io.read_estimations(path, name, hier=False)
+        assert stored[:, 0] == pytest.approx(boundaries[:-1])
+
+
+def test_weights_are_filed_by_checksum_wherever_they_lie(tmp_path, monkeypatch, write_song):
+    monkeypatch.chdir(tmp_path)
+    write_song(Path("audio/song.wav"))
+    Path("client").mkdir()
+    for copy in ("client/mine.safetensors", "moved.safetensors"):
+        shutil.copy(Path(pretrained.__file__).with_name("deep.safetensors"), copy)
+    config = {"weights": {"deep": "client/mine.safetensors"}}
+    boundaries, _ = msaf.process("audio/song.wav", boundaries_id="deep", config=config)
+    text = Path("estimations/song.jams").read_text()
+    assert hashlib.sha256(Path("moved.safetensors").read_bytes()).hexdigest()[:16] in text
+    assert "client" not in text
+    wanted = {"hier": False, "weights": {"deep": "moved.safetensors"}}
+    stored, _ = msaf.io.read_estimations("estimations/song.jams", "deep", **wanted)
+    assert stored[:, 0] == pytest.approx(boundaries[:-1])

@@ -94,7 +94,7 @@ class MetricRecipe(SupervisedRecipe):
     def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
         encoder = msim_encoder(self.network)
         excerpt = training_excerpt(encoder, song, self.options, rng)
-        beats = even_grid(song.reference.duration) if song.is_chroma else song.best_beats
+        beats = song.best_beats if song.has_audio else even_grid(song.reference.duration)
         starts, ends = excerpt.rows(grid_times(beats, self.options["grid"]))
         sections = song.sections(self.options["level"])
         owners = sections.section_at(excerpt.song_middles(starts, ends))
