@@ -12,10 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from msaf_deep import run_collection
+from msaf_deep import run_collection, train
 from msaf_deep.datasets.collection import open_collection
 from msaf_deep.datasets.references import Annotation, write_reference
-from msaf_deep.training.run import Run, train
 
 
 def cases(data):
@@ -52,8 +51,7 @@ def measure(work, what, pool, count, test, level, seeds):
         songs = np.random.default_rng(seed).choice(pool, count, replace=False)
         folder, output = relabelled(songs, level, work / str(seed)), work / f"{seed}.safetensors"
         start = time.process_time()
-        run = Run("deep", [folder], output, init="shipped", seed=seed)
-        kept += train(run).best_step > 0
+        kept += train("deep", folder, output, init="shipped", seed=seed).step > 0
         minutes.append((time.process_time() - start) / 60)
         systems.append(f"deep,weights.deep={output}")
     rows = run_collection(relabelled(test, level, work / "test"), systems).rows
@@ -68,7 +66,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
-    print("| Labels | Songs / tested on | HR3F | After | PWF | After | Beat step 0 | CPU minutes |")
+    print("| Labels | Songs / tested on | HR3F | After | PWF | After | Runs kept | CPU minutes |")
     print("|---" * 8 + "|")
     for case in cases(data):
         with tempfile.TemporaryDirectory() as work:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from systems import cells
 
-from msaf_deep.training.run import Run, train
+from msaf_deep import train
 
 # The paper, the system that is scored, and the steps of a run.
 METHODS = {
@@ -32,8 +32,8 @@ LOSSES = {
 def trained(method, loss, steps, scratch):
     output = Path("runs", f"{method}-{loss.lower().replace(' ', '-')}.safetensors")
     changes = LOSSES[method][loss] | {"steps": steps, "validate_every": steps}
-    folders = {"folders": [Path("band-train")], "valid": [Path("band-valid")], "scratch": scratch}
-    train(Run(method, output=output, changes=changes, resume=True, **folders))
+    options = {"valid": "band-valid", "scratch": scratch, "resume": True, "progress": True}
+    train(method, "band-train", output, settings=changes, **options)
     return output
 
 

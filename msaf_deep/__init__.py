@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from .api.embed import embed as embed
     from .api.register import register_algorithm as register_algorithm
     from .api.register import register_feature as register_feature
+    from .api.train import train as train
     from .audio.timeline import Embedding as Embedding
     from .evaluation.result import CollectionResult as CollectionResult
     from .output.analysis import Analysis as Analysis
+    from .training.result import TrainingResult as TrainingResult
 
 __version__ = "0.2.0"
 
@@ -27,11 +29,13 @@ _HOMES = {
     "CollectionResult": ".evaluation.result",
     "Embedding": ".audio.timeline",
     "Section": ".algorithms.structure",
+    "TrainingResult": ".training.result",
     "analyze": ".api.analyze",
     "embed": ".api.embed",
     "register_algorithm": ".api.register",
     "register_feature": ".api.register",
     "run_collection": ".api.collection",
+    "train": ".api.train",
 }
 __all__ = ["MsafDeepError", "register"]
 __all__ += _HOMES

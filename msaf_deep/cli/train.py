@@ -2,101 +2,73 @@
 
 import argparse
 import shlex
-from collections.abc import Iterator
-from operator import gt, lt
+from functools import partial
 from pathlib import Path
-from statistics import fmean
-from typing import TYPE_CHECKING
 
 from ..pretrained import NETWORKS
-from .options import add_changes, positive_int
-
-if TYPE_CHECKING:
-    from ..training.loop import Progress
-
-_FEW_SONGS = 10
+from .options import add_changes, add_own_methods, positive_int
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("method", choices=[method.replace("_", "-") for method in NETWORKS])
-    add("folders", nargs="+", type=Path, metavar="FOLDER", help="audio folders or collections")
+    add("collections", nargs="+", type=Path, metavar="FOLDER", help="collections, or audio folders")
     add("-o", "--output", type=Path, help="the weight file (default: METHOD.safetensors)")
-    add(
-        "--valid",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FOLDER",
-        help="songs to validate on (default: some of the training songs); repeatable",
-    )
     add("--preset", default="default", help="default, paper, or another from the method's page")
     add_changes(parser, "one of the preset's settings", presets=False)
-    add("--steps", type=positive_int, help="the number of training steps")
     add("--init", metavar="FILE", help="fine-tune these weights; 'shipped' means the package's")
-    add(
-        "--scratch",
-        type=Path,
-        metavar="FOLDER",
-        help="where spectrograms are kept between steps (default: OUTPUT.scratch)",
-    )
+    add("--steps", type=positive_int, help="the number of training steps")
+    add("--epochs", type=float, help="or the number of passes over the training songs")
+    add("--functions", metavar="NAME,NAME", help="your own names for sections, for deep")
+    add_own_methods(parser)
+    parser.set_defaults(prepare=lambda _: None)  # `train` itself loads plugins and features
+    add("--feature", metavar="NAME", help="the one to learn from, if there are several")
+
+    add = parser.add_argument_group("data").add_argument
+    add_many = partial(add, action="append")
+    add("--songs", type=Path, metavar="FILE", help="use only the songs named in it, one a line")
+    add_many("--split", help="train on this split, or on all (default: never on test); repeatable")
+    add_many("--valid", type=Path, metavar="FOLDER", help="validate on these songs; repeatable")
+    add("--valid-songs", type=Path, metavar="FILE", help="validate on the songs named in it")
+    add_many("--annotator", metavar="NAME", help="a name, or first (default: all); repeatable")
+    add("--level", help="of the references: upper (default), lower or function")
     add(
         "--folds",
-        type=positive_int,
-        metavar="K",
-        help="train K times, and estimate each song's sections with the weights that left it out",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        metavar="K|FIELD",
+        help="cross-validate in K folds, or in one for each value of a metadata field",
     )
+    add("--keep-together", metavar="FIELD", help="never part songs that share it, such as artist")
+
+    add = parser.add_argument_group("running").add_argument
     add("--seed", type=int, default=0)
     add("--device", default="cpu", help="a torch device, such as cuda or mps")
+    add("-j", "--jobs", type=int, default=1, help="processes that prepare songs; -1 for all cores")
+    add("--scratch", type=Path, metavar="FOLDER", help="for prepared songs (OUTPUT.scratch)")
     add("--resume", action="store_true", help="go on from OUTPUT.checkpoint")
     add("--overwrite", action="store_true", help="replace an existing weight file")
+    add("-q", "--quiet", action="store_true", help="show no progress")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ..training.folds import folds_folder, train_folds
-    from ..training.run import Run, train
+    from ..api.train import train
+    from ..datasets.rows import read_names
 
-    method = arguments.method.replace("-", "_")
-    output = arguments.output or Path(f"{method}.safetensors")
-    changes = dict(arguments.changes) | ({"steps": arguments.steps} if arguments.steps else {})
-    names = "folders", "valid", "preset", "init", "scratch", "seed", "device", "resume", "overwrite"
-    given = {name: getattr(arguments, name) for name in names}
-    asked = Run(method, output=output, changes=changes, **given)
-    if not arguments.folds:
-        progress = train(asked)
-        print(*_summary(output, progress), sep="\n")
-        if progress.best_step and (progress.held_out or not progress.before):
-            print(f"Use it with MSAF_DEEP_WEIGHTS_{method.upper()}={output}")
-        return
-    for path, progress in train_folds(asked, arguments.folds):
-        print(*_summary(path, progress), sep="\n", flush=True)
-    print("Each song's estimation is by the fold that never saw it. For the held-out row:")
-    for folder in arguments.folders:
-        words = "run-collection", folder, "--estimations", folds_folder(asked) / "estimations"
-        print(shlex.join(["msaf-deep", *map(str, words)]))
-
-
-def _summary(output: Path, progress: "Progress") -> Iterator[str]:
-    yield (
-        f"{output}: validation score {progress.best_score:.4f} at step {progress.best_step}, "
-        f"{progress.cpu_seconds / 60:.1f} CPU minutes."
+    given = {
+        name: value for name, value in vars(arguments).items() if name not in ("run", "prepare")
+    }
+    for name in ("songs", "valid_songs"):
+        given[name] = given[name] and read_names(given[name])
+    settings = dict(given.pop("changes"))
+    if feature := given.pop("feature"):
+        settings["feature"] = feature
+    jobs, is_quiet, features = given.pop("jobs"), given.pop("quiet"), dict(given.pop("features"))
+    result = train(
+        **given, settings=settings, features=features, n_jobs=jobs, progress=not is_quiet
     )
-    if not progress.before:
-        return
-    count = progress.held_out
-    songs = {0: "the training songs", 1: "1 held-out song"}.get(count, f"{count} held-out songs")
-    yield f"Before and after fine-tuning, on {songs}:"
-    for name, before in progress.before.items():
-        after = progress.after[name]
-        better, worse = sum(map(gt, after, before)), sum(map(lt, after, before))
-        counts = f"  ({better} better, {worse} worse)" if len(before) > 1 else ""
-        yield f"  {name:6} {fmean(before):.3f} -> {fmean(after):.3f}{counts}"
-    if not progress.best_step:
-        yield (
-            f"Fine-tuning did not gain the {progress.needed_gain:.3f} that chance can give, "
-            f"so {output} holds the starting weights. More songs may help."
-        )
-    elif not count:
-        yield "No song was held out, so other music may fare worse. Add songs to find out."
-    elif count < _FEW_SONGS:
-        yield "So few songs give a rough figure, and they chose the step; --folds gives a fair one."
+    print(result)
+    if result.estimations:
+        print("For the held-out row:")
+        for folder in arguments.collections:
+            words = "run-collection", folder, "--estimations", result.estimations
+            print(shlex.join(["msaf-deep", *map(str, words)]))

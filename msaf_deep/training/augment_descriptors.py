@@ -53,7 +53,7 @@ def _some_groups(descriptors: Descriptors, rng: np.random.Generator) -> Descript
     lone = views[0] if rng.random() < 0.4 else str(rng.choice(views))
     if chance < 0.1:
         return {lone: descriptors[lone]}
-    if chance < 0.25 or len(views) <= 2:
+    if chance < 0.25 or set(descriptors) <= set(CHROMA_GROUPS):
         return {name: rows for name, rows in descriptors.items() if name in (*CHROMA_GROUPS, lone)}
     return {n: rows for n, rows in descriptors.items() if n == lone or rng.random() > _DROP_SHARE}
 

@@ -18,11 +18,15 @@ from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum, migrate
 FORMAT_VERSION = 2
 
 
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(output.name + ".checkpoint")
+
+
 class Checkpoint:
     """The file beside a run's weights. `stored` is its content, and empty for a new run."""
 
     def __init__(self, output: Path, resume: bool) -> None:
-        self.path = output.with_name(output.name + ".checkpoint")
+        self.path = checkpoint_path(output)
         self.stored = _read(self.path) if resume and self.path.exists() else {}
 
     @property
@@ -30,13 +34,16 @@ class Checkpoint:
         """Whether the stored run has no starting weights that compete with its own."""
         return bool(self.stored) and "init" not in self.stored["identity"]
 
-    def restore(self, identity: Mapping[str, Any], parts: Mapping[str, Any]) -> None:
-        """Load the networks and the optimiser, if `identity` is that of the stored run."""
-        stored = self.stored["identity"]
+    def check(self, identity: Mapping[str, Any]) -> None:
+        """Refuse to resume another run than the stored one."""
+        stored = self.stored.get("identity", {})
         changed = [key for key in stored if not _agrees(stored[key], identity.get(key))]
         if changed:
             listed = ", ".join(changed)
             raise WeightsError(f"{self.path}: cannot resume a run that differs in: {listed}")
+
+    def restore(self, identity: Mapping[str, Any], parts: Mapping[str, Any]) -> None:
+        """Load the networks and the optimiser."""
         if self.stored["version"] == 1:
             _migrate_version_one(self.stored, identity, parts["network"].config)
         for name, part in parts.items():

@@ -1,45 +1,75 @@
 """Training songs, kept on disk so that memory does not grow with their number."""
 
-import warnings
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from ..algorithms.structure import Segmentation
-from ..audio.no_audio import ROWS_SUFFIX
+from ..audio.no_audio import ROWS_SUFFIX, NoAudio
 from ..audio.recording import Recording
 from ..audio.spectra import Spectra, compute_spectra
-from ..audio.timeline import Beats
+from ..audio.timeline import Array, Beats, Embedding
 from ..base.cache import Arrays, Cache, cache_key
-from ..base.errors import AnnotationError, AudioError, MsafDeepError, SettingsError
-from ..datasets.collection import SongFiles, open_collection
+from ..base.errors import AnnotationError, MsafDeepError, SettingsError
+from ..datasets.annotations import Reference
+from ..datasets.collection import SongFiles
 from ..features.song import Settings, Song, open_recording
+from ..features.table import FEATURES
+from ..pipeline.seen_songs import song_hashes
+from ..pipeline.system import resolve_settings
 
 _VALID_SHARE = 0.1
-_SHORTEST_SECONDS = 5.0
 
 
 class TrainingSong(Song):
-    """A `Song` with its annotations, whose steps stay in the scratch folder and not in memory."""
+    """A `Song` with one annotator's sections. Its steps stay in the scratch folder, not in memory.
 
-    def __init__(self, files: SongFiles, settings: Settings) -> None:
-        assert files.audio is not None
-        self.files, self.path, self.settings = files, files.audio, settings
-        self.reference = files.read_reference()
+    `folder` is its collection, and `level` the one to learn. The songs of one `group` are never
+    parted: renderings of one song, or those that share the metadata field `keep_together`.
+    """
+
+    def __init__(
+        self,
+        files: SongFiles,
+        reference: Reference,
+        settings: Settings,
+        folder: Path,
+        level: str = "upper",
+        keep_together: str | None = None,
+    ) -> None:
+        source = files.audio or files.reference
+        assert source is not None
+        self.files, self.path, self.settings = files, source, settings
+        self.reference, self.folder, self.level = reference, folder, level
+        self.group = self.metadata(keep_together or "") or files.work
+
+    def metadata(self, field: str) -> str:
+        """In lower case; empty if the song lacks the field."""
+        return self.reference.metadata.get(field, "").strip().casefold()
+
+    @cached_property
+    def hashes(self) -> set[str]:
+        return song_hashes(self.files, self.reference.metadata)
 
     @property
     def recording(self) -> Recording:  # type: ignore[override]
+        if self.files.audio is None:
+            return NoAudio(self.path, self.reference.duration)
         return open_recording(self.path)
 
     @property
     def has_audio(self) -> bool:
-        return self.path.suffix != ROWS_SUFFIX
+        return self.files.audio is not None and self.path.suffix != ROWS_SUFFIX
+
+    @property
+    def own_rows(self) -> Embedding | None:
+        return None if self.has_audio else super().own_rows
 
     @property
     def spectra(self) -> Spectra:
@@ -60,10 +90,23 @@ class TrainingSong(Song):
         annotated = self.reference.beats
         return annotated if annotated and len(annotated.downbeats) else self.beats
 
-    def sections(self, level: str = "upper") -> Segmentation:
-        if (found := self.reference.find(level)) is None:
-            raise AnnotationError(f"{self.files.reference}: it has no {level} level")
+    @property
+    def has_sections(self) -> bool:
+        return self.reference.find(self.level) is not None
+
+    def sections(self, level: str | None = None) -> Segmentation:
+        if (found := self.reference.find(level or self.level)) is None:
+            raise AnnotationError(f"{self.files.reference}: it has no {self.level} level")
         return found
+
+    def feature(
+        self, name: str, config: Mapping[str, Any] | None = None, times: Array | None = None
+    ) -> Embedding:
+        """A user's feature comes from the feature cache, which all runs and commands share."""
+        if name not in FEATURES or not FEATURES[name].is_users:
+            return super().feature(name, config, times)
+        song = Song(self.recording, settings=resolve_settings(cache=True))
+        return song.feature(name, config, times)
 
     def _fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
         # By name and date: hashing the audio at every step would be slower than the step.
@@ -74,34 +117,45 @@ class TrainingSong(Song):
 
 @dataclass(frozen=True)
 class Corpus:
+    """A song is there once for each of its annotators."""
+
     train: Sequence[TrainingSong]
     valid: Sequence[TrainingSong]
+    # What the songs were chosen for having, in words.
+    needs: tuple[str, ...] = ()
+
+    @property
+    def held_out(self) -> list[TrainingSong]:
+        learned = {song.path.resolve() for song in self.train}
+        return [song for song in self.valid if song.path.resolve() not in learned]
 
     @property
     def digest(self) -> str:
-        names = [[song.path.name for song in part] for part in (self.train, self.valid)]
+        names = [[song.path.name for song, *_ in by_song(p)] for p in (self.train, self.valid)]
         return cache_key(names, version=1)  # checkpoints hold it, and outlive the cache
 
     def draw(self, rng: np.random.Generator, shares: Sequence[float] = ()) -> TrainingSong:
-        """A training song; `shares` says how often from each folder, instead of by its size."""
-        songs = self.train
+        """A training song, by one of its annotators. `shares` says how often from each folder."""
+        songs = self._songs
         if shares:
-            count = len(self._folders)
-            if len(shares) != count or min(shares) <= 0:
+            folders = [list(run) for _, run in groupby(songs, lambda song: song[0].folder)]
+            if len(shares) != len(folders) or min(shares) <= 0:
+                count = len(folders)
                 raise SettingsError(f"shares needs a positive number for each of {count} folders")
-            songs = self._folders[rng.choice(count, p=np.array(shares) / sum(shares))]
-        return songs[int(rng.integers(len(songs)))]
+            songs = folders[rng.choice(len(folders), p=np.array(shares) / sum(shares))]
+        versions = songs[int(rng.integers(len(songs)))]
+        return versions[int(rng.integers(len(versions)))]
 
     @cached_property
-    def _folders(self) -> list[list[TrainingSong]]:
-        return [list(run) for _, run in groupby(self.train, lambda song: song.path.parent)]
+    def _songs(self) -> list[list[TrainingSong]]:
+        return by_song(self.train)
 
     def with_audio(self) -> "Corpus":
         return self.having("audio", lambda song: song.has_audio)
 
-    def annotated(self, level: str = "upper") -> "Corpus":
-        """The songs that have sections at `level`."""
-        return self.having(f"{level}-level references", lambda s: bool(s.reference.find(level)))
+    def annotated(self) -> "Corpus":
+        """The songs that have sections at the run's level."""
+        return self.having(f"{self.train[0].level}-level references", lambda s: s.has_sections)
 
     def having(self, what: str, test: Callable[[TrainingSong], bool]) -> "Corpus":
         train, valid = ([song for song in part if test(song)] for part in (self.train, self.valid))
@@ -112,32 +166,27 @@ class Corpus:
                 f"training needs at least two songs with {what}; "
                 "`msaf-deep import` makes a collection from annotation files"
             )
-        return replace(self, train=train, valid=valid)
+        return replace(self, train=train, valid=valid, needs=(*self.needs, what))
+
+
+def by_song(songs: Iterable[TrainingSong]) -> list[list[TrainingSong]]:
+    """For each song, its annotators' versions."""
+    return [list(versions) for _, versions in groupby(songs, lambda song: song.files)]
+
+
+def song_names(songs: Iterable[TrainingSong]) -> tuple[str, ...]:
+    return tuple(song.files.name for song, *_ in by_song(songs))
 
 
 def split_songs(
     songs: Sequence[TrainingSong], share: float = _VALID_SHARE
 ) -> tuple[list[TrainingSong], list[TrainingSong]]:
-    """For training and for validation, each song with all its renderings."""
-    works = sorted({song.files.work for song in songs}, key=lambda work: zlib.crc32(work.encode()))
-    if len(works) < 2:
-        raise MsafDeepError("training needs at least two songs: one is kept for validation")
-    held = set(works[: max(1, round(share * len(works)))])
-    train = [song for song in songs if song.files.work not in held]
-    return train, [song for song in songs if song.files.work in held]
-
-
-def read_songs(folder: Path, settings: Settings) -> list[TrainingSong]:
-    songs, listed = [], [files for files in open_collection(folder) if files.audio]
-    listed.sort(key=lambda files: files.audio or "")
-    for files in tqdm(listed, f"Reading {folder.name}"):
-        try:
-            if (song := TrainingSong(files, settings)).duration < _SHORTEST_SECONDS:
-                raise AudioError(f"{song.path}: shorter than {_SHORTEST_SECONDS:.0f} s")
-        except (AudioError, AnnotationError, OSError) as error:
-            warnings.warn(f"skipped {error}", stacklevel=2)
-        else:
-            songs.append(song)
-    if not songs:
-        raise MsafDeepError(f"{folder}: it holds no usable audio")
-    return songs
+    """For training and for validation, without parting a group."""
+    groups = sorted({song.group for song in songs}, key=lambda group: zlib.crc32(group.encode()))
+    if len(groups) < 2:
+        raise MsafDeepError(
+            "training needs at least two songs that may be parted: one is kept for validation"
+        )
+    held = set(groups[: max(1, round(share * len(groups)))])
+    train = [song for song in songs if song.group not in held]
+    return train, [song for song in songs if song.group in held]

@@ -20,7 +20,9 @@ from .augment_descriptors import VariedDescriptors, vary_song
 from .augment_inputs import augment_bands, augment_waveform, random_stretch, stretched_frames
 from .corpus import TrainingSong
 
-_LONGEST_SECONDS = 300.0
+_AUGMENTED_SECONDS = 300.0
+# Where a paper trains on whole songs, longer ones are cut to this, which bounds the memory.
+LONGEST_SECONDS = 1200.0
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,24 @@ def training_excerpt(
     encoder: Encoder, song: TrainingSong, options: Mapping[str, Any], rng: np.random.Generator
 ) -> Excerpt:
     if not options["augment"]:
-        return whole_song(encoder, song)
-    return varied_excerpt(encoder, song, rng, options.get("seconds", _LONGEST_SECONDS))
+        return plain_excerpt(encoder, song, rng)
+    return varied_excerpt(encoder, song, rng, options.get("seconds", _AUGMENTED_SECONDS))
+
+
+def plain_excerpt(encoder: Encoder, song: TrainingSong, rng: np.random.Generator) -> Excerpt:
+    """The whole song, or for a paper's encoder at most LONGEST_SECONDS of it."""
+    whole = whole_song(encoder, song)
+    if isinstance(whole.inputs, np.ndarray) and whole.duration > LONGEST_SECONDS:
+        return _cut(whole, LONGEST_SECONDS, rng)
+    return whole
+
+
+def _cut(whole: Excerpt, seconds: float, rng: np.random.Generator) -> Excerpt:
+    """At most `seconds`, from anywhere in inputs that have time on their first axis."""
+    rate = len(whole.inputs) / whole.duration
+    first = int(rng.integers(max(0, len(whole.inputs) - round(seconds * rate)) + 1))
+    inputs = whole.inputs[first : first + round(seconds * rate)]
+    return Excerpt(inputs, len(inputs) / rate, first / rate)
 
 
 def varied_excerpt(
@@ -94,18 +112,17 @@ def varied_excerpt(
         changed, stretch = augment(spectra, rng)
         return Excerpt(changed, changed.duration, start, stretch)
     rate, stretch = len(whole.inputs) / whole.duration, random_stretch(rng)
-    first = int(rng.integers(max(0, len(whole.inputs) - round(seconds * rate)) + 1))
-    inputs = whole.inputs[first : first + round(seconds * rate)]
-    if inputs.ndim == 1:
-        inputs = augment_waveform(inputs, stretch, rng)
+    part = _cut(whole, seconds, rng)
+    if part.inputs.ndim == 1:
+        inputs = augment_waveform(part.inputs, stretch, rng)
     else:
-        inputs = augment_bands(inputs[stretched_frames(len(inputs), stretch)], rng)
-    return Excerpt(inputs, len(inputs) / rate, first / rate, stretch)
+        inputs = augment_bands(part.inputs[stretched_frames(len(part.inputs), stretch)], rng)
+    return Excerpt(inputs, len(inputs) / rate, part.start, stretch)
 
 
-def decoded_scores(song: TrainingSong, embedding: Embedding, system: System, level: str) -> Scores:
+def decoded_scores(song: TrainingSong, embedding: Embedding, system: System) -> Scores:
     """An encoder's rows through one of MSAF's algorithms, for choosing the best step."""
     name, config = system.boundaries_id, full_config(system)
     request = Request(name, song, system.feature_id, lambda: embedding, config)
     structure = resolve_name(str(find_algorithm(name).run))(request)
-    return flat_scores(song.sections(level), structure.flat)
+    return flat_scores(song.sections(), structure.flat)

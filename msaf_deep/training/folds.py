@@ -2,59 +2,91 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from ..base.errors import AudioError, MsafDeepError
+from ..base.errors import AudioError, SettingsError
+from ..evaluation.metrics import Scores
 from ..evaluation.tuning import assign_folds
 from ..features.song import Song
 from ..pipeline.estimations import system_parameters, write_estimation
 from ..pipeline.runner import SongRunner
 from ..pipeline.system import System, resolve_settings
-from .corpus import TrainingSong
-from .loop import Progress
-from .run import Run, Trainer
+from .corpus import TrainingSong, by_song, song_names
+from .held_out import by_metric, means, song_scores
+from .result import TrainingResult
+from .run import Trainer
+from .selection import check_field
 
 _OWN_FILES = ("fold*.safetensors", "fold*.safetensors.checkpoint", "estimations/**/*.jams")
 
 
-def folds_folder(run: Run) -> Path:
-    return run.output.with_suffix(".folds")
+def fold_files(folder: Path) -> list[Path]:
+    """Those that an earlier run has left there."""
+    return [path for pattern in _OWN_FILES for path in folder.glob(pattern)]
 
 
-def train_folds(run: Run, count: int) -> Iterator[tuple[Path, Progress]]:
-    """Each fold's weight file and progress, once the songs that it left out have estimations."""
-    folder = folds_folder(run)
-    old = [path for pattern in _OWN_FILES for path in folder.glob(pattern)]
-    if old and not run.resume and not run.overwrite:
-        raise MsafDeepError(f"{folder}: it exists; pass --resume, --overwrite or another name")
-    trainer = Trainer(run)
-    songs = trainer.usable_songs()
-    name, copies = Counter(song.files.name for song in songs).most_common(1)[0]
+def train_folds(trainer: Trainer, folder: Path, folds: int | str) -> TrainingResult:
+    """`folds` is their number, or the metadata field that names each song's."""
+    run, names = trainer.run, song_names(trainer.songs)
+    name, copies = Counter(names).most_common(1)[0]
     if copies > 1:
-        raise MsafDeepError(f"{copies} songs are called {name}; their estimations need two names")
-    folds = assign_folds([song.files.work for song in songs], count, run.seed)
+        raise SettingsError(f"{copies} songs are called {name}; their estimations need two names")
+    _parts(trainer.songs, folds, run.seed)  # a mistake is reported before the slow work
+    trainer.prepare_songs()
     # Or a run that is killed would leave its estimations mixed with those of the last one.
-    for path in () if run.resume else old:
-        path.unlink()
-    for fold in range(count):
-        held = [song for song, place in zip(songs, folds, strict=True) if place == fold]
-        output = folder / f"fold{fold + 1}.safetensors"
-        progress = trainer.train(output, without={song.files.work for song in held})
-        # Beats and the like have no system of their own, and show in `deep`.
-        system = trainer.system or System(None, "deep")
-        _estimate(held, system, run.method, output)
-        yield output, progress
+    if not run.resume:
+        for path in fold_files(folder):
+            path.unlink()
+    results, rows = [], []
+    for number, held in enumerate(_parts(trainer.songs, folds, run.seed), 1):
+        weights = folder / f"fold{number}.safetensors"
+        result, scores = trainer.train(weights, without=held), _estimate(trainer, held, weights)
+        rows += scores
+        results.append(replace(result, scores=means(by_metric(scores)), held_out=song_names(held)))
+    return TrainingResult(
+        run.method,
+        weights=None,
+        scores=means(by_metric(rows)),
+        held_out=song_names(trainer.songs),
+        folds=tuple(results),
+        estimations=folder / "estimations",
+    )
 
 
-def _estimate(songs: Sequence[TrainingSong], system: System, method: str, weights: Path) -> None:
-    settings = resolve_settings(weights={method: weights}, cache=True)
-    for song in songs:
-        path = weights.with_name("estimations") / f"{song.files.name}.jams"
+def _parts(songs: Sequence[TrainingSong], folds: int | str, seed: int) -> list[list[TrainingSong]]:
+    if isinstance(folds, int):
+        places = assign_folds([song.group for song in songs], folds, seed).tolist()
+    else:
+        check_field(songs, folds)
+        values = [song.metadata(folds) for song in songs]
+        if "" in values:
+            name = songs[values.index("")].files.name
+            raise SettingsError(f"{name} has no {folds}, so it belongs to no fold")
+        if len(set(values)) < 2:
+            raise SettingsError(f"all songs have the same {folds}, so it makes no folds")
+        places = [value.zfill(9) if value.isdecimal() else value for value in values]
+    return [
+        [song for song, place in zip(songs, places, strict=True) if place == fold]
+        for fold in sorted(set(places))
+    ]
+
+
+def _estimate(trainer: Trainer, songs: Sequence[TrainingSong], weights: Path) -> list[Scores]:
+    """Write each song's estimation, and score it against each of its annotators."""
+    # Beats and the like have no system of their own, and show in `deep`.
+    system, rows = trainer.recipe.users_system or System(None, "deep"), []
+    settings = resolve_settings(weights={trainer.run.method: weights}, cache=True)
+    settings = replace(settings, device=trainer.run.device)
+    for versions in by_song(songs):
+        path = weights.with_name("estimations") / f"{versions[0].files.name}.jams"
         path.unlink(missing_ok=True)
         try:
-            structure = SongRunner(Song(song.path, settings=settings)).run(system)
+            structure = SongRunner(Song(versions[0].recording, settings=settings)).run(system)
         except AudioError as error:
             warnings.warn(f"no estimation for {error}", stacklevel=2)
-        else:
-            write_estimation(path, structure, system_parameters(system, settings))
+            continue
+        write_estimation(path, structure, system_parameters(system, settings))
+        rows += [song_scores(song, structure) for song in versions if song.has_sections]
+    return rows

@@ -13,7 +13,7 @@ _WARM_UP = 0.04
 _FINE_RATE, _FINE_STEPS_PER_SONG, _FINE_VALIDATIONS = 0.2, 10, 3
 SCHEDULE_RANGES = {
     **dict.fromkeys(["steps", "validate_every", "accumulate"], COUNT),
-    "learning_rate": POSITIVE,
+    **dict.fromkeys(["learning_rate", "epochs"], POSITIVE),
     **dict.fromkeys(["frozen_norm", "frozen_front"], Option(kind=float, low=0, high=1)),
     "algorithm": Option(choices=("adam", "adamw", "sgd")),
 }
@@ -21,8 +21,10 @@ SCHEDULE_RANGES = {
 
 @dataclass(frozen=True)
 class Schedule:
-    steps: int
-    validate_every: int
+    """A run takes `epochs` passes over its songs, and at least `steps` steps."""
+
+    steps: int = 0
+    validate_every: int = 0  # steps; 0 is once in each pass
     learning_rate: float = 1e-3
     algorithm: str = "adam"  # adam, adamw or sgd (momentum 0.9)
     weight_decay: float = 0.0
@@ -40,6 +42,13 @@ class Schedule:
     # The last share of the steps, in which `Network.front` is not trained: a step takes about half.
     frozen_front: float = 0.0
     store_float16: bool = False  # halves the weight file
+    epochs: float = 0.0
+
+    def counted(self, losses_per_pass: float) -> "Schedule":
+        """With its length and its validations in steps."""
+        per_pass = losses_per_pass / self.accumulate
+        steps = max(self.steps, math.ceil(self.epochs * per_pass))
+        return replace(self, steps=steps, validate_every=self.validate_every or math.ceil(per_pass))
 
     def optimiser(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
         rate, decay = self.learning_rate, self.weight_decay
@@ -73,14 +82,11 @@ class Schedule:
             frozen_norm=1.0,
         )
 
-    def gives_up(self, stale_validations: int) -> bool:
-        return 0 < self.patience <= stale_validations
-
 
 def short_schedule(steps: int, validate_every: int, **changes: Any) -> Schedule:
     """For the papers' networks on a few hundred songs, in minutes on a GPU."""
     common = Schedule(steps, validate_every, algorithm="adamw", weight_decay=0.05, clip=1.0)
-    common = replace(common, cosine=True, bfloat16=True, store_float16=True)
+    common = replace(common, cosine=True, bfloat16=True, store_float16=True, epochs=10)
     return replace(common, **changes)
 
 

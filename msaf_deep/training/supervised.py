@@ -32,15 +32,17 @@ class SupervisedRecipe(Recipe):
         return bool(self.preset.network["encoder"] == "repeats")
 
     def usable(self, corpus: Corpus) -> Corpus:
-        labelled = corpus.annotated(self.options["level"])
+        labelled = corpus.annotated()
         audio = labelled.with_audio()
-        both = self._reads_repeats and audio.valid == labelled.valid
-        return replace(audio, train=labelled.train) if both else audio
+        if not self._reads_repeats or audio.valid != labelled.valid:
+            return audio
+        return replace(audio, train=[song for song in labelled.train if song.files.audio])
 
     def initial_network(self) -> Network:
         network = super().initial_network()
         if self.init is None and self._reads_repeats:
-            start = load_network("deep", resolve_settings().weights_file("deep")).state_dict()
+            self.origin = resolve_settings().weights_file("deep")
+            start = load_network("deep", self.origin).state_dict()
             shapes = {name: value.shape for name, value in network.state_dict().items()}
             fitting = {n: value for n, value in start.items() if shapes.get(n) == value.shape}
             network.load_state_dict(fitting, strict=False)

@@ -10,7 +10,7 @@ import torch
 from block_music import RATE, assert_spans, boundaries, music, odd_audio, song_with_bars
 from mir_eval import onset
 
-from msaf_deep import MsafDeepError
+from msaf_deep import MsafDeepError, train
 from msaf_deep.algorithms.sslm_cnn import boundary_curve, inner_peaks
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.datasets.annotations import Annotation, Reference
@@ -20,7 +20,6 @@ from msaf_deep.features.sslm_inputs import compact_inputs, frame_times, sslm_inp
 from msaf_deep.models.sslm_cnn import INPUTS, MATRICES
 from msaf_deep.pretrained.loader import build_network, load_network
 from msaf_deep.training.recipes.sslm_cnn import RECIPE, gaussian_targets, threshold_scores
-from msaf_deep.training.run import Run, train
 
 COMBINATIONS = [list(chosen) for size in range(1, 6) for chosen in combinations(INPUTS, size)]
 
@@ -128,7 +127,9 @@ def collection(tmp_path_factory):
 )
 def test_training_lowers_the_loss_and_its_weights_run(collection, tmp_path, preset, changes):
     output, changes = tmp_path / "mine.safetensors", changes | {"steps": 18, "validate_every": 6}
-    history = train(Run("sslm_cnn", [collection], output, [collection], preset, changes)).history
+    history = train(
+        "sslm_cnn", collection, output, valid=collection, preset=preset, settings=changes
+    ).history
     assert history[-1][1] < 0.8 * history[0][1]
     assert load_network("sslm_cnn", output).config["thresholds"].keys() == {"f1", "f0.58"}
     for samples in odd_audio().values():
@@ -142,7 +143,7 @@ def test_training_lowers_the_loss_and_its_weights_run(collection, tmp_path, pres
 )
 def test_impossible_training_settings_are_named(collection, tmp_path, changes):
     with pytest.raises(MsafDeepError, match=f"{next(iter(changes))} must"):
-        train(Run("sslm_cnn", [collection], tmp_path / "mine.safetensors", changes=changes))
+        train("sslm_cnn", collection, tmp_path / "mine.safetensors", settings=changes)
 
 
 def test_shipped_weights_find_the_demo_songs_sections():

@@ -6,6 +6,7 @@ import safetensors.torch
 import soundfile
 import torch
 
+from msaf_deep import train
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.base.errors import SettingsError
 from msaf_deep.datasets.annotations import Annotation, Reference
@@ -16,10 +17,10 @@ from msaf_deep.features.song import Settings, Song
 from msaf_deep.features.sslm_inputs import sslm_inputs
 from msaf_deep.features.ssmnet import ssmnet_encoder
 from msaf_deep.pretrained.loader import build_network, load_network
-from msaf_deep.training.corpus import Corpus, read_songs
+from msaf_deep.training.corpus import Corpus
 from msaf_deep.training.excerpts import varied_excerpt
 from msaf_deep.training.recipes import mlevel, msim, sslm_cnn, ssmnet
-from msaf_deep.training.run import Run, train
+from msaf_deep.training.selection import Selection, select_songs
 
 RATE, CHANGE = 22050, 7.0
 
@@ -44,7 +45,9 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def corpus(folder):
-    songs = read_songs(folder, Settings(cache=str(folder / "scratch")))
+    songs = select_songs(
+        Selection([folder]), Settings(cache=str(folder / "scratch")), False, False
+    ).train
     return Corpus(songs, songs)
 
 
@@ -74,7 +77,7 @@ def test_the_cnns_augmented_target_is_at_the_function_levels_boundary(corpus):
 def test_frozen_batch_norm_and_half_precision_storage(folder, tmp_path):
     output = tmp_path / "mine.safetensors"
     changes = {"channels": [4, 8, 8], "steps": 4, "frozen_norm": 0.25}
-    train(Run("mlevel", [folder], output, preset="paper-augmented", changes=changes))
+    train("mlevel", folder, output, preset="paper-augmented", settings=changes)
     stored = safetensors.torch.load_file(output)
     assert stored["units.0.num_batches_tracked"] == 3
     assert stored["projection.weight"].dtype == torch.float16
@@ -94,7 +97,7 @@ def test_a_frozen_front_stays_while_the_rest_learns(
     def weights(**more):
         output = tmp_path / "mine.safetensors"
         every = changes | {"steps": 2, "store_float16": False} | more
-        train(Run(method, [folder], output, preset="paper-narrow", changes=every, overwrite=True))
+        train(method, folder, output, preset="paper-narrow", settings=every, overwrite=True)
         return safetensors.torch.load_file(output)
 
     start = weights(frozen_front=1.0, learning_rate=1e-12)
@@ -107,7 +110,7 @@ def test_a_frozen_front_stays_while_the_rest_learns(
 def test_freezing_the_front_of_a_network_that_has_none_warns(folder, tmp_path):
     changes = {"steps": 1, "frozen_front": 0.5}
     with pytest.warns(UserWarning, match="frozen_front does nothing"):
-        train(Run("mlevel", [folder], tmp_path / "mine.safetensors", changes=changes))
+        train("mlevel", folder, tmp_path / "mine.safetensors", settings=changes)
 
 
 @pytest.mark.parametrize("method", ["mlevel", "msim"])
@@ -115,7 +118,7 @@ def test_freezing_the_front_of_a_network_that_has_none_warns(folder, tmp_path):
 def test_channels_for_too_few_or_too_many_blocks_are_refused(folder, tmp_path, method, channels):
     output = tmp_path / "mine.safetensors"
     with pytest.raises(SettingsError, match="channels"):
-        train(Run(method, [folder], output, preset="paper-narrow", changes={"channels": channels}))
+        train(method, folder, output, preset="paper-narrow", settings={"channels": channels})
 
 
 def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp_path):
@@ -123,7 +126,7 @@ def test_a_run_from_before_librosas_chroma_resumes_on_its_own_inputs(folder, tmp
 
     def config_after(steps, chroma):
         changes = {"steps": steps, "accumulate": 1, "lag_seconds": 4.0, "chroma": chroma}
-        train(Run("sslm_cnn", [folder], output, preset="paper", changes=changes, resume=True))
+        train("sslm_cnn", folder, output, preset="paper", settings=changes, resume=True)
         return torch.load(checkpoint)["config"] | {"thresholds": None}
 
     began = config_after(1, "semitones")

@@ -27,10 +27,16 @@ class BeatRecipe(Recipe):
     presets: ClassVar = {
         "default": Preset(
             {"fine": 32, "coarse": 64},
-            Schedule(7000, 1750, 3e-3, "adamw", 0.03, cosine=True, clip=1.0, bfloat16=True),
+            Schedule(
+                7000, 1750, 3e-3, "adamw", 0.03, cosine=True, clip=1.0, bfloat16=True, epochs=90
+            ),
             {"batch": 6},
         )
     }
+
+    @property
+    def songs_per_loss(self) -> int:
+        return int(self.options["batch"])
 
     def usable(self, corpus: Corpus) -> Corpus:
         def has_bars(song: TrainingSong) -> bool:

@@ -1,5 +1,6 @@
 """`deep_mlevel` (Buisson 2024): from audio alone, or fine-tuned on similarity matrices."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,7 +40,9 @@ _SONG = {
     "rows_per_beat": 1,
 }
 _PATCH = {"encoder": "patch", "channels": [64, 128, 128], "attention": 2, "rows_per_beat": 2}
-_PAPER_SCHEDULE: dict[str, Any] = {"algorithm": "sgd", "weight_decay": 1e-4, "patience": 10}
+_PAPER_SCHEDULE = Schedule(
+    epochs=50, patience=10, algorithm="sgd", learning_rate=0.01, weight_decay=1e-4
+)
 _PAPER_OPTIONS = CONTRASTIVE | {"anchors": 16, "augment": False}
 _TRIPLETS = {"loss": "triplet", "anchors": 8, "positives": 4}
 _UNPOOLED = System("deep_mlevel", "scluster", config={"mlevel_pooling": False})
@@ -52,10 +55,10 @@ class MultiLevelRecipe(Recipe):
     presets: ClassVar = {
         "default": Preset(
             _SONG,
-            Schedule(10000, 2500, 1.5e-3, "adamw", 0.05, cosine=True, clip=1.0),
+            Schedule(10000, 2500, 1.5e-3, "adamw", 0.05, cosine=True, clip=1.0, epochs=10),
             CONTRASTIVE | {"temperature": 0.1},
         ),
-        "paper": Preset(_PATCH, Schedule(50000, 1000, 0.01, **_PAPER_SCHEDULE), _PAPER_OPTIONS),
+        "paper": Preset(_PATCH, _PAPER_SCHEDULE, _PAPER_OPTIONS),
         "paper-augmented": Preset(_PATCH, short_schedule(3000, 1000, frozen_norm=0.5), CONTRASTIVE),
         "paper-narrow": Preset(
             _PATCH | {"channels": [8, 16, 32]},
@@ -64,12 +67,12 @@ class MultiLevelRecipe(Recipe):
         ),
         "paper-triplet": Preset(
             _PATCH,
-            Schedule(50000, 1000, 0.01, accumulate=4, **_PAPER_SCHEDULE),
+            replace(_PAPER_SCHEDULE, accumulate=4),
             _PAPER_OPTIONS | _TRIPLETS,
         ),
         "fine-tune": Preset(
             _SONG,
-            Schedule(5000, 250, 1e-4, weight_decay=1e-4, plateau=10),
+            Schedule(5000, 250, 1e-4, weight_decay=1e-4, plateau=10, epochs=10),
             {"loss": "similarity", "level": "upper", "seconds": 300.0, "augment": True},
             fine_tunes=True,
         ),
@@ -89,7 +92,11 @@ class MultiLevelRecipe(Recipe):
             return corpus.with_audio()
         if self.init is None:
             raise SettingsError("fine-tuning starts from trained weights: pass --init shipped")
-        return corpus.with_audio().annotated(self.options["level"])
+        return corpus.with_audio().annotated()
+
+    def prepare_song(self, song: TrainingSong) -> None:
+        whole_song(mlevel_encoder(self.network), song)
+        self._times(song)
 
     def parameter_groups(self) -> list[dict[str, Any]]:
         if not self._supervised:
@@ -103,7 +110,7 @@ class MultiLevelRecipe(Recipe):
         if not self._supervised:
             return time_loss(self._thinned(encoder, excerpt, song), self.options, rng)
         starts, ends = excerpt.rows(self._times(song))
-        sections = song.sections(self.options["level"])
+        sections = song.sections()
         owners = sections.section_at(excerpt.song_middles(starts, ends))
         truth, known = map(self.network.tensor, affinity(sections, owners))
         return squared_similarity_loss(encoder.encode(excerpt.inputs, starts, ends), truth, known)
@@ -115,7 +122,7 @@ class MultiLevelRecipe(Recipe):
             whole = whole_song(encoder, song)
             if self._supervised:
                 rows = whole.embed(encoder, self._times(song))
-                found = decoded_scores(song, rows, _UNPOOLED, self.options["level"])
+                found = decoded_scores(song, rows, _UNPOOLED)
                 scores.append((found["HR.5F"] + found["HR3F"]) / 2)
             else:
                 options, rng = self.options | {"anchors": 256}, np.random.default_rng(0)

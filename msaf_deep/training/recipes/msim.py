@@ -35,7 +35,7 @@ _OPTIONS = {
 _PAPER_OPTIONS = _OPTIONS | {"augment": False}
 _WINDOW = {"window_seconds": 8.0, "window_mode": "hann"}
 _HARMONIC_CNN = {"encoder": "harmonic_cnn", "channels": 128, **_WINDOW}
-_PAPER_SCHEDULE = Schedule(50000, 1000, 1e-3, plateau=2)
+_PAPER_SCHEDULE = Schedule(epochs=50, learning_rate=1e-3, plateau=2)
 
 
 def metric_loss(embeddings: Tensor, labels: Array, loss: str, distance: str) -> Tensor:
@@ -64,7 +64,9 @@ class MetricRecipe(SupervisedRecipe):
     presets: ClassVar = {
         "default": Preset(
             REPEAT_ENCODER,
-            Schedule(2400, 600, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
+            Schedule(
+                2400, 600, 1e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0, epochs=1.5
+            ),
             _OPTIONS,
         ),
         "paper": Preset(_HARMONIC_CNN, _PAPER_SCHEDULE, _PAPER_OPTIONS),
@@ -91,12 +93,16 @@ class MetricRecipe(SupervisedRecipe):
         "grid": FEATURES["deep_msim"].options["msim_grid"],
     }
 
+    def prepare_song(self, song: TrainingSong) -> None:
+        whole_song(msim_encoder(self.network), song)
+        _ = song.beats
+
     def song_loss(self, song: TrainingSong, rng: np.random.Generator) -> Tensor:
         encoder = msim_encoder(self.network)
         excerpt = training_excerpt(encoder, song, self.options, rng)
         beats = song.best_beats if song.has_audio else even_grid(song.reference.duration)
         starts, ends = excerpt.rows(grid_times(beats, self.options["grid"]))
-        sections = song.sections(self.options["level"])
+        sections = song.sections()
         owners = sections.section_at(excerpt.song_middles(starts, ends))
         labels = label_ids(sections)[owners]
         rows = np.flatnonzero(labels != UNKNOWN)
@@ -117,7 +123,7 @@ class MetricRecipe(SupervisedRecipe):
         system = System("deep_msim", options["algorithm_id"], config={"preset": preset})
         for song in self.corpus.valid:
             rows = whole_song(encoder, song).embed(encoder, grid_times(song.beats, options["grid"]))
-            scores.append(decoded_scores(song, rows, system, options["level"])["summary"])
+            scores.append(decoded_scores(song, rows, system)["summary"])
         return float(np.mean(scores))
 
 

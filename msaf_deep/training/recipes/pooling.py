@@ -41,10 +41,15 @@ class PoolingRecipe(Recipe):
                 # Without its own row a section is flat, which leaves nothing for finer levels.
                 "own_weight": 0.03,
             },
-            Schedule(8000, 2000, 2e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0),
+            Schedule(
+                8000, 2000, 2e-3, "adamw", 0.05, cosine=True, average=0.995, clip=1.0, epochs=10
+            ),
             {"temperature": 0.25, "shares": []},
         )
     }
+
+    def prepare_song(self, song: TrainingSong) -> None:
+        song_descriptors(song)
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         descriptors, sections = _guessed(self.corpus.draw(rng, self.options["shares"]), rng)

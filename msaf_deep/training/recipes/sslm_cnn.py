@@ -13,17 +13,25 @@ from ...algorithms.sslm_cnn import boundary_curve, inner_peaks
 from ...audio.timeline import Array
 from ...base.errors import SettingsError
 from ...base.options import COUNT, POSITIVE, Option
-from ...features.sslm_inputs import Inputs, compact_inputs, frame_times, sslm_inputs
+from ...features.sslm_inputs import (
+    SSLM_FRAME_SECONDS,
+    Inputs,
+    compact_inputs,
+    frame_times,
+    sslm_inputs,
+)
 from ...models.layers import Network
 from ...models.sslm_cnn import DESIGNS, INPUTS, POOLINGS
 from ...pipeline.system import System
 from ..augment import augment
 from ..augment_inputs import augment_bands, random_stretch, stretched_frames
 from ..corpus import Corpus, TrainingSong
+from ..excerpts import LONGEST_SECONDS
 from ..loop import Preset, Recipe
 from ..schedule import Schedule, short_schedule
 
 _BETAS = {"f1": 1.0, "f0.58": 0.58}
+_LONGEST_FRAMES = round(LONGEST_SECONDS / SSLM_FRAME_SECONDS)
 _THRESHOLDS = np.arange(1, 100) / 100
 _NETWORK = {
     "design": "paper",
@@ -39,7 +47,7 @@ _PAPER_OPTIONS = {
     "augment": False,  # changes the inputs at each step
     "sigma_seconds": 0.6,
     "batch": 1,
-    "excerpt_frames": 0,  # 0 is the whole song
+    "excerpt_frames": 0,  # 0 is the whole song, up to 20 minutes
     "variants": 0,  # augmented copies of each song; 0 is the song itself
     "tolerances": [0.5],  # seconds; validation averages the hit rates at these
 }
@@ -72,16 +80,21 @@ class SslmCnnRecipe(Recipe):
             | {"design": "compact", "pooling": "6pool", "lag_seconds": 28.0}
             | {"channels": 64, "dropout": 0.1},
             short_schedule(
-                3000, 500, learning_rate=4e-3, weight_decay=0.1, average=0.997, store_float16=False
+                3000,
+                500,
+                learning_rate=4e-3,
+                weight_decay=0.1,
+                average=0.997,
+                store_float16=False,
+                epochs=25,
             ),
             _PAPER_OPTIONS
             | {"batch": 6, "excerpt_frames": 640, "variants": 2, "tolerances": [0.5, 3.0]}
             | {"function_level": False},
         ),
-        # 100 epochs of the paper's 650 songs.
         "paper": Preset(
             _NETWORK,
-            Schedule(steps=6500, validate_every=65, accumulate=10, patience=20),
+            Schedule(epochs=100, accumulate=10, patience=20),
             _PAPER_OPTIONS,
         ),
         "paper-augmented": Preset(
@@ -109,8 +122,16 @@ class SslmCnnRecipe(Recipe):
         if self.options["variants"] and self.network.config["design"] == "paper":
             raise SettingsError("the paper's design has no variants: set variants=0, augment=true")
 
+    @property
+    def songs_per_loss(self) -> int:
+        return int(self.options["batch"])
+
+    def prepare_song(self, song: TrainingSong) -> None:
+        for variant in range(self.options["variants"] + 1):
+            self._inputs(song, variant)
+
     def usable(self, corpus: Corpus) -> Corpus:
-        return corpus.with_audio().annotated(self.options["level"])
+        return corpus.with_audio().annotated()
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         excerpts = [self.draw_excerpt(rng) for _ in range(self.options["batch"])]
@@ -140,7 +161,8 @@ class SslmCnnRecipe(Recipe):
         times = frame_times(len(next(iter(inputs.values()))))
         augments = self.options["augment"]
         rows = stretched_frames(len(times), random_stretch(rng) if augments else 1)
-        frames, length = len(rows), self.options["excerpt_frames"] or len(rows)
+        frames = len(rows)
+        length = self.options["excerpt_frames"] or min(frames, _LONGEST_FRAMES)
         # Starts beyond either end are pulled in, or intros and outros would rarely be seen.
         start = max(0, min(rng.integers(-length // 2, frames - length // 2), frames - length))
         rows = rows.take(start + np.arange(length), mode="clip")
@@ -151,10 +173,10 @@ class SslmCnnRecipe(Recipe):
         return excerpt | {"targets": gaussian_targets(times[rows], boundaries, sigma)}
 
     def _boundaries(self, song: TrainingSong) -> Array:
-        level = self.options["level"]
-        if level == "upper" and self.options["function_level"] and song.reference.find("function"):
-            level = "function"
-        return song.sections(level).boundaries[1:-1]
+        sections = song.sections()
+        if song.level == "upper" and self.options["function_level"]:
+            sections = song.reference.find("function") or sections
+        return sections.boundaries[1:-1]
 
     def _inputs(self, song: TrainingSong, variant: int) -> tuple[Inputs, float]:
         """The inputs of a song (variant 0) or of an augmented copy, and its stretch in time."""
