@@ -1,17 +1,13 @@
 """`run_collection`: systems on a collection, scored."""
 
-import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..base.atomic import PathName
-from ..evaluation.protocols import L_METRICS, choose_protocol
+from ..evaluation.plan import plan_run
 from ..evaluation.result import CollectionResult
-from ..evaluation.run import CollectionRun, score_collection
-from ..evaluation.systems import SystemSpec, parse_systems
-from ..pipeline.system import resolve_settings
+from ..evaluation.run import score_collection
+from ..evaluation.systems import SystemSpec, Weights
 from .register import register_feature
 
 
@@ -21,7 +17,7 @@ def run_collection(
     *,
     config: Mapping[str, Any] | None = None,
     beats: PathName | None = None,
-    weights: Mapping[str, PathName] | None = None,
+    weights: Weights | None = None,
     features: Mapping[str, PathName] | None = None,
     estimations: PathName | Sequence[PathName] = (),
     score_annotator: str | None = None,
@@ -34,6 +30,9 @@ def run_collection(
     expand: bool | None = None,
     function_names: Mapping[str, str | None] | None = None,
     songs: Collection[str] | None = None,
+    split: str | None = None,
+    by: str | None = None,
+    pairs: bool = False,
     output: PathName | None = None,
     n_jobs: int = 1,
     scheduler: str | None = None,
@@ -42,12 +41,14 @@ def run_collection(
     """Run systems on every song of a collection, and score them.
 
     A run that is repeated, or resumed after a kill, analyses only what is new. A song that
-    fails scores zero and has its error in the result; it does not stop the run.
+    fails has its error in the result and does not stop the run. It scores zero, except that
+    ``"mirex2025"`` leaves it out, as MIREX does.
 
     Parameters
     ----------
     collection
-        A folder with ``audio/`` and ``references/``.
+        A folder with ``audio/`` and ``references/``. With precomputed `features`, or only
+        `estimations` to score, it needs no audio.
     systems
         A list of systems. Each is a string such as ``"deep"`` or ``"pcp:sf:fmc2d"``, a tuple
         ``(feature, boundaries_id[, labels_id[, config]])``, a dict of ``msaf.process``'s
@@ -58,16 +59,20 @@ def run_collection(
         ``"builtin"``, ``"librosa"``, ``"madmom"``, or a folder with a file for each song.
     weights
         Your own weight files by method, such as ``{"msim": "mine.safetensors"}``. For one
-        system alone, write it as ``"deep,weights.deep=mine.safetensors"``.
+        system alone, write it as ``"deep,weights.deep=mine.safetensors"``. In place of a file,
+        a dict may give each song's, as after a cross-validation.
     features
-        Folders of precomputed embeddings by name, which it passes to `register_feature`.
+        Folders of precomputed embeddings, or Hugging Face models such as
+        ``"hf:openai/whisper-tiny"``, by name. It passes them to `register_feature`.
     estimations
-        Folders of another tool's annotation files, named as the songs are, to score too.
+        Another tool's results, to score too: folders of annotation files that are named as the
+        songs are, or MIREX submission files.
     score_annotator
         An annotator in the references to score against the others.
     protocol
-        ``"default"``, ``"mirex2025"``, ``"mir_eval"``, ``"buisson"``, ``"wang"``, ``"peeters"``,
-        ``"marmoret"`` or ``"hernandez-olivan"``. The next seven parameters change it.
+        ``"default"``, ``"mirex2025"``, ``"songformer"``, ``"mir_eval"``, ``"buisson"``,
+        ``"wang"``, ``"peeters"``, ``"marmoret"`` or ``"hernandez-olivan"``. The next seven
+        parameters change it.
     metrics
         The table's columns.
     level
@@ -75,7 +80,7 @@ def run_collection(
     annotator
         A name, ``"first"``, ``"each"``, ``"separate"``, ``"best"`` or ``"best-HR3F"``.
     trim
-        ``"both"``, ``"none"`` or ``"keep-reference-end"``.
+        ``"both"``, ``"none"``, ``"start"`` or ``"keep-reference-end"``.
     best_level
         Score a hierarchy's best level for each song and metric: an oracle.
     expand
@@ -85,6 +90,13 @@ def run_collection(
         such as ``{"prechorus": "chorus", "Strophe": "verse", "silence": None}``.
     songs
         The names, without extensions, of the only songs to use.
+    split
+        Use only the songs whose metadata has this split, such as ``"val"``; or ``"all"``.
+        Unless `songs` are given, ``"mirex2025"`` takes ``"test"`` if the collection has it.
+    by
+        A field of the references' metadata, such as ``"genre"``: add rows for each of its values.
+    pairs
+        Add the difference of every pair of systems, with its interval and test.
     output
         Where ``estimations/`` and ``results/`` go; by default, into the collection.
     n_jobs
@@ -110,30 +122,26 @@ def run_collection(
     """
     for name, source in (features or {}).items():
         register_feature(name, source)
-    rules = choose_protocol(
-        protocol,
-        metrics,
+    plan = plan_run(
+        collection,
+        systems,
+        config=config,
+        beats=beats,
+        weights=weights,
+        estimations=estimations,
+        songs=songs,
+        output=output,
+        score_annotator=score_annotator,
+        protocol=protocol,
+        metrics=metrics,
         level=level,
         annotator=annotator,
         trim=trim,
         best_level=best_level,
         expand=expand,
-        name_changes=function_names,
+        function_names=function_names,
+        split=split,
+        by=by,
+        pairs=pairs,
     )
-    folders = [estimations] if isinstance(estimations, str | os.PathLike) else estimations
-    parsed = parse_systems(systems or (() if folders or score_annotator is not None else "deep"))
-    if not metrics and (expand or any(system.hier for system in parsed.values())):
-        rules = replace(rules, metrics=tuple(dict.fromkeys(rules.metrics + L_METRICS)))
-    folder = Path(collection).expanduser().absolute()
-    run = CollectionRun(
-        folder,
-        Path(output).expanduser().absolute() if output else folder,
-        rules,
-        resolve_settings(beats=beats, weights=weights, cache=True, collection=True),
-        parsed,
-        config or {},
-        folders,
-        score_annotator,
-        songs,
-    )
-    return score_collection(run, n_jobs, scheduler, progress)
+    return score_collection(plan, n_jobs, scheduler, progress)

@@ -18,6 +18,7 @@ _COMMANDS = {
     "run-collection": ("run_collection", "score systems on a collection and print a table"),
     "reproduce": ("reproduce", "print a published table, with our figures beside its own"),
     "download": ("download", "fetch a dataset as a ready collection"),
+    "repeat": ("repeat", "run a saved result again from its record, and say what differs"),
     "import": ("import_", "make an MSAF collection from a dataset"),
     "render": ("render", "turn a labelled MIDI corpus into a collection"),
     "train": ("train", "train a method on your own music"),

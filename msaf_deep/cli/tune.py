@@ -1,14 +1,12 @@
 """`msaf-deep tune`."""
 
 import argparse
-import json
 from pathlib import Path
 
-from ..base.atomic import write_text
-from ..base.errors import MsafDeepError, SettingsError
+from ..base.errors import SettingsError
 from ..base.options import parse_value
 from ..evaluation.protocols import choose_protocol
-from ..evaluation.systems import config_file, parse_systems, split_values
+from ..evaluation.systems import parse_systems, split_values, system_files, write_config
 from ..pipeline.system import resolve_settings
 from . import report
 from .options import (
@@ -34,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_changes(parser, "a setting, and keep it out of the default grid")
     add("--objective", default="summary", metavar="METRIC", help="default: Wang's summary")
     add("--trials", type=positive_int, metavar="N", help="try only N combinations, at random")
+    add("--split", metavar="NAME", help="use only this split of the collection, such as train")
     add("--folds", type=positive_int, default=4, help="default: 4")
     add("--seed", type=int, default=0, help="of the folds and the trials")
     add("-o", "--output", type=Path, default=Path("tuned.json"), help="default: tuned.json")
@@ -41,10 +40,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from ..datasets.collection import open_collection
+    from ..evaluation.plan import song_files
     from ..evaluation.tuning import Search, tune
+    from ..output.targets import check_target
 
-    if arguments.output.exists() and not arguments.overwrite:
-        raise MsafDeepError(f"{arguments.output}: the file exists; ask to overwrite it")
     (system,) = parse_systems(arguments.system).values()
     grid = {}
     for text in arguments.grid:
@@ -62,12 +62,17 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.folds,
         abs(arguments.seed),
         arguments.trials,
+        arguments.split,
     )
+    songs = song_files(open_collection(arguments.collection, None, search.settings.beats))
+    # A config may be tuned further and replaced, so it is not among the inputs.
+    inputs = [*songs, *system_files((), [system], search.settings), *arguments.plugin]
+    check_target(arguments.output, arguments.overwrite, inputs)
     workers = arguments.jobs, arguments.scheduler, not arguments.quiet
     tuned, text, errors = tune(arguments.collection, search, *workers)
     for error in errors:
         report(error)
     print(text, search.protocol.describe(), sep="\n")
-    write_text(arguments.output, json.dumps(config_file(tuned), indent=2) + "\n")
+    write_config(arguments.output, tuned)
     print(f"Wrote {arguments.output}.")
     return int(bool(errors))

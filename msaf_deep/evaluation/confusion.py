@@ -1,15 +1,16 @@
 """Sections' functions against the reference's: accuracy, and intersection over union."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
-from ..datasets.functions import FunctionNames, function_of
 
 IOU = "IoU_"
+# From a section's name to its function: None if it is unknown, and "" if the user left it out.
+Naming = Callable[[str], str | None]
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Confusion:
         scores = {IOU + name: time / self.union(name) for name, time in right.items()}
         return {"ACC": sum(right.values()) / sum(self.seconds.values()), **scores} if right else {}
 
+    def weights(self) -> dict[str, float]:
+        """The seconds that each of `scores` is a share of."""
+        unions = {IOU + name: self.union(name) for name in self.functions}
+        return {"ACC": sum(self.seconds.values()), **unions}
+
 
 def pooled(confusions: Iterable[Confusion]) -> Confusion:
     seconds: Counter[tuple[str, str | None]] = Counter()
@@ -47,30 +53,33 @@ def pooled(confusions: Iterable[Confusion]) -> Confusion:
 
 
 def is_function_metric(metric: str) -> bool:
-    return metric == "ACC" or metric.startswith(IOU)
+    return metric in ("ACC", "IoU") or metric.startswith(IOU)
 
 
-def section_functions(sections: Segmentation, names: FunctionNames) -> list[str | None]:
+def section_functions(sections: Segmentation, naming: Naming) -> list[str | None]:
     """Of the sections' own functions, or else their labels. Silence among letters is no naming."""
     written = sections.functions or sections.labels or [""] * len(sections.intervals)
-    found = [function_of(name, names) for name in written]
+    found = [naming(name) for name in written]
     return [None] * len(found) if set(found) == {None, "silence"} else found
 
 
-def confuse(
-    reference: Segmentation, estimate: Segmentation | None, names: FunctionNames
-) -> Confusion:
-    """Exact, without frames, over the reference's span. Time outside the estimate has no name."""
+def confuse(reference: Segmentation, estimate: Segmentation | None, naming: Naming) -> Confusion:
+    """Exact, without frames, over the reference's span. Time outside the estimate has no name.
+
+    If most of the reference has unknown names, the rest says too little, and nothing is counted.
+    """
     times = np.zeros(0) if estimate is None else estimate.boundaries
-    guesses = [None, *(section_functions(estimate, names) if estimate else ()), None]
-    truths = section_functions(reference, names)
+    guesses = [None, *(section_functions(estimate, naming) if estimate else ()), None]
+    truths = section_functions(reference, naming)
+    unknown = np.diff(reference.boundaries)[[truth is None for truth in truths]].sum()
+    is_named = unknown <= np.ptp(reference.boundaries) / 2
     edges = np.union1d(reference.boundaries, np.clip(times, *reference.boundaries[[0, -1]]))
     seconds: dict[tuple[str, str | None], float] = defaultdict(float)
     unnamed: dict[str, float] = defaultdict(float)
     places = reference.section_at(edges[:-1]), np.searchsorted(times, edges[:-1], "right")
     for length, section, guess in zip(np.diff(edges).tolist(), *places, strict=True):
-        if truth := truths[section]:
-            seconds[truth, guesses[guess]] += length
+        if is_named and (truth := truths[section]):
+            seconds[truth, guesses[guess] or None] += length
         else:
             unnamed[reference.labels[section] if reference.labels else ""] += length
     return Confusion(dict(seconds), dict(unnamed))

@@ -1,5 +1,7 @@
 """Scores of one flat segmentation against another, and of a feature's homogeneity."""
 
+from collections.abc import Mapping
+
 import mir_eval
 import numpy as np
 from mir_eval.util import f_measure
@@ -13,7 +15,8 @@ from .protocols import LABEL_METRICS
 Scores = dict[str, float]
 
 METRIC_FRAME_SECONDS = 0.1
-_WINDOWS = {"HR.5": 0.5, "HR3": 3.0}
+_DECIMALS = 5  # to which mir_eval rounds boundaries
+_WINDOWS = {"HR.5": 0.5, "HR1": 1.0, "HR3": 3.0}
 # Nieto et al. 2014: listeners mind a false boundary more than a missed one.
 _PERCEPTUAL_BETA = 0.58
 # By trimming, of the reference and of the estimate.
@@ -21,47 +24,106 @@ _KEPT_BOUNDARIES = {
     "both": (slice(1, -1), slice(1, -1)),
     "none": (slice(None), slice(None)),
     "keep-reference-end": (slice(1, None), slice(1, -1)),
-    "keep-ends": (slice(1, None), slice(1, None)),
+    "start": (slice(1, None), slice(1, None)),
 }
 _SUMMARY_WEIGHTS = {"HR.5F": 5 / 14, "HR3F": 2 / 14, "PWF": 4 / 14, "Sf": 3 / 14}
 
 
-def flat_scores(reference: Segmentation, estimate: Segmentation, trim: str = "both") -> Scores:
+def flat_scores(
+    reference: Segmentation, estimate: Segmentation, trim: str = "both", as_mirex: bool = False
+) -> Scores:
     """Boundary scores, label scores if both sides have labels, and Wang's summary.
 
     Missing label scores are NaN, and add nothing to the summary, which tuning can then still use.
     """
-    scores = boundary_scores(reference, estimate, trim) | label_scores(reference, estimate)
-    terms = [weight * scores[name] for name, weight in _SUMMARY_WEIGHTS.items()]
-    return scores | {"summary": float(np.nansum(terms))}
+    scores = boundary_scores(reference, estimate, trim, as_mirex) | label_scores(
+        reference, estimate
+    )
+    return scores | {"summary": summary_score(scores)}
 
 
-def boundary_scores(reference: Segmentation, estimate: Segmentation, trim: str) -> Scores:
+def summary_score(scores: Mapping[str, float]) -> float:
+    terms = [weight * scores.get(name, 0) for name, weight in _SUMMARY_WEIGHTS.items()]
+    return float(np.nansum(terms))
+
+
+def boundary_scores(
+    reference: Segmentation, estimate: Segmentation, trim: str, as_mirex: bool = False
+) -> Scores:
     """Hit rates, and median deviations in seconds, of the boundaries that `trim` keeps.
 
     With none on one side the rates are 0 and the deviations NaN; with none on both, they agree.
+    mir_eval pairs the boundaries off, whereas in MIREX's script one estimate may hit two.
     """
-    truth, guess = (
-        mir_eval.util.intervals_to_boundaries(side.intervals)[kept]
-        for side, kept in zip((reference, estimate), _KEPT_BOUNDARIES[trim], strict=True)
-    )
+    truth, guess = _kept_boundaries(reference, estimate, trim)
     scores: Scores = {}
     for name, window in _WINDOWS.items():
-        if len(truth) and len(guess):
-            hits = len(mir_eval.util.match_events(truth, guess, window))
-            precision, recall = hits / len(guess), hits / len(truth)
-        else:
+        if not len(truth) or not len(guess):
             precision = recall = float(len(truth) == len(guess))
+        else:
+            if as_mirex:
+                hits = int((_distances(truth, guess) <= window).sum())
+            else:
+                hits = _count_matches(truth.round(_DECIMALS), guess.round(_DECIMALS), window)
+            precision, recall = hits / len(guess), hits / len(truth)
         scores |= {f"{name}P": precision, f"{name}R": recall}
         scores[f"{name}F"] = f_measure(precision, recall)
         scores[f"{name}F0.58"] = f_measure(precision, recall, _PERCEPTUAL_BETA)
     return scores | {"DevR2E": _deviation(truth, guess), "DevE2R": _deviation(guess, truth)}
 
 
+def hit_rate_weights(reference: Segmentation, estimate: Segmentation, trim: str) -> Scores:
+    """Each rate's denominator. Means with these weights are the rates of all songs' hits."""
+    truths, guesses = map(len, _kept_boundaries(reference, estimate, trim))
+    weights = {
+        "P": guesses,
+        "R": truths,
+        "F": truths + guesses,
+        "F0.58": _PERCEPTUAL_BETA**2 * truths + guesses,
+    }
+    return {name + kind: weight for name in _WINDOWS for kind, weight in weights.items()}
+
+
+def _kept_boundaries(
+    reference: Segmentation, estimate: Segmentation, trim: str
+) -> tuple[Array, Array]:
+    truth, guess = (
+        side.boundaries[np.unique(side.boundaries.round(_DECIMALS), return_index=True)[1]]
+        for side in (reference, estimate)
+    )
+    # The estimate's end stands for its finding the song's end, unless it has a boundary there.
+    marks_end = abs(guess[-2] - truth[-1]) <= _WINDOWS["HR.5"] < truth[-1] - truth[-2]
+    if trim == "start" and marks_end:
+        guess = guess[:-1]
+    of_reference, of_estimate = _KEPT_BOUNDARIES[trim]
+    return truth[of_reference], guess[of_estimate]
+
+
+def _count_matches(truth: Array, guess: Array, window: float) -> int:
+    """The size of mir_eval's matching, which lists every pair that lies within the window.
+
+    On a line it is enough that each estimate in turn takes the earliest free boundary.
+    """
+    firsts = np.searchsorted(truth, guess - window, "left").tolist()
+    stops = np.searchsorted(truth, guess + window, "right").tolist()
+    hits = free = 0
+    for first, stop in zip(firsts, stops, strict=True):
+        free = max(free, first)
+        if free < stop:
+            hits, free = hits + 1, free + 1
+    return hits
+
+
+def _distances(times: Array, others: Array) -> Array:
+    """From each of `times` to the nearest of `others`."""
+    after = np.minimum(np.searchsorted(others, times), len(others) - 1)
+    return np.asarray(np.abs(times - others[[np.maximum(after - 1, 0), after]]).min(axis=0))
+
+
 def _deviation(times: Array, others: Array) -> float:
     if not len(times) or not len(others):
         return 0.0 if len(times) == len(others) else np.nan
-    return float(np.median(np.abs(times[:, None] - others).min(axis=1)))
+    return float(np.median(_distances(times.round(_DECIMALS), others.round(_DECIMALS))))
 
 
 def label_scores(reference: Segmentation, estimate: Segmentation) -> Scores:
@@ -144,10 +206,9 @@ def homogeneity_scores(reference: Segmentation, embedding: Embedding) -> Scores:
 
 
 def _share(vectors: Array, groups: Array) -> float:
-    total = _scatter(vectors)
-    inside = sum(_scatter(vectors[groups == group]) for group in np.unique(groups))
-    return inside / total if total else np.nan
-
-
-def _scatter(vectors: Array) -> float:
-    return float(vectors.var(axis=0).sum() * len(vectors))
+    _, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    sums = np.zeros((len(sizes), vectors.shape[1]))
+    np.add.at(sums, members, vectors)
+    inside = np.square(vectors - (sums / sizes[:, None])[members]).sum()
+    total = np.square(vectors - vectors.mean(axis=0)).sum()
+    return float(inside / total) if total else np.nan

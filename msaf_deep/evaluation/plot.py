@@ -15,7 +15,7 @@ from ..output.cells import printable
 from .confusion import IOU, Confusion, pooled
 from .notes import caveats, notes
 from .protocols import lower_is_better
-from .rows import Row
+from .rows import Caption, Row
 from .tables import mean_text
 
 _PANELS_PER_LINE, _MATRICES_PER_LINE = 5, 3
@@ -27,7 +27,7 @@ _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def _figure(width: float, height: float, caption: list[str]) -> Figure:
     """`width` and `height` in inches, without the caption."""
-    lines = textwrap.wrap(" ".join(caption), int(15 * width))
+    lines = textwrap.wrap(printable(" ".join(caption).strip()), int(15 * width))
     figure = Figure(figsize=(width, height + 0.15 * len(lines) + 0.2), layout="constrained")
     figure.supxlabel("\n".join(lines), fontsize=8, **_PLAIN)
     return figure
@@ -39,20 +39,21 @@ def _grid(panels: int, most_per_line: int) -> tuple[int, int]:
 
 
 def distribution_figure(
-    rows: Sequence[Row], metrics: Sequence[str], protocol: str | None
+    rows: Sequence[Row], metrics: Sequence[str], caption: Caption | None
 ) -> Figure:
-    """A panel for each metric, with every system's mean, its interval and each song.
-
-    Without a `protocol`, a figure has no caption.
-    """
+    """A panel for each metric, with every system's mean, its interval and each song."""
+    rows = [row for row in rows if row.kind != "difference"]
+    names = [textwrap.fill(row.title, _NAME_WIDTH) for row in rows]
     names = [
-        textwrap.fill(row.title, _NAME_WIDTH) + f"\n{row.scored} songs, {row.failed} failed"
-        for row in rows
+        f"{name}\n{row.scored} songs, {row.failed} failed" if row.songs else name
+        for name, row in zip(names, rows, strict=True)
     ]
     lines, columns = _grid(len(metrics), _PANELS_PER_LINE)
     row_inches = 0.2 + 0.18 * max(len(name.splitlines()) for name in names)
-    caption = [*notes(rows, metrics, protocol), "Grey dots are songs."] if protocol else []
-    figure = _figure(4 + 2 * columns, lines * (0.7 + row_inches * len(names)), caption)
+    text = (
+        [caption.title, *notes(rows, metrics, caption), "Grey dots are songs."] if caption else []
+    )
+    figure = _figure(4 + 2 * columns, lines * (0.7 + row_inches * len(names)), text)
     panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
     for panel, metric in zip(panels, metrics, strict=False):
         _draw_metric(panel, rows, metric)
@@ -73,8 +74,9 @@ def _draw_metric(panel: Axes, rows: Sequence[Row], metric: str) -> None:
         songs = [s.scores.get(metric, np.nan) for s in row.songs]
         jitter = rng.uniform(0.1, 0.32, len(songs))
         panel.scatter(songs, y + jitter, s=5, color="0.55", alpha=0.6, linewidths=0)
-        panel.plot([score.low, score.high], [y, y], color=_BLUE, linewidth=2)
-        panel.plot(score.mean, y, "o", color=_BLUE, markersize=5)
+        if score.low is not None and score.high is not None:
+            panel.plot([score.low, score.high], [y, y], color=_BLUE, linewidth=2)
+        panel.plot(score.mean, y, "o", color=_BLUE if row.songs else "0.3", markersize=5)
         panel.text(score.mean, y - 0.12, mean_text(score), ha="center", va="bottom", fontsize=8)
     title = f"{metric} (lower is better)" if lower_is_better(metric) else metric
     panel.set_title(printable(title), fontsize=10, **_PLAIN)
@@ -88,24 +90,34 @@ def _draw_metric(panel: Axes, rows: Sequence[Row], metric: str) -> None:
 
 def confusions(rows: Sequence[Row]) -> dict[str, Confusion]:
     """All songs together, for each row that names functions."""
-    totals = {row.title: pooled(song.confusion for song in row.songs) for row in rows}
+    totals = {
+        row.title: pooled(song.confusion for song in row.songs) for row in rows if row.is_overall
+    }
     return {name: confusion for name, confusion in totals.items() if confusion.seconds}
 
 
-def confusion_figure(rows: Sequence[Row], metrics: Sequence[str], protocol: str | None) -> Figure:
+def confusion_figure(
+    rows: Sequence[Row], metrics: Sequence[str], caption: Caption | None
+) -> Figure:
     """For each system, what it calls the time of each of the references' functions."""
     if not (totals := confusions(rows)):
         raise MsafDeepError("a confusion plot needs a system and references that name functions")
-    names = pooled(totals.values()).functions
+    # Systems with their own vocabulary have their own axes, and the others share theirs.
+    own = {row.title: it.vocabulary for row in rows for it in row.songs if it.vocabulary}
+    usual = pooled(total for title, total in totals.items() if title not in own).functions
+    names = {
+        title: list(dict.fromkeys([*own[title], *total.functions])) if title in own else usual
+        for title, total in totals.items()
+    }
     lines, columns = _grid(len(totals), _MATRICES_PER_LINE)
-    inches = 0.42 * len(names)
+    inches = 0.42 * max(map(len, names.values()))
     reading = "Percentages of each reference function's time, over all songs."
-    caption = [reading, printable(protocol), *caveats(rows, metrics)] if protocol else []
-    figure = _figure(columns * (inches + 2.8), lines * (inches + 1.5), caption)
+    text = [reading, printable(caption.protocol), *caveats(rows, metrics)] if caption else []
+    figure = _figure(columns * (inches + 2.8), lines * (inches + 1.5), text)
     for place, (title, confusion) in enumerate(totals.items(), 1):
         panel = figure.add_subplot(lines, columns, place)
         panel.set_title(textwrap.fill(title, _NAME_WIDTH), fontsize=10, **_PLAIN)
-        _draw_confusion(panel, confusion, names)
+        _draw_confusion(panel, confusion, names[title])
     return figure
 
 

@@ -1,15 +1,17 @@
 """What is compared with what: the default protocol, and each paper's."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 from ..base.options import check_name
-from ..datasets.functions import FUNCTION_NAMES, FunctionNames, changed_names
-from .confusion import IOU, is_function_metric
+from ..datasets.functions import FunctionNames, changed_names, function_of
+from . import mirex
+from .confusion import IOU, Naming, is_function_metric
 
 BOUNDARY_METRICS = (
-    *(f"HR{window}{kind}" for window in (".5", "3") for kind in ("P", "R", "F", "F0.58")),
+    *(f"HR{window}{kind}" for window in (".5", "1", "3") for kind in ("P", "R", "F", "F0.58")),
     "DevR2E",
     "DevE2R",
 )
@@ -36,6 +38,7 @@ LEVELS = ("upper", "lower", "function")
 TRIMS = {
     "both": "trimmed boundaries",
     "none": "untrimmed boundaries",
+    "start": "boundaries without the song's start, and with its end, which every estimate has",
     "keep-reference-end": "trimmed boundaries, but for the reference's last",
 }
 _ANNOTATOR_RULES = {
@@ -65,6 +68,12 @@ class Protocol:
     pad: bool = False
     # An annotator without a function level is scored at the upper one.
     or_upper: bool = False
+    # MIREX's names, frames and hits, pooled over the songs that have an estimate.
+    is_mirex: bool = False
+    # A system's own vocabulary does not replace the protocol's functions.
+    has_fixed_names: bool = False
+    # The songs to score where the collection has this split, and the user chooses no others.
+    split: str | None = None
     # The user's changes to the mapping from sections' names to functions.
     name_changes: FunctionNames = field(default_factory=dict)
 
@@ -76,12 +85,38 @@ class Protocol:
         return (self.level,)
 
     @property
-    def function_names(self) -> FunctionNames:
-        return changed_names(self.name_changes)
-
-    @property
     def functions(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, self.function_names.values())))
+        return list(dict.fromkeys(filter(None, changed_names(self.name_changes).values())))
+
+    def vocabulary(self, own: Sequence[str]) -> tuple[str, ...]:
+        """A system's own functions, if it is scored in them."""
+        return () if self.has_fixed_names else tuple(own)
+
+    def naming(self, vocabulary: Sequence[str] = ()) -> Naming:
+        """The mapping of both sides' names, for a system that may have its own `vocabulary`."""
+        changes = {name: to or "" for name, to in self.name_changes.items()}
+
+        def as_mirex(label: str) -> str | None:
+            changed, usual = function_of(label, changes), mirex.function_of(label)
+            return changes.get(usual or "", usual) if changed is None else changed
+
+        if self.is_mirex:
+            return cache(as_mirex)
+        if self.vocabulary(vocabulary):
+            names = {**{name: name for name in vocabulary}, **changes}
+        else:
+            names = {name: to or "" for name, to in changed_names(changes).items()}
+        return cache(lambda label: function_of(label, names))
+
+    def columns(self, vocabularies: Iterable[Sequence[str]]) -> tuple[str, ...]:
+        """The metrics, with `IoU` spelled out for the functions of each system's vocabulary."""
+        functions = [name for own in vocabularies for name in own or self.functions]
+        ious = [IOU + name for name in dict.fromkeys(functions or self.functions)]
+        for metric in self.metrics:
+            if metric.startswith(IOU):
+                check_name("metric", metric, ious)
+        names = (name for it in self.metrics for name in (ious if it == "IoU" else [it]))
+        return tuple(dict.fromkeys(names))
 
     def wants(self, metrics: Sequence[str]) -> bool:
         return not set(metrics).isdisjoint(self.metrics)
@@ -99,23 +134,36 @@ class Protocol:
         if self.pad:
             parts.append("both sides padded or cut to run from 0 to the reference's end")
             parts.append("one label on both sides scores 1, where mir_eval's entropies give 0")
-        sentence = f"Protocol {self.name}: {'; '.join(parts)}; 0.1 s frames; a failure scores zero."
+        if self.level == "lower":
+            parts.append("a system that makes a finer level than its main one is scored by that")
+        if self.is_mirex:
+            parts.append("one estimated boundary may hit two")
+            parts.append(f"ACC on {mirex.FRAME_SECONDS} s frames")
+            parts.append("a song without an estimate is left out")
+        else:
+            parts += ["0.1 s frames", "a failure scores zero"]
+        sentence = f"Protocol {self.name}: {'; '.join(parts)}."
         if not any(map(is_function_metric, self.metrics)):
             return sentence
-        names = self.function_names
-        stated = {name: names[name] for name in ("prechorus", "interlude", *self.name_changes)}
-        rules = ", ".join(f"{name} as {to or 'none'}" for name, to in stated.items())
-        which = "default" if names == FUNCTION_NAMES else "changed"
-        functions = ", ".join(self.functions)
-        return f"{sentence} Functions: {functions}, by the {which} mapping ({rules})."
+        naming = self.naming()
+        stated = ("prechorus", "interlude", *self.name_changes)
+        rules = ", ".join(f"{name} as {naming(name) or 'none'}" for name in dict.fromkeys(stated))
+        which = "MIREX's" if self.is_mirex else "the default"
+        if self.name_changes:
+            which = "the changed"
+        return f"{sentence} Functions: {', '.join(self.functions)}, by {which} mapping ({rules})."
 
 
 _HIT_RATES = ("HR.5F", "HR3F")
+_NAMED = Protocol(
+    "", ("ACC", *_HIT_RATES), "none", level="function", or_upper=True, has_fixed_names=True
+)
 PROTOCOLS = {
     protocol.name: protocol
     for protocol in (
         Protocol("default"),
-        Protocol("mirex2025", ("ACC", *_HIT_RATES), "none", level="function", or_upper=True),
+        replace(_NAMED, name="mirex2025", is_mirex=True, split="test"),
+        replace(_NAMED, name="songformer", metrics=(*_NAMED.metrics, "HR1F")),
         Protocol("mir_eval", (*_HIT_RATES, "PWF", "Sf", "VF"), trim="none", pad=True),
         Protocol(
             "buisson",
@@ -135,7 +183,7 @@ PROTOCOLS = {
         Protocol(
             "hernandez-olivan",
             ("HR.5P", "HR.5R", "HR.5F", "HR.5F0.58"),
-            trim="keep-reference-end",
+            trim="start",
             level="function",
         ),
     )
@@ -154,8 +202,9 @@ def choose_protocol(name: str, metrics: Sequence[str] | None = None, **changes: 
     check_name("trimming", protocol.trim, list(TRIMS))
     check_name("level", protocol.level, LEVELS)
     chosen = [metrics] if isinstance(metrics, str) else metrics or preset.metrics
-    ious = [IOU + function for function in protocol.functions]
+    changed_names(protocol.name_changes)  # which checks them
     for metric in chosen:
-        check_name("metric", metric, [*METRICS, "IoU", *ious])
-    columns = (name for metric in chosen for name in (ious if metric == "IoU" else [metric]))
-    return replace(protocol, metrics=tuple(dict.fromkeys(columns)))
+        # Which functions there are is known only when the systems have run.
+        if not str(metric).startswith(IOU):
+            check_name("metric", metric, [*METRICS, "IoU"])
+    return replace(protocol, metrics=tuple(dict.fromkeys(chosen)))

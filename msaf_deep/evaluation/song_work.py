@@ -1,44 +1,44 @@
 """Everything that a collection run does with one song. Runs in a worker."""
 
-import json
+import os
+import re
 import warnings
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
-from ..algorithms.structure import Segmentation, Structure
-from ..base.cache import Arrays, Cache, as_json, cache_key, file_digest
+from ..algorithms.structure import Segmentation
+from ..base.cache import file_digest
 from ..base.errors import AnnotationError, MsafDeepError, SettingsError, WeightsError
 from ..base.workers import CRASH
 from ..datasets.annotations import Reference
 from ..datasets.collection import SongFiles
-from ..datasets.functions import named_sections
-from ..datasets.references import read_annotations
 from ..features.song import Settings, Song
-from ..pipeline.estimations import system_parameters, write_estimation
-from ..pipeline.runner import SongRunner, system_key
-from ..pipeline.system import System, feature_read, full_config
-from .protocols import FEATURE_METRICS, Protocol
+from ..pipeline.needed_feature import with_needed_feature
+from ..pipeline.runner import can_run
+from ..pipeline.system import System, methods_used
+from ..pipeline.user_adapters import FolderFeature
+from .estimates import Analyses, annotator_estimate, file_estimate, uses_reference
+from .protocols import Protocol
 from .rows import SongResult
-from .scoring import Estimate, score_song, scored_level, scoring_annotators
+from .scoring import Estimate, check_size, score_song, scored_level, scoring_annotators
 
-# Part of every stored result's key, so results of another layout are never read.
-_RESULT_VERSION = 2
 _PACKAGE = str(Path(__file__).parents[1])
+# An absolute path up to its last slash. A folder's name may hold spaces, but not ": ".
+_FOLDERS = re.compile(r"""(?<![^\s'"(=])(?:[A-Za-z]:)?[\\/](?:(?:(?!: )[^\\/\n])*(?<!\s)[\\/])*""")
 
 
 @dataclass(frozen=True)
 class Stored:
-    """Another tool's estimation of one song, if its folder has one."""
+    """Another tool's estimation of one song: a file, the sections in a submission, or None."""
 
-    folder: Path
-    path: Path | None
+    name: str
+    estimation: Path | Segmentation | None
 
 
-# What a row scores: a system, another tool's file, or the annotator of that name.
+# What a row scores: a system, another tool's estimation, or the annotator of that name.
 Source = System | Stored | str
 
 
@@ -54,60 +54,149 @@ class SongTask:
     has_crashed: bool = False
 
 
-def run_song(task: SongTask) -> tuple[list[SongResult], list[str]]:
-    """The results of the sources that apply to the song, and our warnings."""
-    work = SongWork(task)
+@dataclass
+class SongReport:
+    # Of the sources that apply to the song.
+    results: list[SongResult] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # Of the files that were read, by their roles, for the run's record.
+    checksums: dict[str, str] = field(default_factory=dict)
+
+
+def run_song(task: SongTask) -> SongReport:
     # The user can do nothing about the many warnings from inside MSAF and its libraries.
     with warnings.catch_warnings(record=True, action="always") as caught:
+        work = SongWork(task)
         results = [each for item in task.sources.items() for each in work.results(*item)]
     ours = [str(each.message) for each in caught or () if each.filename.startswith(_PACKAGE)]
-    return results, list(dict.fromkeys(ours))
-
-
-def uses_reference(system: System) -> bool:
-    return system.annot_beats or system.boundaries_id == "gt"
+    return SongReport(results, list(dict.fromkeys(ours)), work.checksums)
 
 
 def describe_failure(error: Exception, entry: SongFiles) -> str:
-    if isinstance(error, MsafDeepError):
-        return str(error)
-    return f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
-
-
-def _same(first: Sequence[Segmentation], second: Sequence[Segmentation]) -> bool:
-    """To a millisecond, since JAMS stores lengths and not ends."""
-    return len(first) == len(second) and all(
-        a.labels == b.labels
-        and a.boundaries.shape == b.boundaries.shape
-        and np.allclose(a.boundaries, b.boundaries, 0, 1e-3)
-        for a, b in zip(first, second, strict=True)
-    )
+    """Without the names of folders, since it goes into tables and reports."""
+    text = str(error)
+    if not isinstance(error, MsafDeepError):
+        text = f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
+    for path in filter(None, (entry.audio, entry.reference, entry.beats)):
+        text = text.replace(f"{path.parents[entry.name.count('/')]}{os.sep}", "")
+    return _FOLDERS.sub(lambda found: "" if len(found[0]) > 1 else found[0], text)
 
 
 class SongWork:
     def __init__(self, task: SongTask) -> None:
         self._task, self._entry, self._protocol = task, task.entry, task.protocol
         self._reference, self._reference_error = Reference(0, ()), None
+        self.checksums: dict[str, str] = {}
         try:
-            self._reference = task.entry.read_reference()
+            self._reference = self._read_reference()
         except (MsafDeepError, OSError) as error:
             self._reference_error = describe_failure(error, task.entry)
 
+    @cached_property
+    def analyses(self) -> Analyses:
+        return Analyses(self._entry, self._task.settings, self._task.output)
+
     def results(self, name: str, source: Source) -> list[SongResult]:
-        if not self._applies(source):
+        """One for each annotator who counts, or else one without scores."""
+        if not self.applies(source):
             return []
         reference, protocol, failure = self._reference, self._protocol, self._reference_error
         annotators = scoring_annotators(reference, protocol, besides=source)
         try:
-            results = score_song(reference, annotators, self._estimate(source), protocol)
+            estimates = self._estimates(name, source, annotators)
+            results = score_song(reference, annotators, estimates, protocol)
+            first = estimates(annotators[0] if annotators else "")
         except Exception as error:  # MSAF's algorithms raise anything on unusual music
             self._stop_if_no_song_can_pass(error, source)
-            results = score_song(reference, annotators, None, protocol)
+            counted = [] if protocol.is_mirex else annotators
+            results, first = score_song(reference, counted, lambda _: None, protocol), None
             failure = failure or describe_failure(error, self._entry)
-        if isinstance(source, System) and uses_reference(source):
-            results = [replace(result, oracle=True) for result in results]
-        named = partial(replace, song=self._entry.name, system=name, error=failure)
-        return [named(result) for result in results or [SongResult()]]
+        return [
+            self._completed(replace(result, system=name, error=failure), source, first)
+            for result in results or [SongResult()]
+        ]
+
+    def applies(self, source: Source) -> bool:
+        if isinstance(source, str):
+            annotated = scored_level(self._reference, source, self._protocol)
+            return bool(annotated or self._reference_error)
+        if isinstance(source, Stored):
+            return bool(source.estimation or self._entry.reference)
+        if self._entry.audio is not None:
+            return True
+        with suppress(MsafDeepError, OSError):  # a reference that gives the song no length
+            return can_run(source, Song(self._entry.source, settings=self._task.settings))
+        return False
+
+    def _read_reference(self) -> Reference:
+        reference = self._entry.read_reference()
+        if self._entry.reference:
+            self.checksums["reference"] = file_digest(self._entry.reference)
+        for name in reference.annotators:
+            check_size(reference.structure(name).levels, self._protocol, self._entry.reference)
+            scored = scored_level(reference, name, self._protocol)
+            check_size([scored] if scored else [], self._protocol, self._entry.reference)
+        return reference
+
+    def _estimates(
+        self, name: str, source: Source, annotators: list[str]
+    ) -> Callable[[str], Estimate]:
+        """The estimate for each annotator. Only `gt` has several: it is given their boundaries."""
+        if self._task.has_crashed:
+            raise MsafDeepError(f"{self._entry.audio or self._entry.name}: {CRASH}")
+        if isinstance(source, System) and source.boundaries_id == "gt" and annotators:
+            # The first annotator's is made last, and so is the estimation that stays.
+            own = {it: self._analysed(source, self._number(it)) for it in reversed(annotators)}
+            return own.__getitem__
+        if isinstance(source, System):
+            estimate = self._analysed(source)
+        elif isinstance(source, str):
+            estimate = annotator_estimate(self._reference, source, self._protocol)
+        elif isinstance(source.estimation, Path):
+            self.checksums[f"estimation of {name}"] = file_digest(source.estimation)
+            estimate = file_estimate(source.estimation, self._reference, self._protocol)
+        elif sections := source.estimation:
+            estimate = Estimate([sections], [sections], sections)
+        else:
+            raise AnnotationError(f"{source.name}: no estimation for {self._entry.name}")
+        for levels in (estimate.levels, estimate.candidates):
+            check_size(levels, self._protocol, f"{self._entry.name}, by {name}")
+        return lambda annotator: estimate
+
+    def _number(self, annotator: str) -> int:
+        """The place of the annotator's scored level among the reference's segmentations."""
+        scored = scored_level(self._reference, annotator, self._protocol)
+        return [each.segmentation for each in self._reference.annotations].index(scored)
+
+    def _analysed(self, system: System, annotation: int = 0) -> Estimate:
+        song = self.analyses.song
+        if self._entry.audio:
+            self.checksums["audio"] = song.recording.digest
+        if self._entry.beats:
+            self.checksums["beats"] = file_digest(self._entry.beats)
+        for method in methods_used(with_needed_feature(system, song.settings)):
+            if isinstance(adapter := getattr(method, "run", None), FolderFeature):
+                self.checksums[f"feature {adapter.name}"] = adapter.digest(song)
+        return self.analyses.estimate(system, self._protocol, annotation)
+
+    def _completed(
+        self, result: SongResult, source: Source, estimate: Estimate | None
+    ) -> SongResult:
+        result = replace(result, song=self._entry.name)
+        if estimate:
+            vocabulary = self._protocol.vocabulary(estimate.vocabulary)
+            result = replace(result, answer=estimate.named.sections, vocabulary=vocabulary)
+        if not isinstance(source, System):
+            return result
+        result = replace(result, oracle=result.oracle or uses_reference(source))
+        if estimate is None or self._task.output is None:
+            return result
+        # Weights with their own vocabulary bring their own prior too.
+        has_prior = "deep" in source.algorithms and not estimate.vocabulary
+        return replace(
+            result,
+            is_in_prior=has_prior and _is_from_salami(self._entry.name, self._reference),
+        )
 
     def _stop_if_no_song_can_pass(self, error: Exception, source: Source) -> None:
         """Wrong weights or settings are no song's fault, unless they are its own given beats."""
@@ -117,86 +206,11 @@ class SongWork:
         if isinstance(error, WeightsError) or (isinstance(error, SettingsError) and not own_beats):
             raise error
 
-    def _applies(self, source: Source) -> bool:
-        if isinstance(source, str):
-            annotated = scored_level(self._reference, source, self._protocol)
-            return bool(annotated or self._reference_error)
-        if isinstance(source, Stored):
-            return bool(source.path or self._entry.reference)
-        return self._entry.audio is not None
 
-    def _estimate(self, source: Source) -> Estimate:
-        if self._task.has_crashed:
-            raise MsafDeepError(f"{self._entry.audio or self._entry.name}: {CRASH}")
-        if isinstance(source, System):
-            return self._analysed(source)
-        if isinstance(source, str):
-            return replace(self._annotated(self._reference, source), is_annotation=True)
-        if source.path is None:
-            raise AnnotationError(f"{source.folder}: no estimation for {self._entry.name}")
-        notes: list[str] = []
-        stored = read_annotations(source.path, notes, self._reference.duration or None)
-        if len(stored.annotators) > 1:
-            notes.append(f"{source.path}: only its first estimation is scored")
-        for note in notes:
-            warnings.warn(note, stacklevel=1)
-        estimate = self._annotated(stored, stored.annotators[0])
-        annotated = (self._reference.structure(name).levels for name in self._reference.annotators)
-        return replace(estimate, is_annotation=any(_same(estimate.levels, it) for it in annotated))
-
-    def _annotated(self, reference: Reference, annotator: str) -> Estimate:
-        structure = reference.structure(annotator)
-        flat = scored_level(reference, annotator, self._protocol)
-        if flat is None or self._protocol.level == "upper":
-            flat = structure.flat  # which carries the functions, for the report
-        return Estimate(flat, structure.levels, named=named_sections(reference, annotator))
-
-    def _analysed(self, system: System) -> Estimate:
-        structure = self._structure(system)
-        if self._task.output:
-            path = self._task.output / "estimations" / f"{self._entry.name}.jams"
-            try:
-                write_estimation(path, structure, system_parameters(system, self._task.settings))
-            except (MsafDeepError, OSError) as error:
-                warnings.warn(f"{path}: the estimation was not saved ({error})", stacklevel=1)
-        flat, embedding = structure.flat, None
-        if system.hier and not self._protocol.best_level:
-            flat = self._structure(replace(system, hier=False)).flat
-        if self._protocol.wants(FEATURE_METRICS) and (feature := feature_read(system)):
-            embedding = self._runner.embedding(feature, full_config(system))
-        return Estimate(flat, structure.asked(system.hier), embedding)
-
-    def key(self, system: System) -> str:
-        """A hash of everything that decides the system's result on this song."""
-        reference = self._entry.reference if uses_reference(system) else None
-        method = system_key(system, self.song.settings, self.song)
-        audio = self.song.recording.digest
-        return cache_key(_RESULT_VERSION, audio, method, reference and file_digest(reference))
-
-    def _structure(self, system: System) -> Structure:
-        """From the stored result if there is an undamaged one for this very audio and system."""
-
-        def analyse() -> Arrays:
-            structure = self._runner.run(system)
-            levels = as_json([vars(level) for level in structure.levels])
-            return {"levels": np.array(json.dumps(levels)), "main": np.array(structure.main_level)}
-
-        if self._task.output is None:
-            return self._runner.run(system)
-        stored = Cache(self._task.output / "results").fetch(self.key(system), analyse)
-        levels = [
-            Segmentation(
-                np.array(level.pop("boundaries")), **{k: v and tuple(v) for k, v in level.items()}
-            )
-            for level in json.loads(stored["levels"].item())
-        ]
-        return Structure(levels, int(stored["main"]))
-
-    @cached_property
-    def song(self) -> Song:
-        assert self._entry.audio is not None
-        return Song(self._entry.audio, settings=self._entry.settings(self._task.settings))
-
-    @cached_property
-    def _runner(self) -> SongRunner:
-        return SongRunner(self.song, self._entry.reference)
+def _is_from_salami(song: str, reference: Reference) -> bool:
+    """By the import's mark; or else by MSAF's name for the song, or its number and three levels."""
+    if "dataset" in reference.metadata:
+        return reference.metadata["dataset"].lower() == "salami"
+    levels = {annotation.level for annotation in reference.annotations}
+    has_all = levels == {"upper", "lower", "function"}
+    return song.upper().startswith("SALAMI_") or (song.isdecimal() and has_all)

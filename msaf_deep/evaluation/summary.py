@@ -1,54 +1,99 @@
-"""From each song's result to the rows of a table, with intervals and significance.
+"""From each song's result to the rows of a table: systems, groups of songs, and pairs."""
 
-The song is the unit, however many annotations it has.
-"""
-
-import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
-from scipy import stats
 
 from ..audio.timeline import Array
-from .confusion import IOU, Confusion, is_function_metric
+from .confusion import Confusion, is_function_metric
+from .mirex import OTHER
 from .protocols import METRICS, Protocol, lower_is_better
-from .rows import Row, Score, SongResult
-
-# For one metric, by song: the weighted sum of its scores, and the sum of their weights.
-Samples = Mapping[str, Array]
-
-_RESAMPLES = 2000
+from .rows import Row, SongResult
+from .significance import Samples, difference_score, holm, mean_score, p_value
 
 
-def summarise(
+def system_rows(
     results: Mapping[str, Sequence[SongResult]], descriptions: Mapping[str, str], protocol: Protocol
-) -> tuple[Row, ...]:
-    """A row for each system in `results`, each tested against the first."""
+) -> list[Row]:
+    """A row, as yet without figures, for each system in `results`."""
     rows = []
     for system, songs in results.items():
         parts = _by_annotator(system, songs) if protocol.annotator == "separate" else {}
         for name, part in (parts or {system: songs}).items():
             counted = tuple(replace(song, system=name) for song in _with_failures(part, protocol))
             rows.append(Row(name, {}, counted, descriptions.get(system, "")))
-    tests = {}
-    for row, metric in product(rows[1:], protocol.metrics):
-        p_value = _p_value(_samples(row, metric), _samples(rows[0], metric))
-        if p_value is not None:
-            tests[row.system, metric] = p_value
-    corrected = dict(zip(tests, holm(list(tests.values())), strict=True))
-    for row, metric in product(rows, protocol.metrics):
-        if samples := _samples(row, metric):
-            p_value = corrected.get((row.system, metric))
-            row.scores[metric] = Score(*_mean_with_interval(samples), p_value)
-    return tuple(rows)
+    return rows
+
+
+def group_rows(rows: Sequence[Row], groups: Mapping[str, str]) -> Iterator[list[Row]]:
+    """The same rows for each group of songs. `groups` has each song's, as `genre=Pop`."""
+    for group in sorted(set(groups.values())):
+        songs = [tuple(it for it in row.songs if groups[it.song] == group) for row in rows]
+        yield [
+            Row(row.system, {}, own, row.description, group=group)
+            for row, own in zip(rows, songs, strict=True)
+        ]
+
+
+def with_scores(rows: Sequence[Row], metrics: Sequence[str], is_pooled: bool) -> list[Row]:
+    """With their means and intervals, and each tested against the first."""
+    p_values = _tests(((rows[0], row) for row in rows[1:]), metrics, is_pooled)
+    scored = []
+    for row in rows:
+        scores = {}
+        for metric in metrics:
+            if samples := _samples(row, metric):
+                tested = p_values.get((rows[0].system, row.system, metric))
+                scores[metric] = replace(mean_score(samples), p_value=tested)
+        scored.append(replace(row, scores=scores))
+    return scored
+
+
+def difference_rows(rows: Sequence[Row], metrics: Sequence[str], is_pooled: bool) -> list[Row]:
+    """For every pair, the later row less the earlier one, on the songs that both have."""
+    p_values = _tests(combinations(rows, 2), metrics, is_pooled)
+    differences = []
+    for first, second in combinations(rows, 2):
+        scores = {}
+        for metric in metrics:
+            if (tested := p_values.get((first.system, second.system, metric))) is not None:
+                score = difference_score(_samples(first, metric), _samples(second, metric))
+                scores[metric] = replace(score, p_value=tested)
+        ones, others = ({it.song for it in row.songs if it.annotator} for row in (first, second))
+        shared = ones & others
+        songs = tuple(it for it in first.songs + second.songs if it.song in shared)
+        name = f"{second.system} minus {first.system}"
+        differences.append(Row(name, scores, songs, group=first.group, kind="difference"))
+    return differences
+
+
+def _tests(
+    pairs: Iterable[tuple[Row, Row]], metrics: Sequence[str], is_pooled: bool
+) -> dict[tuple[str, str, str], float]:
+    """P-values by the two systems and the metric, corrected for being made together."""
+    found = {}
+    for (first, second), metric in product(pairs, metrics):
+        ones, others = _samples(first, metric), _samples(second, metric)
+        if ones.keys() & others.keys():
+            found[first.system, second.system, metric] = p_value(ones, others, is_pooled)
+    return dict(zip(found, holm(list(found.values())), strict=True))
+
+
+def _samples(row: Row, metric: str) -> Samples:
+    samples: dict[str, Array] = defaultdict(lambda: np.zeros(2))
+    for result in row.songs:
+        weight = result.weights.get(metric, 1)
+        if metric in result.scores and weight:
+            samples[result.song] += weight * result.scores[metric], weight
+    return samples
 
 
 def _by_annotator(system: str, results: Sequence[SongResult]) -> dict[str, Sequence[SongResult]]:
     """A row for each annotator, in which the songs of the others are unscored."""
-    unscored = {it.song: SongResult(it.song, error=it.error) for it in results}
+    unscored = {it.song: SongResult(it.song, error=it.error, answer=it.answer) for it in results}
     rows: dict[str, Sequence[SongResult]] = {}
     for name in sorted({it.annotator for it in results if it.annotator}):
         songs = unscored | {it.song: it for it in results if it.annotator == name}
@@ -59,69 +104,22 @@ def _by_annotator(system: str, results: Sequence[SongResult]) -> dict[str, Seque
 def _with_failures(results: Sequence[SongResult], protocol: Protocol) -> Iterator[SongResult]:
     """A failure gets zero on each of the system's metrics for which zero is the worst."""
     done = [result for result in results if result.estimate]
-    measured = {metric for it in done for metric in _defined(it.scores)} or set(protocol.metrics)
+    measured = {metric for it in done for metric in it.scores} or set(protocol.metrics)
     zeros = {n: 0.0 for n in METRICS if n in measured - {"ACC"} and not lower_is_better(n)}
-    # A system that names nothing on any song has no accuracy, rather than one of zero.
-    has_names = not done or any(guess for it in done for _, guess in it.confusion.seconds)
+    # Where one side names nothing on any song, there is no accuracy, rather than one of zero.
+    pairs = {pair for it in done for pair in it.confusion.seconds}
+    truths, guesses = {truth for truth, _ in pairs}, {guess for _, guess in pairs}
+    is_unnamed = guesses == {None} or (protocol.is_mirex and truths <= {OTHER, "silence"})
+    has_vocabulary = any(result.vocabulary for result in done)
     for result in results:
-        scores, confusion = _defined(result.scores), result.confusion
-        if result.annotator and not result.estimate:
-            scores |= zeros
-        if not has_names:
+        scores, confusion = dict(result.scores), result.confusion
+        has_failed = result.annotator and not result.estimate
+        # A failure gave no vocabulary, so its reference was named in the default one.
+        if (done and is_unnamed) or (has_failed and has_vocabulary):
             scores = {name: x for name, x in scores.items() if not is_function_metric(name)}
             confusion = Confusion()
+        if has_failed:
+            scores |= zeros
+        if has_failed and has_vocabulary and pairs and not is_unnamed:
+            scores["ACC"] = 0.0
         yield replace(result, scores=scores, confusion=confusion)
-
-
-def _defined(scores: Mapping[str, float]) -> dict[str, float]:
-    """Without its label terms, a summary cannot stand beside other rows'."""
-    known = {name: value for name, value in scores.items() if not math.isnan(value)}
-    return {name: value for name, value in known.items() if name != "summary" or "PWF" in known}
-
-
-def _samples(row: Row, metric: str) -> Samples:
-    """An IoU is that of all songs together, so each song counts by its union."""
-    samples: dict[str, Array] = defaultdict(lambda: np.zeros(2))
-    for it in row.songs:
-        if metric in it.scores:
-            weight = it.confusion.union(metric.removeprefix(IOU)) if IOU in metric else 1
-            samples[it.song] += weight * it.scores[metric], weight
-    return samples
-
-
-def _mean_with_interval(samples: Samples) -> tuple[float, float, float]:
-    """The weighted mean, and its seeded 95% percentile bootstrap interval."""
-    sums, weights = np.transpose(list(samples.values()))
-    mean = float(sums.sum() / weights.sum())
-    if len(sums) == 1:  # which SciPy refuses to resample
-        return mean, mean, mean
-    low, high = stats.bootstrap(
-        (sums, weights),
-        lambda sums, weights, axis: sums.sum(axis) / weights.sum(axis),
-        n_resamples=_RESAMPLES,
-        batch=100,  # keeps memory small
-        paired=True,
-        method="percentile",
-        rng=np.random.default_rng(0),
-    ).confidence_interval
-    return mean, float(low), float(high)
-
-
-def _p_value(first: Samples, second: Samples) -> float | None:
-    """Two-sided Wilcoxon signed-rank test on the songs that both have, if there are any."""
-    songs = first.keys() & second.keys()
-    if not songs:
-        return None
-    # Rounding keeps floating-point noise from breaking ties.
-    differences = np.round([np.divide(*first[s]) - np.divide(*second[s]) for s in songs], 12)
-    nonzero = differences[differences != 0]
-    return float(stats.wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
-
-
-def holm(p_values: Sequence[float]) -> list[float]:
-    """P-values corrected for testing all of them."""
-    order = np.argsort(p_values, kind="stable")
-    scaled = np.array(p_values)[order] * np.arange(len(order), 0, -1)
-    corrected = np.empty(len(order))
-    corrected[order] = np.minimum(np.maximum.accumulate(scaled), 1)
-    return [float(value) for value in corrected]

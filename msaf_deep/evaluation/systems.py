@@ -3,17 +3,22 @@
 import json
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import SettingsError
+from ..base.atomic import PathName, write_text
+from ..base.errors import AnnotationError, SettingsError
 from ..base.options import parse_value
+from ..datasets.jams import read_json
 from ..features.song import Settings
 from ..pipeline.runner import system_key
 from ..pipeline.system import CONFIG_VERSION, CONFIG_VERSION_KEY, System, full_config
 
 SystemSpec = str | os.PathLike[str] | Sequence[Any] | Mapping[str, Any]
+# By method: one file, or each song's, as for the folds of a cross-validation.
+Weights = Mapping[str, PathName | Mapping[str, PathName]]
 
 IDS = ("feature", "boundaries_id", "labels_id")
 FLAGS = ("hier", "framesync", "annot_beats")
@@ -21,19 +26,25 @@ _SPELLING = "write ALGORITHM or FEATURE:BOUNDARIES[:LABELS], then any ,NAME=VALU
 
 
 def parse_systems(specs: SystemSpec | Sequence[SystemSpec]) -> dict[str, System]:
-    """By name. One string, path or dict is one system; anything else is a list of them."""
-    single = isinstance(specs, str | os.PathLike | Mapping)
+    """By name. A name shows files without their folders, so namesakes are numbered."""
     systems: dict[str, System] = {}
-    for spec in [specs] if single else list(specs):  # type: ignore[arg-type]
+    for spec in _listed(specs):
         name, system = _parse(spec)
+        if _is_config_file(spec) or "weights" in system.config:
+            name = unused_name(name, systems)
         if name in systems:
             raise SettingsError(f"two systems are called {name!r}; tell them apart with name=")
         systems[name] = system
     return systems
 
 
+def unused_name(name: str, taken: Collection[str]) -> str:
+    names = (f"{name} ({number})" if number > 1 else name for number in count(1))
+    return next(each for each in names if each not in taken)
+
+
 def check_systems(
-    systems: Mapping[str, System], config: Mapping[str, Any], settings: Settings
+    systems: Mapping[str, System], config: Mapping[str, Any], settings: Settings, song: str = ""
 ) -> dict[str, System]:
     """Give each shared setting to the systems that have it, and check them all. Imports MSAF."""
     checked, unused = {}, set(config)
@@ -42,24 +53,94 @@ def check_systems(
         own = {key: value for key, value in config.items() if key in known}
         unused -= own.keys()
         system = system.changed(own)
-        system_key(system, settings)  # fails now for missing weights, not on every song
+        system_key(for_song(system, song), settings)  # missing weights fail now, not on every song
         checked[name + _spell(own)] = system
     if unused:
         raise SettingsError(f"none of the systems has a setting called {min(unused)!r}")
     return checked
 
 
+def with_weights(system: System, weights: Weights) -> System:
+    """Its own weights win."""
+    if not weights or not system.deep:
+        return system
+    return system.changed({"weights": {**_absolute(weights), **system.config.get("weights", {})}})
+
+
+def for_song(system: System, song: str) -> System:
+    """With this song's file, for each method that has weights for each song."""
+    if not isinstance(weights := system.config.get("weights"), Mapping):
+        return system
+    files = {m: it.get(song) if isinstance(it, Mapping) else it for m, it in weights.items()}
+    for method in (method for method, file in files.items() if file is None):
+        raise SettingsError(f"the weights for {method} name no file for the song {song}")
+    return system.changed({"weights": files})
+
+
+def system_files(
+    specs: SystemSpec | Sequence[SystemSpec], systems: Iterable[System], settings: Settings
+) -> Iterator[Path]:
+    """The configs and weights that these systems read."""
+    yield from (Path(spec) for spec in _listed(specs) if _is_config_file(spec))
+    yield from map(Path, settings.weights.values())
+    for system in systems:
+        yield from (Path(value) for value in system.config.values() if is_file_setting(value))
+        weights = system.config.get("weights")
+        for files in weights.values() if isinstance(weights, Mapping) else ():
+            yield from map(Path, set(files.values()) if isinstance(files, Mapping) else [files])
+
+
+def is_file_setting(value: object) -> bool:
+    """Whether a setting's value is the path of a file, such as one of beats."""
+    if not isinstance(value, str | os.PathLike):
+        return False
+    return bool(Path(value).suffix) and os.path.isfile(os.path.expanduser(value))
+
+
 def config_file(system: System) -> dict[str, Any]:
-    """What `tune` writes: a system to this module, and a config to `msaf.process`."""
+    """A system to this module, and a config to `msaf.process`."""
     fields = {name: getattr(system, name) for name in (*IDS, *FLAGS)}
     if system.feature is None:
         del fields["feature"]
     return {CONFIG_VERSION_KEY: CONFIG_VERSION, **fields, **system.config}
 
 
+def write_config(path: Path, system: System) -> None:
+    """Files are named by their paths from the config's folder."""
+
+    def relative(value: Any) -> Any:
+        if is_file_setting(value):
+            return Path(os.path.relpath(os.path.expanduser(value), path.parent)).as_posix()
+        return value
+
+    fields = {key: relative(value) for key, value in config_file(system).items()}
+    if "weights" in fields:
+        fields["weights"] = {method: relative(file) for method, file in fields["weights"].items()}
+    write_text(path, json.dumps(fields, indent=2) + "\n")
+
+
+def _listed(specs: Any) -> list[Any]:
+    """One string, path or dict is one system; anything else is a list of them."""
+    return [specs] if isinstance(specs, str | os.PathLike | Mapping) else list(specs)
+
+
+def _is_config_file(spec: Any) -> bool:
+    return isinstance(spec, os.PathLike) or (
+        isinstance(spec, str) and spec.lower().endswith(".json")
+    )
+
+
+def _absolute(weights: Mapping[str, Any]) -> dict[str, Any]:
+    """A cluster's workers start in other folders."""
+    return {
+        key: _absolute(it) if isinstance(it, Mapping) else str(Path(it).expanduser().absolute())
+        for key, it in weights.items()
+    }
+
+
 def _parse(spec: Any) -> tuple[str, System]:
-    if isinstance(spec, os.PathLike) or (isinstance(spec, str) and spec.lower().endswith(".json")):
-        fields = {"name": os.fspath(spec), **_read_config(Path(spec))}
+    if _is_config_file(spec):
+        fields = {"name": Path(spec).name, **_read_config(Path(spec))}
     elif isinstance(spec, str):
         fields = _read_string(spec)
     elif isinstance(spec, Mapping):
@@ -84,10 +165,8 @@ def _parse(spec: Any) -> tuple[str, System]:
         name = ":".join([feature or "", boundaries, labels or ""]).rstrip(":")
         name = name if feature or labels else boundaries
         name += "".join(f",{flag}" for flag in FLAGS if flags[flag]) + _spell(fields)
-    if isinstance(weights := fields.get("weights"), Mapping):  # a cluster works in other folders
-        fields["weights"] = {
-            key: str(Path(p).expanduser().absolute()) for key, p in weights.items()
-        }
+    if isinstance(weights := fields.get("weights"), Mapping):
+        fields["weights"] = _absolute(weights)
     return str(name), System(feature, boundaries, labels, fields, **flags)
 
 
@@ -110,19 +189,30 @@ def _read_string(text: str) -> dict[str, Any]:
 
 def _read_config(path: Path) -> dict[str, Any]:
     try:
-        fields = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
-        raise SettingsError(f"{path}: cannot read the config ({error})") from error
-    if not isinstance(fields, dict) or "boundaries_id" not in fields:
+        fields = read_json(path)
+    except AnnotationError as error:
+        cause = str(error).removeprefix(str(path)).lstrip(":, ").replace("a JAMS file", "JSON")
+        raise SettingsError(f"{path}: cannot read the config ({cause})") from error
+    if "boundaries_id" not in fields:
         raise SettingsError(f"{path}: not a config from `msaf-deep tune` (no boundaries_id)")
-    return fields
+
+    def found(value: Any) -> Any:
+        """A relative path starts at the config's folder, if the file is there."""
+        if isinstance(value, dict):
+            return {key: found(each) for key, each in value.items()}
+        is_beside = isinstance(value, str) and is_file_setting(path.parent / value)
+        return os.path.abspath(path.parent / value) if is_beside else value
+
+    return {key: value if key == "name" else found(value) for key, value in fields.items()}
 
 
 def _spell(config: Mapping[str, Any]) -> str:
     flat = {key: value for key, value in config.items() if key != CONFIG_VERSION_KEY}
     if isinstance(flat.get("weights"), Mapping):
-        flat |= {f"weights.{method}": path for method, path in flat.pop("weights").items()}
-    return "".join(f",{key}={value}" for key, value in flat.items())
+        for method, file in flat.pop("weights").items():
+            flat[f"weights.{method}"] = "by song" if isinstance(file, Mapping) else Path(file).name
+    shown = {key: Path(it).name if is_file_setting(it) else it for key, it in flat.items()}
+    return "".join(f",{key}={value}" for key, value in shown.items())
 
 
 def split_values(text: str) -> list[str]:

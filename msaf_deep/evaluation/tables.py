@@ -4,16 +4,16 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
 import jinja2
 
-from ..output.cells import aligned, spreadsheet_cell
-from .notes import is_best, notes
+from ..output.cells import aligned, printable, spreadsheet_cell
+from .notes import caveats, is_best, notes
 from .protocols import METRICS
-from .rows import Row, Score
+from .rows import Caption, Row, Score
 
 _LATEX_NAME_WIDTH = 24
 _COUNTS = ("Scored", "Failed", "Unscored")
@@ -33,13 +33,19 @@ def _cells(rows: Sequence[Row], metrics: Sequence[str]) -> list[list[str]]:
     lines = [["System", *metrics, *_COUNTS]]
     for row in rows:
         scores = (row.scores.get(metric) for metric in metrics)
-        cells = [f"{mean_text(score)} {interval_text(score)}" if score else "-" for score in scores]
-        lines.append([row.title, *cells, *map(str, _counts(row))])
+        cells = [
+            f"{mean_text(score)} {interval_text(score)}".strip() if score else "-"
+            for score in scores
+        ]
+        lines.append([row.title, *cells, *(str(count) for count in counts(row))])
     return lines
 
 
-def _counts(row: Row) -> tuple[int, int, int]:
-    return row.scored, row.failed, row.unscored
+def counts(row: Row) -> list[int | str]:
+    """The songs that were scored, failed and unscored, as far as that applies to the row."""
+    if row.kind == "system":
+        return [row.scored, row.failed, row.unscored]
+    return [row.scored if row.kind == "difference" else "", "", ""]
 
 
 def mean_text(score: Score) -> str:
@@ -47,24 +53,30 @@ def mean_text(score: Score) -> str:
 
 
 def interval_text(score: Score) -> str:
-    return re.sub(r"\b0\.", ".", f"({score.low:.2f}-{score.high:.2f})")
+    if score.low is None or score.high is None:
+        return ""
+    between = " to " if score.low < 0 else "-"
+    return re.sub(r"\b0\.", ".", f"({score.low:.2f}{between}{score.high:.2f})")
 
 
-def _text(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
-    return "\n".join([aligned(_cells(rows, metrics)), "", *notes(rows, metrics, protocol), ""])
+def _text(rows: Sequence[Row], metrics: Sequence[str], caption: Caption) -> str:
+    lines = [aligned(_cells(rows, metrics)), "", *notes(rows, metrics, caption), ""]
+    return "\n".join([printable(caption.title), "", *lines] if caption.title else lines)
 
 
-def _markdown(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+def _markdown(rows: Sequence[Row], metrics: Sequence[str], caption: Caption) -> str:
     def escape(text: str) -> str:
         return re.sub(r"[\\`*_\[\]<>|&~$]", r"\\\g<0>", text)
 
     header, *body = ([escape(cell) for cell in line] for line in _cells(rows, metrics))
-    return "\n".join(
-        [aligned(body, header, "github"), "", *map(escape, notes(rows, metrics, protocol)), ""]
-    )
+    lines = [aligned(body, header, "github"), "", *map(escape, notes(rows, metrics, caption)), ""]
+    title = escape(printable(caption.title))
+    return "\n".join([f"**{title}**", "", *lines] if title else lines)
 
 
-def _latex(rows: Sequence[Row], metrics: Sequence[str], protocol: str, wide: bool = False) -> str:
+def _latex(
+    rows: Sequence[Row], metrics: Sequence[str], caption: Caption, wide: bool = False
+) -> str:
     """The means in one column of a paper, or with `wide` the whole table across its page."""
     environment = jinja2.Environment(  # braces are LaTeX's
         "<%",
@@ -77,19 +89,20 @@ def _latex(rows: Sequence[Row], metrics: Sequence[str], protocol: str, wide: boo
         trim_blocks=True,
     )
     environment.filters |= {"tex": _tex, "stacked": _latex_name, "interval": interval_text}
-    lines = notes(rows, metrics, protocol, intervals=wide)
+    environment.globals |= {"counts": counts, "is_best": is_best}
+    lines = notes(rows, metrics, caption, intervals=wide)
     page = environment.get_template("table.tex")
-    return page.render(rows=rows, metrics=metrics, notes=lines, wide=wide, is_best=is_best)
+    return page.render(rows=rows, metrics=metrics, notes=lines, wide=wide, caption=caption)
 
 
 def _tex(text: str) -> str:
-    return text.translate(str.maketrans(_LATEX))
+    return printable(text).translate(str.maketrans(_LATEX))
 
 
 def _latex_name(name: str) -> str:
-    """A long name breaks after its commas and colons, so that the table need not shrink."""
+    """A long name breaks at its commas and colons, so that the table need not shrink."""
     lines: list[str] = []
-    for part in filter(None, re.split(r"(?<=[,:])", name)):
+    for part in filter(None, re.split(r"(?<=[,:])|(?= minus )", name)):
         if lines and len(lines[-1] + part) <= _LATEX_NAME_WIDTH:
             lines[-1] += part
         else:
@@ -98,32 +111,35 @@ def _latex_name(name: str) -> str:
     return rf"\begin{{tabular}}[t]{{@{{}}l@{{}}}}{stacked}\end{{tabular}}" if lines[1:] else stacked
 
 
-def _csv(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+def _csv(rows: Sequence[Row], metrics: Sequence[str], caption: Caption) -> str:
     parts = "", "_low", "_high", "_p"
     header = [metric + part for metric in metrics for part in parts]
+    header += [*map(str.lower, _COUNTS), "oracle", "protocol", "description"]
     lines: list[list[object]] = [
-        ["system", *header, *map(str.lower, _COUNTS), "oracle", "protocol", "description"]
+        ["system", *header, "trained_on", "group", "kind", "title", "notes"]
     ]
     for row in rows:
         line: list[object] = [row.system]
         for metric in metrics:
             line += astuple(row.scores[metric]) if metric in row.scores else [None] * len(parts)
-        lines.append([*line, *_counts(row), row.oracle, protocol, row.description])
+        line += [*counts(row), row.oracle, caption.protocol, row.description]
+        own = " ".join([*caveats([replace(row, description="")], metrics), *caption.remarks])
+        lines.append([*line, row.trained_on, row.group, row.kind, caption.title, own])
     return _write_csv(lines)
 
 
 def song_table(rows: Sequence[Row]) -> list[list[Any]]:
     """A header, then a line for each song, system and annotator."""
-    songs = [song for row in rows for song in row.songs]
+    songs = [song for row in rows if row.is_overall for song in row.songs]
     found = {name for song in songs for name in song.scores}
     metrics = [name for name in METRICS if name in found] + sorted(found - set(METRICS))
     lines = [[s.song, s.system, s.annotator, *map(s.scores.get, metrics), s.error] for s in songs]
     return [["song", "system", "annotator", *metrics, "error"], *lines]
 
 
-def _songs_csv(rows: Sequence[Row], metrics: Sequence[str], protocol: str) -> str:
+def _songs_csv(rows: Sequence[Row], metrics: Sequence[str], caption: Caption) -> str:
     header, *lines = song_table(rows)
-    return _write_csv([[*header, "protocol"], *([*line, protocol] for line in lines)])
+    return _write_csv([[*header, "protocol"], *([*line, caption.protocol] for line in lines)])
 
 
 def _write_csv(lines: Iterable[Sequence[object]]) -> str:
@@ -138,7 +154,7 @@ def _csv_field(value: object) -> object:
     return f"{value:.6g}" if isinstance(value, float) else value
 
 
-TABLE_FORMATS: dict[str, Callable[[Sequence[Row], Sequence[str], str], str]] = {
+TABLE_FORMATS: dict[str, Callable[[Sequence[Row], Sequence[str], Caption], str]] = {
     "text": _text,
     "markdown": _markdown,
     "latex": _latex,

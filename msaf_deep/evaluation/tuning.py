@@ -15,11 +15,14 @@ from ..base.cache import Arrays, file_digest
 from ..base.errors import MsafDeepError, SettingsError, WeightsError
 from ..base.workers import CRASH, open_pool
 from ..datasets.collection import SongFiles, open_collection
-from ..features.song import Settings
+from ..features.song import Settings, Song
 from ..features.table import BEAT_SECONDS, FEATURES, row_seconds
 from ..output.cells import aligned
+from ..pipeline.runner import can_run
 from ..pipeline.system import System, find_algorithm, full_config
 from ..pipeline.user_methods import carry_methods
+from .metrics import summary_score
+from .plan import choose_split
 from .protocols import L_METRICS, T_METRICS, Protocol, lower_is_better
 from .scoring import scoring_annotators
 from .song_work import SongTask, SongWork, describe_failure
@@ -41,6 +44,8 @@ class Search:
     seed: int = 0
     # The most combinations to try, drawn at random. A grid of the user's has no limit by default.
     trials: int | None = None
+    # The only split of the collection to use.
+    split: str | None = None
 
 
 def tune(
@@ -64,7 +69,7 @@ def tune(
             if isinstance(result, np.ndarray):
                 scores[index] = result
             else:
-                errors.append(result or f"{entries[index].audio}: {CRASH}")
+                errors.append(result or f"{entries[index].audio or entries[index].name}: {CRASH}")
     if failing := int(np.isnan(scores).any(axis=0).sum()):
         message = f"{failing} of {len(candidates)} settings failed on some songs, and scored zero"
         warnings.warn(message, stacklevel=2)
@@ -103,16 +108,19 @@ def assign_folds(names: Sequence[str], count: int, seed: int) -> Array:
     if not 2 <= count <= len(works):
         raise SettingsError(
             f"cannot make {count} folds: it takes at least two, and at most one for each of "
-            f"the {len(works)} songs that have audio and a reference"
+            f"the {len(works)} songs that have a reference, and audio or the feature"
         )
     return np.asarray(np.random.default_rng(seed).permutation(len(works))[work_of_song] % count)
 
 
 def _annotated_songs(collection: Path, search: Search) -> tuple[list[SongFiles], list[str]]:
     entries, errors = [], []
-    for entry in open_collection(collection, None, search.settings.beats):
+    songs = open_collection(collection, None, search.settings.beats)
+    for entry in choose_split(collection, songs, search.split, None)[0]:
         try:
-            if entry.audio and scoring_annotators(entry.read_reference(), search.protocol):
+            if not scoring_annotators(entry.read_reference(), search.protocol):
+                continue
+            if entry.audio or can_run(search.system, Song(entry.source, settings=search.settings)):
                 entries.append(entry)
         except (MsafDeepError, OSError) as error:
             errors.append(describe_failure(error, entry))
@@ -151,6 +159,12 @@ def default_grid(system: System) -> Grid:
     return grid
 
 
+def _objective(scores: Mapping[str, float], protocol: Protocol) -> float:
+    """A system without labels has no summary in a table, but is tuned for its boundary terms."""
+    name = protocol.metrics[0]
+    return summary_score(scores) if name == "summary" else scores.get(name, 0)
+
+
 def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> Array | str:
     """The objective for each candidate, or what went wrong. Cached, so a search resumes."""
     entry, search, candidates = task
@@ -165,7 +179,7 @@ def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> 
         for index, system in enumerate(systems):
             results = work.results("", system)
             if not results[0].error:
-                scores[index] = np.mean([it.scores.get(protocol.metrics[0], 0) for it in results])
+                scores[index] = np.mean([_objective(it.scores, protocol) for it in results])
         if np.isnan(scores).all():
             raise MsafDeepError(results[0].error)
         return {"scores": scores}
@@ -173,8 +187,10 @@ def _score_song(task: tuple[SongFiles, Search, Sequence[Mapping[str, Any]]]) -> 
     try:
         with warnings.catch_warnings(action="ignore"):
             work = SongWork(SongTask(entry, {}, protocol, search.settings))
-            key = [*map(work.key, systems), file_digest(entry.reference), repr(protocol)]
-            return work.song.remember("tune", objectives, options={"search": key})["scores"]
+            key = [*map(work.analyses.key, systems), file_digest(entry.reference), repr(protocol)]
+            return work.analyses.song.remember("tune", objectives, options={"search": key})[
+                "scores"
+            ]
     except (SettingsError, WeightsError):
         raise
     except (MsafDeepError, OSError) as error:

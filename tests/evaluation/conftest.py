@@ -50,6 +50,19 @@ def songs(pristine_collection, feature_cache, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def own_weights(tmp_path):
+    """Of `deep`, with thresholds so low that its sections change."""
+    from msaf_deep.features.song import Settings
+    from msaf_deep.pretrained.loader import load_network
+    from msaf_deep.training.checkpoint import save_network
+
+    network = load_network("deep", Settings().weights_file("deep"))
+    network.config.update({key: 0.0 for key in network.config if key.endswith("threshold")})
+    save_network(tmp_path / "mine.safetensors", "deep", network, {})
+    return tmp_path / "mine.safetensors"
+
+
+@pytest.fixture
 def analysed(monkeypatch):
     """The file name of each song that a system is run on, in this process."""
     from msaf_deep.pipeline.runner import SongRunner
@@ -60,9 +73,9 @@ def analysed(monkeypatch):
         start(self, song, *arguments)
         self.file_name = song.recording.path.name
 
-    def running(self, system):
+    def running(self, *arguments):
         names.append(self.file_name)
-        return run(self, system)
+        return run(self, *arguments)
 
     monkeypatch.setattr(SongRunner, "__init__", starting)
     monkeypatch.setattr(SongRunner, "run", running)

@@ -54,14 +54,14 @@ def test_accuracy_is_a_mean_over_songs_and_iou_pools_their_seconds(score):
     assert "prechorus as verse" in result.protocol
 
 
-def test_mirex2025_scores_untrimmed_functions_or_else_the_upper_level(score):
-    result = score(protocol="mirex2025")
-    assert result.metrics == ("ACC", "HR.5F", "HR3F")
+def test_songformer_scores_untrimmed_functions_or_else_the_upper_level(score):
+    result = score(protocol="songformer")
+    assert result.metrics == ("ACC", "HR.5F", "HR3F", "HR1F")
     assert [song.scores["HR3F"] for song in result.songs] == pytest.approx([1 / 4, 2 / 5])
 
 
 def test_a_system_without_names_has_no_accuracy(score):
-    result = score(["tool", "letters"], protocol="mirex2025")
+    result = score(["tool", "letters"], protocol="songformer")
     assert "ACC" not in result.rows[1].scores
     assert "A dash marks" in result.table()
 
@@ -76,7 +76,7 @@ def test_a_song_that_a_naming_system_does_not_name_scores_zero(score, tmp_path, 
 def test_a_reference_without_names_is_left_out_and_counted(score, tmp_path):
     (tmp_path / "references" / "b.lab").write_text("0 10 A\n10 20 Silence\n")
     (tmp_path / "tool" / "b.lab").unlink()
-    result = score(protocol="mirex2025")
+    result = score(protocol="songformer")
     assert result.rows[0].scores["ACC"].mean == 25 / 40
     assert "ACC is undefined, and left out, on 1 of 2 songs." in result.table()
 
@@ -101,7 +101,7 @@ def test_all_in_ones_json_is_scored(score, tmp_path):
     segments = [dict(zip(("start", "end", "label"), row, strict=True)) for row in rows]
     (tmp_path / "tool" / "a.lab").unlink()
     (tmp_path / "tool" / "a.json").write_text(json.dumps({"bpm": 100, "segments": segments}))
-    assert score(protocol="mirex2025").songs[0].scores["ACC"] == pytest.approx(29.9 / 40)
+    assert score(protocol="songformer").songs[0].scores["ACC"] == pytest.approx(29.9 / 40)
 
 
 def test_a_stored_estimation_does_not_borrow_the_next_ones_functions(score, tmp_path):
@@ -139,3 +139,31 @@ def test_a_systems_functions_are_scored(songs, annotate):
     annotate(songs / "references" / "one.jams", (edges, [s.function for s in sections]))
     deep, other = run_collection(songs, ["deep", "scluster"], songs=["one"], metrics="ACC").rows
     assert (means(deep), means(other)) == (pytest.approx({"ACC": 1}), {})
+
+
+def test_a_song_whose_names_are_mostly_unknown_has_no_accuracy(score, tmp_path):
+    (tmp_path / "references" / "b.lab").write_text("0 7 chorus\n7 60 drop\n60 100 riser\n")
+    result = score(metrics="ACC")
+    assert result.rows[0].scores["ACC"].mean == 25 / 40
+    assert "ACC is undefined, and left out, on 1 of 2 songs." in result.table()
+    assert "such as 'drop', 'riser'" in result.table()
+    left_out = score(metrics="ACC", function_names={"drop": None, "riser": None}, songs=["b"])
+    assert left_out.rows[0].scores["ACC"].mean == 1
+
+
+def test_an_estimation_is_scored_in_the_vocabulary_that_it_carries(score, tmp_path, annotate):
+    vocabulary = ("verse", "pre-chorus", "drop")
+    annotate(
+        tmp_path / "references" / "a.jams", ([0, 10, 20, 40], ["Verse", "prechorus", "Drop 1"])
+    )
+    level = Segmentation(np.array([0.0, 15, 20, 40]), ("A", "B", "C"), vocabulary)
+    structure = Structure([level], vocabulary=vocabulary)
+    write_estimation(tmp_path / "own" / "a.jams", structure, {"boundaries_id": "x", "hier": False})
+    result = score("own", metrics=["ACC", "IoU"])
+    expected = {"IoU_verse": 10 / 15, "IoU_pre-chorus": 5 / 10, "IoU_drop": 1}
+    assert means(result.rows[0]) == pytest.approx({"ACC": (35 / 40 + 0) / 2, **expected})
+    assert "own is scored in its own functions: verse, pre-chorus, drop." in result.table()
+    result.save("confusion.svg", confusion=True)
+    assert "drop, 0.3 min" in (tmp_path / "confusion.svg").read_text()
+    # MIREX takes a pre-chorus for a verse, and knows no drop.
+    assert score("own", protocol="mirex2025").rows[0].scores["ACC"].mean == pytest.approx(1 / 2)

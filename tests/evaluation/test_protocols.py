@@ -39,7 +39,8 @@ def score(tmp_path, annotate):
         ({"protocol": "marmoret"}, [1], True),
         ({"protocol": "wang"}, [(3 / 4 + 1) / 2], False),
         ({"protocol": "peeters"}, [1 / 2, 1], False),
-        ({"protocol": "hernandez-olivan"}, [1 / 2], False),
+        ({"protocol": "hernandez-olivan"}, [4 / 5], False),
+        ({"level": "function", "trim": "keep-reference-end"}, [1 / 2], False),
     ],
 )
 def test_each_protocol_gives_its_worked_value(score, options, expected, oracle):
@@ -167,7 +168,7 @@ def test_what_a_system_cannot_have_is_a_dash_without_a_test(tmp_path, annotate):
     result = run_collection(tmp_path, estimations=folders, metrics=["summary", "DevR2E"])
     assert list(result.rows[1].scores) == ["DevR2E"]
     assert "*" not in result.table()
-    assert f"DevR2E is undefined, and left out, on 1 of 10 songs for {folders[1]}" in result.table()
+    assert "DevR2E is undefined, and left out, on 1 of 10 songs for bare" in result.table()
 
 
 @st.composite
@@ -202,6 +203,35 @@ def test_a_reference_scores_1_against_itself(tmp_path_factory, annotate, levels,
         result = run_collection(folder.parent, estimations=folder, protocol=name, metrics=metrics)
         scores = dict(result.songs[0].scores)
         del scores["MI"]  # an entropy, not a share
+        if name == "mirex2025":  # where a name that the mapping lacks is always wrong
+            scores = {k: v for k, v in scores.items() if k != "ACC" and "IoU" not in k}
         assert set(protocol.metrics) - {"ACC"} <= scores.keys()
         for metric, score in scores.items():
             assert score == pytest.approx(float("Dev" not in metric)), (name, metric)
+
+
+@pytest.mark.parametrize("edges", [[0, 10, 20, 30], [0, 10, 20, 29.9, 30], [0, 10, 20, 30, 34]])
+def test_a_perfect_detector_scores_1_under_hernandez_olivans_protocol(tmp_path, annotate, edges):
+    """It may mark the end itself, and the audio may go on after it."""
+    annotate(tmp_path / "references" / "song.jams", ([0, 10, 20, 30], "ABA", "function"))
+    annotate(tmp_path / "tool" / "song.jams", (edges, "wxyz"[: len(edges) - 1]))
+    result = run_collection(tmp_path, estimations=tmp_path / "tool", protocol="hernandez-olivan")
+    assert [score.mean for score in result.rows[0].scores.values()] == pytest.approx([1] * 4)
+
+
+def test_fifty_thousand_sections_are_scored_or_refused_at_once(tmp_path):
+    """A matrix of their boundaries or labels would take 20 GB."""
+    edges, labels = np.arange(50_001) / 5, [f"verse{index}" for index in range(50_000)]
+    texts = lab(edges, labels), lab(edges[::2], labels)
+    (song,) = score_texts(tmp_path, *texts, trim="none", metrics=["ACC"]).songs
+    found = [song.scores[name] for name in ("HR3P", "HR3R", "DevE2R", "ACC")]
+    assert found == pytest.approx([1, 25_001 / 50_001, 0, 1])
+    (song,) = run_collection(tmp_path, estimations=tmp_path / "tool", metrics="L-measure").songs
+    assert "song.lab: 50000 sections are too many" in song.error
+
+
+@pytest.mark.parametrize("flag", [[], ["--function-names"]])
+def test_deeply_nested_json_gives_one_line(score, tmp_path, capsys, flag):
+    (tmp_path / "nested.json").write_text("[" * 10000)
+    assert main(["run-collection", str(tmp_path), *flag, str(tmp_path / "nested.json")]) == 1
+    assert capsys.readouterr().err.count("\n") == 1

@@ -1,5 +1,7 @@
 """The report, in a real browser."""
 
+import re
+
 import pytest
 
 from msaf_deep import run_collection
@@ -38,3 +40,42 @@ def test_the_report_ranks_and_draws_the_songs_offline(browser, tmp_path, annotat
     assert "no estimation for lost" in page.locator(".error").text_content()
     assert page.evaluate("[...document.images].map(it => it.naturalWidth > 0)") == [True, True]
     assert events == [(tmp_path / "report.html").as_uri()]
+
+
+def test_the_report_draws_what_was_scored_in_the_references_colours(browser, tmp_path, annotate):
+    """The upper level finds the boundaries, and only the lower one has the repeat."""
+    annotate(tmp_path / "references" / "a.jams", ([0, 10, 20, 40], "ABA"))
+    levels = ([0, 10, 20, 40], "BCD"), ([0, 11, 19, 30, 40], "babb", "lower")
+    annotate(tmp_path / "tool" / "a.jams", *levels)
+    for folder, labels in (("references", "ABA"), ("tool", "AAB")):
+        annotate(tmp_path / folder / "b.jams", ([0, 10, 20, 40], labels))
+    options = {"metrics": ["HR.5F", "PWF"], "best_level": True}
+    run_collection(tmp_path, estimations=tmp_path / "tool", **options).save(
+        tmp_path / "report.html"
+    )
+    page = browser.new_page()
+    page.goto((tmp_path / "report.html").as_uri())
+
+    def lanes():
+        card = page.locator("article", has=page.locator("h3", has_text=re.compile("^a")))
+        script = "spans => spans.map(it => [it.textContent, it.style.backgroundColor])"
+        return [
+            lane.locator("span").evaluate_all(script)
+            for lane in card.locator(".lane:visible").all()
+        ]
+
+    def order():
+        return [title[0] for title in page.locator("h3").all_text_contents()]
+
+    reference, estimate = lanes()
+    (_, first), (_, second), _ = reference
+    assert first != second
+    assert estimate == [["B", first], ["C", second], ["D", first]]
+    assert order() == ["a", "b"]
+    page.select_option("#metric", label="PWF")
+    assert lanes()[1] == [["b", first], ["a", second], ["b", first], ["b", first]]
+    assert order() == ["b", "a"]
+    page.goto("about:blank")
+    page.go_back()
+    assert page.locator("#metric option:checked").text_content() == "PWF"
+    assert (order(), len(lanes()[1])) == (["b", "a"], 4)

@@ -6,26 +6,15 @@ import shutil
 import numpy as np
 import pytest
 
-from msaf_deep import MsafDeepError, run_collection
+from msaf_deep import MsafDeepError, analyze, register_algorithm, run_collection
 from msaf_deep.algorithms.table import ALGORITHMS
+from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep.base.cache import file_digest
 from msaf_deep.base.workers import Pool
 from msaf_deep.cli.main import main
 from msaf_deep.features.table import FEATURES
 
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
-
-
-@pytest.fixture
-def own_weights(tmp_path):
-    """Of `deep`, with thresholds so low that its sections change."""
-    from msaf_deep.features.song import Settings
-    from msaf_deep.pretrained.loader import load_network
-    from msaf_deep.training.checkpoint import save_network
-
-    network = load_network("deep", Settings().weights_file("deep"))
-    network.config.update({key: 0.0 for key in network.config if key.endswith("threshold")})
-    save_network(tmp_path / "mine.safetensors", "deep", network, {})
-    return tmp_path / "mine.safetensors"
 
 
 def test_scores_equal_msafs_own_on_the_estimations_that_we_wrote(songs):
@@ -126,7 +115,7 @@ def test_other_weights_under_the_same_name_are_not_served_old_results(songs, ana
         save_network(path, "sslm_cnn", network, {})
         result = run_collection(songs, "sslm_cnn", weights={"sslm_cnn": path}, songs=["one"])
     assert (len(analysed), result.rows[0].failed) == (2, 0)
-    assert "Weights for sslm_cnn: mine." in result.protocol
+    assert "Weights for sslm_cnn: mine (sha256:" in result.protocol
     path.write_bytes(b"damaged")
     with pytest.raises(MsafDeepError, match="mine: damaged"):
         run_collection(songs, "sslm_cnn", weights={"sslm_cnn": path})
@@ -136,7 +125,7 @@ def test_one_table_holds_several_weight_files(songs, own_weights):
     mine = f"deep,weights.deep={own_weights}"
     result = run_collection(songs, ["deep", mine], songs=["one"])
     flagged = run_collection(songs, "deep", weights={"deep": own_weights}, songs=["one"])
-    assert result.rows[1].system == mine
+    assert result.rows[1].system == "deep,weights.deep=mine.safetensors"
     assert result.songs[0].estimate != result.songs[1].estimate == flagged.songs[0].estimate
     with pytest.raises(MsafDeepError, match="no method 'depe' takes weights"):
         run_collection(songs, "deep,weights.depe=mine.safetensors")
@@ -170,7 +159,7 @@ def test_own_weights_leave_the_shipped_systems_estimations(songs, own_weights, m
         found = scored() if route != "flag" else scored(weights={"deep": own_weights.name})
     kept, own = stored()
     assert kept == shipped
-    assert own["sandbox"]["weights"] == {"deep": str(own_weights)}
+    assert own["sandbox"]["weights"] == {"deep": f"sha256:{file_digest(own_weights)[:16]}"}
     assert found == [row["time"] for row in own["data"]] != scored()
 
 
@@ -180,7 +169,7 @@ def test_other_beats_make_another_estimation(songs):
     for beats in (None, songs / "beats"):
         run_collection(songs, "pcp:cbm", songs=["one"], beats=beats)
     entries = json.loads((songs / "estimations" / "one.jams").read_text())["annotations"]
-    assert [entry["sandbox"].get("beats") for entry in entries] == [None, str(beats)]
+    assert [entry["sandbox"].get("beats") for entry in entries] == [None, "beats"]
 
 
 def test_the_notes_say_what_each_system_is(songs):
@@ -296,3 +285,50 @@ def test_only_the_system_that_kills_its_worker_fails(songs, monkeypatch):
     result = run_collection(songs, [FOOTE, "sf"])
     assert [(row.scored, row.failed) for row in result.rows] == [(4, 0), (4, 1)]
     assert any("one.wav: its worker process died" in str(song.error) for song in result.songs)
+
+
+@pytest.mark.parametrize("system", ["pcp:gt", "deep_mlevel:gt:fmc2d"])
+def test_gt_takes_the_boundaries_that_it_is_scored_against(songs, annotate, system):
+    levels = [([0, 12, 24], "AB", "upper", "1"), ([0, 6, 18, 24], "ABA", "upper", "2")]
+    annotate(songs / "references" / "one.jams", *levels, ([0, 3, 21, 24], "aba", "lower", "2"))
+    for options in ({"annotator": "2"}, {"annotator": "each"}, {"level": "lower"}):
+        (row,) = run_collection(songs, system, songs=["one"], metrics="HR.5R", **options).rows
+        assert row.scores["HR.5R"].mean == 1, options
+
+
+def test_deep_is_scored_by_all_its_levels_and_by_its_finer_one(tmp_path, annotate):
+    (tmp_path / "audio").mkdir()
+    shutil.copy(DEMO_SONG, tmp_path / "audio")
+    analysis = analyze(DEMO_SONG)
+    assert len(analysis.levels[2]) > len(analysis.levels[1])
+    levels = [
+        ([0, *(it.end for it in level)], [it.label for it in level], name)
+        for level, name in zip(analysis.levels, ("level0", "upper", "lower"), strict=True)
+    ]
+    annotate(tmp_path / "references" / "demo.jams", *levels)
+    result = run_collection(tmp_path, ["deep", "deep,hier"], level="lower")
+    for row in result.rows:
+        assert (row.scores["HR.5F"].mean, row.scores["L-measure"].mean) == pytest.approx((1, 1))
+    assert "deep_mlevel" not in result.table()
+
+
+def test_a_table_on_salami_says_where_the_form_prior_comes_from(songs, annotate):
+    assert "SALAMI" not in run_collection(songs, "deep", songs=["one"]).table()
+    annotate(songs / "references" / "one.jams", ([0, 12, 24], "AB"), dataset="salami")
+    table = run_collection(songs, ["deep", "sf"], songs=["one"]).table()
+    assert (table.count("SALAMI"), "prior of deep was counted from SALAMI" in table) == (1, True)
+
+
+def test_a_users_feature_is_computed_once_for_all_systems(songs, tmp_path):
+    def levels(samples, sr):
+        with open(tmp_path / "calls", "a") as calls:
+            calls.write("+")
+        frames = samples[: len(samples) // 4096 * 4096].reshape(-1, 4096)
+        return np.log1p(abs(np.fft.rfft(frames))[:, :64]), np.arange(len(frames)) * 4096 / sr
+
+    register_algorithm("halves", lambda vectors, times, duration: [duration / 2])
+    systems = ["w:foote", "w:scluster,hier", "w:cbm", "w:deep", "w:foote,framesync", "w:halves"]
+    result = run_collection(songs, [*systems, "halves"], features={"w": levels}, songs=["one"])
+    assert [row.failed for row in result.rows] == [0] * 7
+    assert (tmp_path / "calls").read_text() == "+"
+    assert "Buisson" not in result.table()

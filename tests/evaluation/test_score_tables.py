@@ -8,7 +8,7 @@ import pytest
 
 from msaf_deep import MsafDeepError, run_collection
 from msaf_deep.cli.main import main
-from msaf_deep.evaluation.summary import holm
+from msaf_deep.evaluation.significance import holm
 
 ODD_NAME = r"=a_b & $\bad{ | <i>50%$"
 
@@ -130,3 +130,32 @@ def test_a_file_is_not_overwritten_unasked(result, tmp_path, capsys):
     assert main([*command, "--overwrite", "--per-song", "s.csv", "--format", "markdown"]) == 0
     assert (tmp_path / "t.md").read_text() == capsys.readouterr().out
     assert len((tmp_path / "s.csv").read_text().splitlines()) == 11
+
+
+def test_every_pair_has_its_difference_with_an_interval(tmp_path, annotate):
+    delays = np.random.default_rng(0).uniform(0, 9, 8)
+    shifts = {"a": 0, "b": 1, "c": np.linspace(-0.5, 0.5, 8)}
+    late_by(tmp_path, annotate, {n: dict(enumerate(delays + x)) for n, x in shifts.items()})
+    tools = [tmp_path / name for name in shifts]
+    result = run_collection(tmp_path, estimations=tools, metrics="DevR2E", pairs=True)
+    found = {row.system: row.scores["DevR2E"] for row in result.differences}
+    assert list(found) == ["b minus a", "c minus a", "c minus b"]
+    assert [score.mean for score in found.values()] == pytest.approx([1, 0, -1], abs=1e-4)
+    # The songs differ widely, but the pairing takes that out of the interval.
+    assert (found["b minus a"].low, found["b minus a"].high) == pytest.approx((1, 1), abs=1e-4)
+    assert -0.3 < found["c minus a"].low < 0 < found["c minus a"].high < 0.3
+    assert found["c minus b"].p_value == pytest.approx(3 * 2 / 2**8)
+    assert re.search(r"c minus b +-1.000\* \(-1.2\d to -.7\d\) +8\n", result.table())
+
+
+def test_rows_by_a_field_of_the_metadata(tmp_path, annotate):
+    for song, (genre, delay) in enumerate([("Pop", 1), ("Pop", 3), ("R&B", 5), ("", 7)]):
+        annotate(tmp_path / "references" / f"{song}.jams", ([0, 10, 30], "AB"), genre=genre)
+        annotate(tmp_path / "tool" / f"{song}.jams", ([0, 10 + delay, 30], "AB"))
+    result = run_collection(tmp_path, estimations=tmp_path / "tool", metrics="DevR2E", by="Genre")
+    found = [(row.group, row.scores["DevR2E"].mean, row.scored) for row in result.rows]
+    assert found == [("", 4, 4), ("genre=Pop", 2, 2), ("genre=R&B", 5, 1), ("no genre", 7, 1)]
+    assert len(result.songs) == len(result.to_dataframe()) == 4
+    assert "\\midrule\n" + r"tool (genre=R\&B) & 5.000" in result.table("latex")
+    with pytest.raises(MsafDeepError, match="no reference has the field 'mood'; they have genre"):
+        run_collection(tmp_path, estimations=tmp_path / "tool", by="mood")

@@ -64,7 +64,7 @@ def test_a_search_resumes_and_outlives_a_bad_song(tune, songs, analysed, capsys)
         (["sf", "--objective", "DevR2E"], "cannot be the objective"),
         (["sf", "--objective", "PWF", "--grid", "M_gaussian=9"], "zero for every setting"),
         (["scluster,hier"], "scores one level"),
-        (["sf", "-o", "songs/references/one.jams"], "exists"),
+        (["sf", "-o", "songs/references/one.jams", "--overwrite"], "never replaced"),
     ],
 )
 def test_impossible_searches_are_refused(tune, tmp_path, capsys, words, message):
@@ -89,3 +89,14 @@ def test_renderings_of_a_song_share_a_fold(renderings, seed):
     pairs = {(name.split("~")[0], fold) for name, fold in zip(names, folds, strict=True)}
     assert len(pairs) == len(renderings)
     assert set(folds) == {0, 1, 2, 3}
+
+
+def test_a_config_finds_its_weights_without_naming_their_folder(tune, songs, own_weights, tmp_path):
+    for name in ("três.ogg", "Two.v1.2.FLAC"):
+        (songs / "audio" / name).unlink()
+    words = "--grid", "deep_granularity=0.5", "--folds", "2", "-o", "configs/mine.json"
+    assert tune(f"deep,weights.deep={own_weights}", *words) == 0
+    config = json.loads((tmp_path / "configs" / "mine.json").read_text())
+    assert config["weights"] == {"deep": "../mine.safetensors"}
+    (row,) = run_collection(songs, tmp_path / "configs" / "mine.json", songs=["one"]).rows
+    assert (row.system, "mine.safetensors (sha256:" in row.description) == ("mine.json", True)

@@ -31,8 +31,16 @@ def test_they_are_scored_on_an_even_grid():
 
 @pytest.mark.filterwarnings("error:.*even grid")
 def test_their_annotated_beats_are_used():
-    (row,) = run_collection("C", "w:cbm,annot_beats", features={"w": "rows"}).rows
+    (row,) = run_collection("C", "w:cbm,annot_beats", features={"w": "rows"}, metrics="HR.5R").rows
     assert row.scores["HR.5R"].mean == 1
+
+
+@pytest.mark.filterwarnings("ignore:.*even grid")
+def test_one_that_lacks_the_feature_too_is_left_out():
+    Path("rows/song0.npz").unlink()
+    result = run_collection("C", "w:foote", features={"w": "rows"})
+    assert (result.rows[0].scored, result.rows[0].failed) == (2, 0)
+    assert "left out of the systems' rows: 1" in result.protocol
 
 
 def test_they_are_tuned():
