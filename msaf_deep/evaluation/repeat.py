@@ -90,7 +90,7 @@ def _find(name: str, checksum: str | None, places: Sequence[Path]) -> Path:
 
 def differences(before: Record, after: Record) -> list[str]:
     """A sentence for each thing that is not as it was."""
-    lines = []
+    lines: list[str] = []
     for part in ("versions", "protocol", "systems", "call"):
         lines += _changes(part, before.get(part), after[part])
     old, new = before["songs"], after["songs"]

@@ -45,8 +45,8 @@ def score_collection(
         reports = _run_songs(pool, tasks, progress)
     results: dict[str, list[SongResult]] = {name: [] for name in tasks[0].sources}
     for report in reports.values():
-        for result in report.results:
-            results[result.system].append(result)
+        for song in report.results:
+            results[song.system].append(song)
     for name in checked.systems:
         if not results[name]:
             raise MsafDeepError(

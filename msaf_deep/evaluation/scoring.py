@@ -163,7 +163,8 @@ def _flat(
     if protocol.is_mirex:
         truth, guess = mirex.without_gaps(truth), mirex.without_gaps(guess)
     trim = "start" if is_annotation and protocol.trim == "keep-reference-end" else protocol.trim
-    scores, weights = flat_scores(truth, guess, trim, protocol.is_mirex), {}
+    scores = flat_scores(truth, guess, trim, protocol.is_mirex)
+    weights: Scores = {}
     for suffix, kind in {"": trim, **TRIM_SUFFIXES}.items():
         if suffix:
             found = boundary_scores(truth, guess, kind, protocol.is_mirex)

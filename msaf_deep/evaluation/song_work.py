@@ -18,6 +18,7 @@ from ..datasets.collection import SongFiles
 from ..features.song import Settings, Song
 from ..pipeline.needed_feature import with_needed_feature
 from ..pipeline.runner import can_run
+from ..pipeline.seen_songs import trained_on
 from ..pipeline.system import System, methods_used
 from ..pipeline.user_adapters import FolderFeature
 from .estimates import Analyses, annotator_estimate, file_estimate, uses_reference
@@ -166,7 +167,7 @@ class SongWork:
     def _number(self, annotator: str) -> int:
         """The place of the annotator's scored level among the reference's segmentations."""
         scored = scored_level(self._reference, annotator, self._protocol)
-        return [each.segmentation for each in self._reference.annotations].index(scored)
+        return [each.segmentation is scored for each in self._reference.annotations].index(True)
 
     def _analysed(self, system: System, annotation: int = 0) -> Estimate:
         song = self.analyses.song
@@ -195,6 +196,7 @@ class SongWork:
         has_prior = "deep" in source.algorithms and not estimate.vocabulary
         return replace(
             result,
+            is_trained_on=trained_on(source, self._task.settings, [self._entry]) > 0,
             is_in_prior=has_prior and _is_from_salami(self._entry.name, self._reference),
         )
 

@@ -12,6 +12,7 @@ from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.base.cache import file_digest
 from msaf_deep.base.workers import Pool
 from msaf_deep.cli.main import main
+from msaf_deep.datasets.collection import open_collection
 from msaf_deep.features.table import FEATURES
 
 FOOTE = "pcp:foote:fmc2d,M_gaussian=12,m_median=2,L_peaks=12"
@@ -332,3 +333,18 @@ def test_a_users_feature_is_computed_once_for_all_systems(songs, tmp_path):
     assert [row.failed for row in result.rows] == [0] * 7
     assert (tmp_path / "calls").read_text() == "+"
     assert "Buisson" not in result.table()
+
+
+def test_a_table_counts_the_songs_that_the_weights_saw(songs, own_weights):
+    from msaf_deep.pipeline.seen_songs import song_hashes
+    from msaf_deep.pretrained.loader import load_network
+    from msaf_deep.training.checkpoint import save_network
+
+    (seen,) = open_collection(songs, ["one"])
+    network = load_network("deep", own_weights)
+    save_network(own_weights, "deep", network, {"seen": sorted(song_hashes(seen, {}))})
+    systems = ["deep", f"deep,weights.deep={own_weights},name=mine"]
+    result = run_collection(songs, systems, songs=["one", "four"])
+    assert [row.trained_on for row in result.rows] == [0, 1]
+    for format in ("text", "latex", "csv"):
+        assert result.table(format).count("mine was trained on 1 of these songs") == 1
