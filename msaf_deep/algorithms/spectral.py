@@ -86,13 +86,11 @@ def majority(clusters: Array, starts: Array) -> Array:
 
 
 def combine(repeats: Array, local: Array, balance: str, path_weight: float) -> Array:
-    """Weigh the two graphs by their degrees (MSAF) or by their norms (Buisson 2024)."""
+    """Mix the two graphs by MSAF's μ. Buisson 2024 first divides each by its norm."""
     if not repeats.any():
         return local
     if balance == "frobenius":
-        return np.asarray(
-            repeats / np.linalg.norm(repeats) + path_weight * local / np.linalg.norm(local)
-        )
+        repeats, local = repeats / np.linalg.norm(repeats), local / np.linalg.norm(local)
     local_degrees = local.sum(axis=1)
     degrees = local_degrees + repeats.sum(axis=1)
     share = local_degrees @ degrees / (degrees @ degrees)

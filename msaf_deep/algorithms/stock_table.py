@@ -62,6 +62,7 @@ STOCK_ALGORITHMS = {
             "scluster_min_distance": Option(
                 float, 0, 2, grid=(0.0, 0.05, 0.2), step="merging like clusters"
             ),
+            "scluster_min_seconds": Option(float, 0, step="dropping short sections"),
             "scluster_bars": Option(bool, on_bars=True, step="averaging over bars"),
             **_SNAP,
         },

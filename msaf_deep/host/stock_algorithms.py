@@ -86,7 +86,8 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
     if config.get("scluster_bars"):
         embedding, request = _by_bars(embedding, request)
     levels = []
-    for starts, labels in decode_in_windows(guarded, embedding):
+    for found in decode_in_windows(guarded, embedding):
+        starts, labels = _without_short(found, embedding.times, request)
         inner = embedding.times[starts[1:]]
         if config["snap_to_bars"] and song.beats.has_pulse:
             inner = np.unique(snap(inner, song.beats.downbeats, _SNAP_SECONDS))
@@ -96,6 +97,15 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
         level = _labelled(boundaries, embedding.times[starts], labels)
         levels.append(level if labelled else Segmentation(boundaries))
     return Structure(levels)
+
+
+def _without_short(found: RowSections, times: Array, request: Request) -> RowSections:
+    """As in Buisson's code, a dropped section's time goes to the one before it."""
+    lengths = np.diff(times[found.starts], append=request.song.duration)
+    kept = lengths > request.config.get("scluster_min_seconds", 0)
+    if not kept.any():
+        return _undivided(None)[0]
+    return RowSections(np.append(0, found.starts[kept][1:]), found.labels[kept])
 
 
 def _by_bars(embedding: Embedding, request: Request) -> tuple[Embedding, Request]:

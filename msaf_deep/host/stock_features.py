@@ -176,6 +176,10 @@ def parameters(name: str) -> list[Any]:
 
 
 def _describe(features: Any) -> list[Any]:
-    values = {key: getattr(features, key) for key in features.get_param_names()}
-    plain = {key: getattr(value, "__name__", value) for key, value in values.items()}
-    return [features.get_id(), features.sr, features.hop_length, plain]
+    values = {}
+    for key in features.get_param_names():
+        value = getattr(features, key)
+        # A function or another feature, as in log_mel, would be spelled with its address.
+        is_feature = isinstance(value, Features)
+        values[key] = _describe(value) if is_feature else getattr(value, "__name__", value)
+    return [features.get_id(), features.sr, features.hop_length, values]

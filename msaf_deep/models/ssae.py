@@ -29,9 +29,12 @@ class BarAutoencoder(nn.Module):
             nn.ReLU(),
             nn.ConvTranspose2d(4, 1, 3, stride=2, padding=1, output_padding=1),
         )
-        for name, values in self.named_parameters():
-            if kaiming and name.endswith("weight"):
-                nn.init.kaiming_uniform_(values)
+        if kaiming:  # as in the authors' code
+            for name, values in self.named_parameters():
+                if name.endswith("weight"):
+                    nn.init.kaiming_uniform_(values, mode="fan_out")
+                else:
+                    nn.init.zeros_(values)
         channels_last(self)
 
     def forward(self, bars: Tensor) -> Tensor:

@@ -152,6 +152,8 @@ def _file_mark(name: PathName) -> str:
 def stored_parameters(sandbox: Mapping[str, Any]) -> dict[str, Any]:
     """Today's form of what an estimation of any release was filed under."""
     parameters = _canonical({k: v for k, v in sandbox.items() if k not in _NOT_PARAMETERS})
+    if "scluster_min_frames" in parameters:  # release 0.2 lacked this step
+        parameters.setdefault("scluster_min_seconds", 0.0)
     ids: list[Any] = [parameters.get("boundaries_id"), parameters.get("labels_id")]
     if not all(isinstance(name, str | None) for name in (*ids, parameters.get("feature"))):
         return parameters

@@ -85,6 +85,13 @@ def test_the_papers_decoder_settings():
         full_config(System("deep_msim", "foote", config={"preset": "best"}))
 
 
+def test_a_dropped_section_goes_to_the_one_before(rows, monkeypatch):
+    found = [0, 2, 40, 44, 100, 191], [0, 1, 2, 0, 1], None
+    monkeypatch.setattr(main2, "do_segmentation", lambda *_: found)
+    boundaries, labels = process(config={"preset": "stock", "scluster_min_seconds": 2})
+    assert (boundaries.tolist(), labels) == ([0, 22, 50, 96], [0, 1, 0])
+
+
 def test_each_preset_keeps_its_own_estimation(rows):
     for preset in ("stock", "default"):
         config = {"preset": preset}

@@ -30,8 +30,11 @@ def test_the_balances_against_worked_values():
     # Degrees are (1, 2, 1) and (4, 2, 4) in all, so the repeats' share is 12 / 36.
     by_degree = spectral.combine(repeats, local, "degree", 2.0)
     np.testing.assert_allclose(by_degree[0], [0, 2 * 2 / 3, 1])
-    by_norm = spectral.combine(repeats, local, "frobenius", 3.0)
-    np.testing.assert_allclose(by_norm[0], [0, 3 / 2, 3 / np.sqrt(18)])
+    # After the norms, the degrees are (0.5, 1, 0.5), and with the repeats' root of a half beside.
+    ends = 0.5 + 0.5**0.5
+    share = (ends + 1) / (2 * ends**2 + 1)
+    by_norm = spectral.combine(repeats, local, "frobenius", 1.0)
+    np.testing.assert_allclose(by_norm[0], [0, (1 - share) / 2, share * 0.5**0.5])
 
 
 def test_neighbours_are_a_share_of_the_rows(sectioned_rows):

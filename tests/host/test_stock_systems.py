@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+from msaf_deep import run_collection
+from msaf_deep.cli.main import main
 from msaf_deep.features.song import Song
 from msaf_deep.host import hpss
 from msaf_deep.host.compilation import announce_compilation
@@ -184,3 +186,29 @@ def test_a_saved_table_is_not_served_once_it_is_stale(cached):
     assert "Unnamed: 0" in msaf.eval.process(".", **options)  # the index column of the saved file
     (cached / "references/song0.jams").write_text((cached / "references/song1.jams").read_text())
     assert msaf.eval.process(".", **options)["DevE2R"][0] != before["DevE2R"][0]
+
+
+def test_a_later_msafs_feature_that_holds_another(cached, monkeypatch, capsys):
+    """Its development branch has log_mel, which keeps a Mel object among its parameters."""
+    monkeypatch.setitem(msaf.features_registry, "log_mel", None)
+
+    class LogMel(msaf.base.Features):
+        __module__ = "msaf.features"
+
+        def __init__(self, file_struct, feat_type):
+            super().__init__(file_struct, 22050, 1024, feat_type)
+            self.mel = msaf.features.MFCC(file_struct, msaf.base.FeatureTypes.framesync)
+
+        @classmethod
+        def get_id(cls):
+            return "log_mel"
+
+        def compute_features(self):
+            return self.mel.features
+
+    for _ in range(2):
+        (row,) = run_collection(".", "log_mel:deep").rows
+        assert (row.scored, row.failed) == (2, 0)
+    assert len(list(cached.glob("results/*.npz"))) == 2
+    assert main(["list"]) == 0
+    assert "log_mel" in capsys.readouterr().out

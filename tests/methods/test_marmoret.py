@@ -1,7 +1,5 @@
 """`deep_ssae` and `cbm` on songs whose bars are given."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -84,14 +82,20 @@ def test_paper_preset_lowers_its_loss():
     torch.manual_seed(0)
     bars = torch.tensor(picked_bars(song_with_bars(music("AABC")), "log_mel", 96)[:, None])
     network = BarAutoencoder(96, 80, 32, kaiming=True)
-    losses = ssae.fit(network, bars, replace(ssae.PRESETS["paper"], epochs=30))
+    losses = ssae.fit(network, bars, ssae.Fitting(picked_bars, 96, 32, 30, 1e-3, quick=False))
     # 40 and 592 in the convolutions, 580 and 37 in their transposes, and two dense layers.
     assert sum(p.numel() for p in network.parameters()) == 1249 + 7681 * 32 + 33 * 7680
     assert losses[-1] < 0.5 * losses[0]
 
 
+def test_the_papers_start_has_no_biases_and_scales_by_fan_out():
+    dense = BarAutoencoder(96, 80, 32, kaiming=True).encoder[-1]
+    assert not dense.bias.any()
+    assert dense.weight.abs().max().item() == pytest.approx((6 / 32) ** 0.5, rel=1e-3)
+
+
 def test_fitting_stops_after_100_epochs_without_progress():
-    frozen = replace(ssae.PRESETS["paper"], learning_rate=0.0)
+    frozen = ssae.Fitting(picked_bars, 4, 2, 1000, 0.0, quick=False)
     network = BarAutoencoder(4, 4, 2, kaiming=True)
     assert len(ssae.fit(network, torch.ones(1, 1, 4, 4), frozen)) == 101
 
