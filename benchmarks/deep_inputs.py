@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from msaf_deep.algorithms.deep import Prediction, own_descriptors
+from msaf_deep.algorithms.deep import own_descriptors
 from msaf_deep.algorithms.deep_decoding import main_boundaries
+from msaf_deep.algorithms.deep_prediction import Prediction
 from msaf_deep.datasets.collection import open_collection
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.features.song import Song

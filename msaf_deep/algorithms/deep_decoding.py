@@ -1,5 +1,6 @@
 """From `deep`'s boundary curves to boundaries in seconds, and to coarser and finer levels."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
@@ -46,13 +47,14 @@ def main_boundaries(
     return np.concatenate([[0], np.sort(times[highest]), [duration]])
 
 
-def coarser(level: Segmentation) -> Segmentation:
+def coarser(level: Segmentation, main_functions: Collection[str]) -> Segmentation:
     """Neighbours with one function become one section, with the letter of the longest.
 
-    In music without verse or chorus, functions tell little apart, so letters must agree too.
+    In music without any of `main_functions` (in pop songs, verse and chorus), functions tell
+    little apart, so letters must agree too.
     """
-    is_song = any(section.function in ("verse", "chorus") for section in level.sections)
-    kind = attrgetter("function") if is_song else attrgetter("function", "label")
+    has_main = any(section.function in main_functions for section in level.sections)
+    kind = attrgetter("function") if has_main else attrgetter("function", "label")
     merged = []
     for _, run in groupby(level.sections, kind):
         parts = list(run)

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from ..audio.timeline import Array, Embedding, find_peaks, interval_starts, regrid, unit_rows
+from ..features.encoding import check_dimensions
 from ..features.ssmnet import STEP_SECONDS
 from ..features.table import network_name
 from ..models.ssmnet import PAPER_PEAKS, REACH, SsmNet
@@ -19,11 +20,16 @@ _PATCH_ROWS = 5
 def segment(request: Request) -> Structure:
     network = cast(SsmNet, request.song.network(network_name("ssmnet", request.config)))
     duration = request.song.duration
-    vectors, times = request.embedding()
-    own = request.feature == "deep_ssmnet"
-    if not own or len(times) < 2 or not np.isclose(np.median(np.diff(times)), STEP_SECONDS):
-        vectors, times = _as_patches(Embedding(vectors, times), duration, own)
-    peaks = dict(network.config if own else PAPER_PEAKS)
+    vectors, times = embedding = request.embedding()
+    own, trained = request.feature == "deep_ssmnet", "feature" in network.config
+    if trained:
+        check_dimensions(network, embedding)
+    if not own:
+        vectors, times = patch_rows(embedding, duration), patch_times(duration)
+    elif len(times) < 2 or not np.isclose(np.median(np.diff(times)), STEP_SECONDS):
+        times = patch_times(duration)
+        vectors = unit_rows(regrid(embedding, duration, np.append(times, duration)))
+    peaks = dict(network.config if own or trained else PAPER_PEAKS)
     for name in ("threshold", "distance"):
         if (value := request.config[f"ssmnet_{name}"]) is not None:
             peaks[name] = value
@@ -48,14 +54,15 @@ def pick_boundaries(
     return Segmentation(np.concatenate([[0], times[rows], [duration]]))
 
 
-def _as_patches(embedding: Embedding, duration: float, own: bool) -> Embedding:
-    """Any feature as the kernels expect it: on their grid, smooth, and relative to the song."""
-    times = interval_starts(np.arange(0, duration, STEP_SECONDS), duration)
-    vectors = regrid(embedding, duration, np.append(times, duration))
-    if not own:
-        vectors = _moving_mean(vectors, _PATCH_ROWS // 2)
-        vectors = (vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-6)
-    return Embedding(unit_rows(vectors), times)
+def patch_times(duration: float) -> Array:
+    return interval_starts(np.arange(0, duration, STEP_SECONDS), duration)
+
+
+def patch_rows(embedding: Embedding, duration: float) -> Array:
+    """Any feature as the kernels expect it: at `patch_times`, smooth, and relative to the song."""
+    vectors = regrid(embedding, duration, np.append(patch_times(duration), duration))
+    vectors = _moving_mean(vectors, _PATCH_ROWS // 2)
+    return unit_rows((vectors - vectors.mean(axis=0)) / (vectors.std(axis=0) + 1e-6))
 
 
 def _moving_mean(rows: Array, reach: int) -> Array:

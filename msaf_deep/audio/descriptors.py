@@ -75,7 +75,8 @@ def pitch_chroma(pitch: Array, lowest: int) -> Array:
     return peak_normalised(fold_octaves(10 ** (pitch / 40), lowest))
 
 
-# harmony, bass (12 each), level (2), timbre (24), learned (any), sound (13), pulse and voice (2).
+# harmony, bass (12 each), level (2), timbre (24), learned (any), sound (13), pulse and voice (2),
+# and feature (any).
 Descriptors = dict[str, Array]
 PITCHES_PER_FRAME = 2
 _NARROW_BANDS = 48  # up to 3.7 kHz, which every sample rate and codec keeps
@@ -127,10 +128,24 @@ def _floored(chroma: Array) -> Array:
     return np.asarray(chroma + _CHROMA_FLOOR * chroma.mean())
 
 
+def feature_frames(embedding: Embedding, duration: float) -> Array:
+    edges = even_edges(max(1, int(np.ceil(duration / FRAME_SECONDS))), FRAME_SECONDS)
+    return np.nan_to_num(regrid(embedding, duration, edges))
+
+
+def with_feature(own: Descriptors, frames: Array) -> Descriptors:
+    """A song's own descriptors, and a feature whose content the network has learned to read.
+
+    Without own ones, the feature gives the similarities too, in the place of timbre.
+    """
+    if not own:
+        return {"timbre": frames, "feature": frames}
+    return own | {"feature": frames.take(np.arange(frame_count(own)), axis=0, mode="clip")}
+
+
 def feature_descriptors(name: str, embedding: Embedding, duration: float) -> Descriptors:
     """One feature alone, in the group that it resembles."""
-    edges = even_edges(max(1, int(np.ceil(duration / FRAME_SECONDS))), FRAME_SECONDS)
-    rows = np.nan_to_num(regrid(embedding, duration, edges))
+    rows = feature_frames(embedding, duration)
     if name.startswith("deep_"):
         return {"learned": rows}
     is_chroma = embedding.vectors.min() >= 0

@@ -104,7 +104,7 @@ def _best_columns(scores: Array, count: int) -> Array:
 
 LINK_INPUTS = (1 + len(VIEWS)) * 2 * len(SCALES) + 2
 _NEAR = 24  # nodes on each side of the diagonal
-_VIEW_CHANGES, _CHORD_CHANGES = (1, 2, 5, 10, 20, 40), (1, 2, 4)
+VIEW_CHANGES, _CHORD_CHANGES = (1, 2, 5, 10, 20, 40), (1, 2, 4)
 _WIDTHS = {"level": 2, "sound": 13, "pulse": 2}
 _STEPS = np.array([*SCALES, *(-scale for scale in SCALES)])
 _MAJOR = np.array([3, -2, 1, -2, 2, 1, -2, 3, -2, 2, -2, 0], np.float32)
@@ -114,7 +114,7 @@ _POSITIONS = 5  # the place in the song, and two decays from either end
 _CHORD_INPUTS = 2 * (len(_CHORD_CHANGES) + 12)
 NODE_INPUTS = (
     (2 * _NEAR + 1)
-    + len(VIEWS) * len(_VIEW_CHANGES)
+    + len(VIEWS) * len(VIEW_CHANGES)
     + FRAMES_PER_NODE * (sum(_WIDTHS.values()) + _CHORD_INPUTS)
     + _POSITIONS
     + len(GROUPS)
@@ -133,8 +133,8 @@ def node_inputs(descriptors: Descriptors, similarities: Similarities) -> Array:
     columns = [np.where(inside, similarities.mean[nodes[:, None], around.clip(0, nodes[-1])], 0)]
     for name in VIEWS:
         rows = similarities.views.get(name)
-        absent = np.zeros((len(nodes), len(_VIEW_CHANGES)))
-        columns.append(absent if rows is None else change(rows, _VIEW_CHANGES) - 0.5)
+        absent = np.zeros((len(nodes), len(VIEW_CHANGES)))
+        columns.append(absent if rows is None else change(rows, VIEW_CHANGES) - 0.5)
     count = frame_count(descriptors)
     frames = [descriptors.get(name, np.zeros((count, width))) for name, width in _WIDTHS.items()]
     frames.append(_chords(descriptors))
@@ -154,6 +154,16 @@ def voice_inputs(descriptors: Descriptors) -> Array:
     nodes = group_frames(np.stack(columns, axis=1), FRAMES_PER_NODE)
     whole = np.tile([clearest, -3.0 if "voice" in descriptors else 0.0], (len(nodes), 1))
     return np.hstack([nodes.reshape(len(nodes), -1), whole], dtype=np.float32)
+
+
+def feature_inputs(frames: Array) -> tuple[Array, Array, Array]:
+    """Per node: a user's embedding, that as a view, and the view's VIEW_CHANGES."""
+    view = view_rows({"timbre": frames})["timbre"]
+    return (
+        group_frames(frames, FRAMES_PER_NODE).mean(axis=1),
+        view,
+        change(view, VIEW_CHANGES) - 0.5,
+    )
 
 
 def link_inputs(similarities: Similarities) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """The one mapping from annotators' names for sections to functions, for scores and training."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..base.errors import SettingsError
@@ -22,6 +22,7 @@ FUNCTION_NAMES: FunctionNames = {
 }
 # A shorter name, such as A, would be found inside too many others.
 _SHORTEST_PART = 4
+_MOST_FUNCTIONS = 50  # the prior on their order grows with the cube of their number
 
 
 def changed_names(changes: FunctionNames) -> FunctionNames:
@@ -36,15 +37,49 @@ def changed_names(changes: FunctionNames) -> FunctionNames:
     return kept | {to: to for to in own.values() if to} | own
 
 
+def names_for(vocabulary: Sequence[str] = ()) -> FunctionNames:
+    """The mapping onto a vocabulary, or the default one without.
+
+    Each of its names stands for itself. Where it has one of our functions, or `inst` for
+    instrumental, that name also takes the synonyms which the vocabulary does not list.
+    """
+    if not vocabulary:
+        return FUNCTION_NAMES
+    spelled = {_squeezed(name): name for name in vocabulary}
+    if "inst" in spelled:
+        spelled.setdefault("instrumental", spelled["inst"])
+    usual = {word: spelled.get(word, spelled.get(str(to))) for word, to in FUNCTION_NAMES.items()}
+    return usual | {name: name for name in vocabulary}
+
+
+def check_vocabulary(vocabulary: Sequence[str]) -> None:
+    if not all(isinstance(name, str) and name.strip() for name in vocabulary):
+        raise SettingsError(f"every function needs a name, not {list(vocabulary)}")
+    if not 2 <= len(vocabulary) <= _MOST_FUNCTIONS:
+        raise SettingsError(f"give from 2 to {_MOST_FUNCTIONS} functions, not {len(vocabulary)}")
+    if twice := {name for name in vocabulary if vocabulary.count(name) > 1}:
+        raise SettingsError(f"the functions name {', '.join(sorted(twice))} twice")
+
+
 def function_of(label: str, names: FunctionNames = FUNCTION_NAMES) -> str | None:
     """By the label as written, or else by the first name inside it, as in `Pre-Chorus 2`."""
     if label in names:
         return names[label]
     letters, found = _letters(label), {}
     for name, function in names.items():  # of two spellings of a name, the user's comes last
-        if len(word := _letters(name)) >= _SHORTEST_PART and word in letters:
+        word = _squeezed(name)
+        if len(word) > 1 and word == _squeezed(label):
+            found[-1, 0] = function
+        elif (len(word) > 1 and word == letters) or (
+            len(word) >= _SHORTEST_PART and word in letters
+        ):
             found[letters.index(word), -len(word)] = function
     return found[min(found)] if found else None
+
+
+def _squeezed(text: str) -> str:
+    """Digits stay, so that the name `part 1` is not found in `part 2`."""
+    return "".join(filter(str.isalnum, text.casefold()))
 
 
 def _letters(text: str) -> str:

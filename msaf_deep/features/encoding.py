@@ -12,6 +12,7 @@ from torch.nn import functional
 from ..audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select, spectra_descriptors
 from ..audio.repeats import NODE_SECONDS, Similarities, link_inputs, node_inputs
 from ..audio.timeline import Array, Embedding, overlapping_windows, pool_intervals, unit_rows
+from ..base.errors import SettingsError
 from ..models.deep import RepeatGraph
 from ..models.layers import Network
 from ..models.pooling import CONTENT_VIEWS
@@ -109,6 +110,16 @@ class GraphEncoder(Encoder):
             return functional.normalize(self.network.tensor(weights) @ nodes)
 
         return self.cross_faded(run, frame_count(inputs), FRAME_SECONDS, starts, ends)
+
+
+def check_dimensions(network: Network, embedding: Embedding) -> None:
+    """For a network that was trained on a feature."""
+    feature, found = network.config["feature"], embedding.vectors.shape[1]
+    if found != feature["dimensions"]:
+        raise SettingsError(
+            f"the weights were trained on the feature {feature['name']} with "
+            f"{feature['dimensions']} dimensions, and this one has {found}"
+        )
 
 
 def repeat_graph(

@@ -11,6 +11,7 @@ from ..audio.descriptors import Descriptors
 from ..audio.spectra import RATE, mel_power
 from ..audio.timeline import Array, Embedding, interval_starts, overlapping_windows
 from ..base.cache import Arrays
+from ..base.errors import SettingsError
 from ..models.layers import Network
 from ..models.ssmnet import PatchNet
 from .encoding import Encoder, GraphEncoder, cut_patches, interpolate
@@ -45,6 +46,11 @@ def step_times(inputs: Array | Descriptors, duration: float) -> Array:
 
 
 def ssmnet_encoder(network: Network) -> Encoder:
+    if feature := network.config.get("feature"):
+        raise SettingsError(
+            f"these ssmnet weights hold only kernels for the feature {feature['name']}, "
+            "and no encoder for deep_ssmnet"
+        )
     return SsmPatchEncoder(network) if isinstance(network, PatchNet) else GraphEncoder(network)
 
 

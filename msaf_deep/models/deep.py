@@ -12,6 +12,7 @@ from ..audio.repeats import (
     NODE_INPUTS,
     PAIR_INPUTS,
     SECTION_INPUTS,
+    VIEW_CHANGES,
     VOICE_INPUTS,
 )
 from .layers import Network, dilated_stack, perceptron
@@ -20,7 +21,8 @@ from .layers import Network, dilated_stack, perceptron
 CURVES = ("exact", "near", "phrase")
 # Kinds of music whose annotators cut and name sections differently.
 STYLES = ("song", "jazz", "classical")
-_FUNCTIONS = 7
+_USUAL_FUNCTIONS = 7  # without a vocabulary of their own
+_FEATURE_DROPOUT = 0.3
 _LONGEST_SECTION, _SHORTEST_SECTION = 128, 10  # nodes, for `regularity`
 
 
@@ -84,7 +86,7 @@ class RepeatGraphNetwork(Network):
 class SectionGraph(nn.Module):
     """A fully connected graph network over S sections, which updates nodes and edges in turn."""
 
-    def __init__(self, frame_width: int, width: int, dropout: float) -> None:
+    def __init__(self, frame_width: int, width: int, functions: int, dropout: float) -> None:
         super().__init__()
         self.summarise = nn.Sequential(
             nn.LayerNorm(frame_width), nn.Dropout(dropout), nn.Linear(frame_width, width)
@@ -94,13 +96,17 @@ class SectionGraph(nn.Module):
         self.pair_updates = nn.ModuleList(perceptron(6 * width, width, width) for _ in range(2))
         self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(2))
         self.same = nn.Linear(width, 1)
-        self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, _FUNCTIONS))
+        self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, functions))
 
     def forward(
-        self, means: Tensor, sizes: Tensor, pairs: Tensor, context: Tensor
+        self, means: Tensor, sizes: Tensor, pairs: Tensor, added: tuple[Tensor, Tensor | float]
     ) -> tuple[Tensor, Tensor]:
-        """Log odds that two sections are the same music (S x S), and function logits (S x 7)."""
-        nodes, edges = self.summarise(means) + self.sizes(sizes) + context, self.pairs(pairs)
+        """Log odds that two sections are the same music (S x S), and their states (S x width).
+
+        `added` is what other layers add to the first nodes and edges.
+        """
+        nodes = self.summarise(means) + self.sizes(sizes) + added[0]
+        edges = self.pairs(pairs) + added[1]
         for update_pairs, update in zip(self.pair_updates, self.updates, strict=True):
             # Weighing by likeness makes sameness transitive: a twin's twin is a twin.
             likeness = self.same(edges)[..., 0].softmax(-1)
@@ -112,7 +118,7 @@ class SectionGraph(nn.Module):
             parts = [nodes, padded[:-2], padded[2:], likeness @ nodes, edges.mean(1)]
             nodes = nodes + update(torch.cat(parts, -1))
         same = self.same(edges)[..., 0].float()
-        return (same + same.T) / 2, self.function(nodes).float()
+        return (same + same.T) / 2, nodes
 
 
 class Context(nn.Module):
@@ -136,6 +142,36 @@ class Context(nn.Module):
         nn.init.constant_(self.style.bias[:1], 3.0)
 
 
+class FeatureLayers(nn.Module):
+    """The layers that read a user's embedding. They start by adding zero.
+
+    Frames, sections and functions read its content. Frames also read how fast it changes, and
+    pairs of sections how alike it is in both.
+    """
+
+    mean: Tensor
+    scale: Tensor
+
+    def __init__(self, dimensions: int, width: int, section_width: int, functions: int) -> None:
+        super().__init__()
+        # Of each dimension over the training songs.
+        self.register_buffer("mean", torch.zeros(dimensions))
+        self.register_buffer("scale", torch.ones(dimensions))
+        self.frames = nn.Linear(2 * dimensions + len(VIEW_CHANGES), width, bias=False)
+        self.sections = nn.Linear(2 * dimensions, section_width, bias=False)
+        self.pairs = nn.Linear(1, section_width, bias=False)
+        self.function = nn.Linear(2 * dimensions, functions, bias=False)
+        for parameter in self.parameters():
+            nn.init.zeros_(parameter)
+
+    def content(self, rows: Tensor) -> Tensor:
+        """From T x D to T x 2 D: standardised, as they are and relative to the song's mean."""
+        standard = ((rows - self.mean) / self.scale).clamp(-5, 5) / len(self.mean) ** 0.5
+        # Whole dimensions: neighbouring frames would fill in for single dropped values.
+        kept = nn.functional.dropout(torch.ones_like(self.mean), _FEATURE_DROPOUT, self.training)
+        return torch.cat([standard * kept, (standard - standard.mean(0)) * kept], 1)
+
+
 def regularity(chance: Tensor) -> Tensor:
     """From boundary chances (T) to T x 4: is there one a usual section's length before or after?
 
@@ -153,19 +189,25 @@ def regularity(chance: Tensor) -> Tensor:
 
 
 class DeepNetwork(RepeatGraphNetwork):
+    """`config` may hold a vocabulary (`functions`), and a `feature` that the network reads."""
+
     def __init__(self, config: Mapping[str, Any]) -> None:
         super().__init__(config)
-        dropout = 2 * config["dropout"]
-        self.sections = SectionGraph(config["width"], config["section_width"], dropout)
-        self.context = Context(config["width"], config["section_width"])
+        widths = config["width"], config["section_width"]
+        functions = len(config.get("functions", ())) or _USUAL_FUNCTIONS
+        self.sections = SectionGraph(*widths, functions, dropout=2 * config["dropout"])
+        self.context = Context(*widths)
+        if "feature" in config:
+            self.feature = FeatureLayers(config["feature"]["dimensions"], *widths, functions)
 
-    def forward(self, graph: RepeatGraph, voice: Tensor) -> tuple[list[Tensor], Tensor]:
+    def forward(self, graph: RepeatGraph, added: Tensor) -> tuple[list[Tensor], Tensor]:
         """The node embeddings (T x width) after each layer, and the logits of STYLES.
 
-        The first layer's nodes tell the style, and the later layers are told it in turn.
+        `added` is what the voice's and the feature's layers add to the first nodes. The first
+        layer's nodes tell the style, and the later layers are told it in turn.
         """
         links = self.links(graph.links)
-        nodes = (self.frames(graph.nodes) + self.context.voice(voice)).float()
+        nodes = (self.frames(graph.nodes) + added).float()
         states = [self.rounds[0](nodes, links, graph.partners)]
         logits = self.context.style(self.context.style_cues(states[0]).mean(0)).float()
         style = logits.softmax(0).detach()

@@ -99,5 +99,15 @@ class RepeatNet(RepeatEncoder, SsmNet):
         self.novelty = Novelty(config["kernels"])
 
 
+class KernelNet(SsmNet):
+    """The kernels alone, for the `feature` that its config names."""
+
+    def __init__(self, config: Mapping[str, Any]) -> None:
+        super().__init__()
+        self.novelty = Novelty(config["kernels"])
+
+
 def build(config: Mapping[str, Any]) -> SsmNet:
+    if "feature" in config:
+        return KernelNet(config)
     return PatchNet(config) if config["encoder"] == "patch" else RepeatNet(config)

@@ -26,7 +26,7 @@ _RENAMED_TENSORS = {
     "wall_height": "log_boundary_cost",
 }
 Tensors = dict[str, torch.Tensor]
-_Stored = tuple[dict[str, Any], Tensors]
+_Stored = tuple[int, dict[str, Any], Tensors]  # the version, the config and the tensors
 
 
 def build_network(method: str, config: Mapping[str, Any]) -> Network:
@@ -56,11 +56,12 @@ def move_to(network: torch.nn.Module, device: str) -> None:
 def load_network(method: str, path: Path) -> Network:
     """The network stored at `path`, in evaluation mode. No code in the file is run."""
     read = _read_official if _is_torch_file(path) else _read_own
-    config, tensors = read(method, path)
+    version, config, tensors = read(method, path)
     if not all(value.isfinite().all() for value in tensors.values()):
         raise WeightsError(f"{path}: the weight file is damaged (it holds NaN or infinity)")
     try:
-        config, tensors = migrate(method, config, tensors)
+        if version == 1:
+            config, tensors = migrate(method, config, tensors)
         with OwnGenerator(0):
             network = build_network(method, config)
         network.load_state_dict(tensors)
@@ -69,11 +70,17 @@ def load_network(method: str, path: Path) -> Network:
     return network.eval()
 
 
-def migrate(method: str, config: dict[str, Any], tensors: Tensors) -> _Stored:
-    """A network that an earlier release stored, in today's form. Today's come back unchanged."""
+def migrate(
+    method: str, config: dict[str, Any], tensors: Tensors
+) -> tuple[dict[str, Any], Tensors]:
+    """A network as releases 0.1 and 0.2 stored it (version 1), in today's form."""
     if method == "deep":
         # Release 0.1 read every group that it was trained on, and had no voice or style layers.
-        config = {"inputs": config["groups"]} | config
+        named = config.get("inputs", config["groups"])
+        # In release 0.2, `inputs` decided only on these two, and the other groups were always read.
+        optional = [name for name in ("learned", "voice") if name in named]
+        groups = [name for name in config["groups"] if name != "learned" or name in named]
+        config = config | {"inputs": list(dict.fromkeys(groups + optional))}
         if not any(name.startswith("context.") for name in tensors):
             with OwnGenerator(0):
                 adding_zero = Context(config["width"], config["section_width"])
@@ -114,7 +121,7 @@ def _read_own(method: str, path: Path) -> _Stored:
         raise WeightsError(f"{path}: these are {stored} weights, not {method} weights")
     if header.get("checksum") != checksum(tensors):
         raise WeightsError(f"{path}: the weight file is damaged (its checksum is wrong)")
-    return config, tensors
+    return version, config, tensors
 
 
 def checksum(tensors: Mapping[str, torch.Tensor]) -> int:
@@ -136,4 +143,4 @@ def _read_official(method: str, path: Path) -> _Stored:
     config = {"encoder": "patch", "attention": len(layers), "kernels": "checkerboard"}
     for theirs, ours in ("conv_novelty.", "novelty.kernels."), ("lin_novelty.", "novelty.mix."):
         tensors = {name.replace(theirs, ours): value for name, value in tensors.items()}
-    return config | PAPER_PEAKS, tensors
+    return WEIGHTS_VERSION, config | PAPER_PEAKS, tensors

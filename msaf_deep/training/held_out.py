@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..algorithms.structure import Structure
-from ..datasets.functions import changed_names, named_sections
+from ..datasets.functions import named_sections, names_for
 from ..evaluation.confusion import confuse
 from ..evaluation.metrics import Scores, flat_scores
 from ..models.layers import Network
@@ -41,7 +41,7 @@ def system_scores(
 def song_scores(song: TrainingSong, estimate: Structure) -> Scores:
     scores = flat_scores(song.sections(), estimate.flat)
     if estimate.flat.functions:
-        names = changed_names({name: name for name in estimate.vocabulary})
+        names = names_for(estimate.vocabulary)
         scores |= confuse(named_sections(song.reference), estimate.flat, names).scores()
     return scores
 

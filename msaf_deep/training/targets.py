@@ -1,10 +1,12 @@
 """What references say about each row."""
 
+from functools import cache
+
 import numpy as np
 
 from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..audio.timeline import Array, nearest
-from ..datasets.functions import function_of
+from ..datasets.functions import function_of, names_for
 
 UNKNOWN = -1
 # Two sections with one of these labels need not be the same music.
@@ -17,10 +19,16 @@ def label_ids(sections: Segmentation) -> Array:
     return np.array([UNKNOWN if name in _UNRELATED else names.index(name) for name in names])
 
 
-def function_ids(sections: Segmentation) -> Array:
-    """Each section's place in FUNCTIONS, or UNKNOWN."""
-    names = map(function_of, sections.labels or ())
-    return np.array([FUNCTIONS.index(name) if name else UNKNOWN for name in names])
+def function_ids(sections: Segmentation, vocabulary: tuple[str, ...] = FUNCTIONS) -> Array:
+    """Each section's place in the vocabulary, or UNKNOWN."""
+    labels = sections.labels or ("",) * len(sections.intervals)
+    return np.array([_function_id(label, vocabulary) for label in labels])
+
+
+@cache
+def _function_id(label: str, vocabulary: tuple[str, ...]) -> int:
+    name = function_of(label, names_for(vocabulary))
+    return vocabulary.index(name) if name else UNKNOWN
 
 
 def affinity(sections: Segmentation, owners: Array) -> tuple[Array, Array]:

@@ -13,8 +13,9 @@ import pytest
 import soundfile
 
 from msaf_deep import analyze, embed
-from msaf_deep.algorithms.deep import Prediction, own_descriptors
+from msaf_deep.algorithms.deep import own_descriptors
 from msaf_deep.algorithms.deep_decoding import main_boundaries
+from msaf_deep.algorithms.deep_prediction import Prediction
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.recording import Recording

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, analyze, run_collection
-from msaf_deep.algorithms.deep_form import SectionScores, cluster, decode_form
+from msaf_deep.algorithms.deep_form import SectionScores, cluster, decode_form, shipped_prior
 from msaf_deep.algorithms.structure import FUNCTIONS, Segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
 from msaf_deep.audio.descriptors import chroma
@@ -88,6 +88,14 @@ def test_long_audio_keeps_its_letters_and_sections_of_a_usual_length(demo):
     assert 2 <= len(set(looped.labels)) <= len(set(analyze(demo, sr=22050).labels)) + 2
 
 
+def test_many_given_sections_are_labelled_up_to_a_limit(demo):
+    result = analyze(demo, sr=22050, boundaries=np.linspace(0, 72, 301)[1:-1])
+    assert len(result.sections) == 300
+    assert len(set(result.labels)) < 100
+    with pytest.raises(MsafDeepError, match="1001 sections are too many for deep to label"):
+        analyze(demo, sr=22050, boundaries=np.linspace(0, 72, 1002)[1:-1])
+
+
 def test_average_linkage():
     same = np.array([[1, 0.9, 0.6, 0], [0.9, 1, 0.2, 0], [0.6, 0.2, 1, 0], [0, 0, 0, 1]])
     assert cluster(same, least=0.45).tolist() == [0, 0, 1, 2]
@@ -103,14 +111,18 @@ def scores_of(letters, *chances):
 
 def test_a_doubtful_section_is_named_like_its_repeats():
     verse, chorus, doubtful = {"verse": 0.9}, {"chorus": 0.9}, {"verse": 0.4, "chorus": 0.6}
-    letters, functions = decode_form(scores_of("ABAB", verse, chorus, doubtful, chorus), 1.0)
+    letters, functions = decode_form(
+        scores_of("ABAB", verse, chorus, doubtful, chorus), shipped_prior(), 1.0
+    )
     assert letters.tolist() == [0, 1, 0, 1]
     assert [FUNCTIONS[f] for f in functions] == ["verse", "chorus", "verse", "chorus"]
 
 
 def test_the_prior_on_order_holds_for_songs_only():
     scores = scores_of("ABC", {"chorus": 1}, {"intro": 0.6, "instrumental": 0.4}, {"chorus": 1})
-    middles = [FUNCTIONS[decode_form(scores, chance)[1][1]] for chance in (1.0, 0.0)]
+    middles = [
+        FUNCTIONS[decode_form(scores, shipped_prior(), chance)[1][1]] for chance in (1.0, 0.0)
+    ]
     assert middles == ["instrumental", "intro"]
 
 
@@ -119,7 +131,9 @@ def test_no_letter_is_both_verse_and_chorus(count, seed, given_letters):
     rng = np.random.default_rng(seed)
     same, chances = rng.uniform(-0.2, 0.3, (count, count)), rng.dirichlet([0.3] * 7, count)
     scores = SectionScores(same + same.T, np.log(chances + 1e-9), rng.uniform(1, 60, count))
-    letters, functions = decode_form(scores, 1.0, np.arange(count) % 2 if given_letters else None)
+    letters, functions = decode_form(
+        scores, shipped_prior(), 1.0, np.arange(count) % 2 if given_letters else None
+    )
     for letter in letters:
         assert not {"verse", "chorus"} <= {FUNCTIONS[f] for f in functions[letters == letter]}
 
