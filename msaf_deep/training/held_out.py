@@ -3,12 +3,13 @@
 import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..algorithms.structure import Structure
-from ..datasets.functions import named_sections, names_for
+from ..datasets.functions import function_of, named_sections, names_for
 from ..evaluation.confusion import confuse
 from ..evaluation.metrics import Scores, flat_scores
 from ..models.layers import Network
@@ -41,8 +42,8 @@ def system_scores(
 def song_scores(song: TrainingSong, estimate: Structure) -> Scores:
     scores = flat_scores(song.sections(), estimate.flat)
     if estimate.flat.functions:
-        names = names_for(estimate.vocabulary)
-        scores |= confuse(named_sections(song.reference), estimate.flat, names).scores()
+        naming = partial(function_of, names=names_for(estimate.vocabulary))
+        scores |= confuse(named_sections(song.reference), estimate.flat, naming).scores()
     return scores
 
 
