@@ -1,71 +1,139 @@
 """`msaf-deep reproduce`."""
 
 import argparse
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
-from ..api.collection import run_collection
+from ..api.reproduce import NoSongsError, Reproduction, Request
+from ..base.atomic import write_text
 from ..base.errors import MsafDeepError
+from ..datasets.rows import read_names
 from ..evaluation import reproduce
-from ..evaluation.reproduce import DATASETS, PAPERS, Table, table_text
+from ..evaluation.result import CollectionResult, check_table_target, saved_text
 from . import report
-from .options import add_song_settings
+from .options import SYSTEM_HELP, add_song_settings, positive_int
+
+# Files of these kinds hold all of a paper's tables. The others hold one each.
+_SHARED_SUFFIXES = (".txt", ".md", ".tex")
+_DOWNLOADS = {"mirex2025": "mirex2025", "harmonix": "mirex2025", "rwc": "rwc", "salami": "salami"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("paper", choices=PAPERS, metavar="PAPER", help=", ".join(PAPERS))
-    for dataset, name in DATASETS.items():
-        add(f"--{dataset}", type=Path, metavar="COLLECTION", help=f"{name}, imported with audio")
+    add("paper", choices=reproduce.PAPERS, metavar="PAPER", help=", ".join(reproduce.PAPERS))
+    add(
+        "--system",
+        action="append",
+        default=[],
+        help=f"add a row; repeatable. {SYSTEM_HELP.partition(' (default')[0]}",
+    )
+    add("--songs", type=Path, metavar="FILE", help="score only the songs named in it, one a line")
     add_song_settings(parser)
+    add(
+        "--save",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="write the tables (.txt .md .tex .csv), plots (.png .svg .pdf), reports (.html) "
+        "or records (.json)",
+    )
+    add("--with-record", action="store_true", help="save what `msaf-deep repeat` needs with them")
+    add("--overwrite", action="store_true", help="replace the files that you name")
     add("-o", "--output", type=Path, metavar="FOLDER", help="for results, not the collections")
     add("-j", "--jobs", type=int, default=1, help="processes; -1 for one per core (default: 1)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--scheduler", metavar="ADDRESS", help="score on this Dask cluster")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
+    add = parser.add_argument_group("collections", "From `download` or `import`.").add_argument
+    for dataset, name in reproduce.DATASETS.items():
+        add(f"--{dataset}", type=Path, metavar="FOLDER", help=name)
+    add = parser.add_argument_group("training", "The same command resumes it.").add_argument
+    add("--train", action="store_true", help="train as the paper does, and score held-out songs")
+    add("--steps", type=positive_int, help="for each network (default: its whole schedule)")
+    add("--device", help="a torch device for training and analysis, such as cuda or mps")
 
 
 def run(arguments: argparse.Namespace) -> int:
     paper, status = reproduce.read_paper(arguments.paper), 0
-    print(paper["paper"])
-    for table in paper["table"]:
-        print(f"\n{table['title']}\n", flush=True)
+    inputs = [arguments.songs, *arguments.plugin, *map(Path, arguments.system)]
+    for path in arguments.save:
+        for target in dict.fromkeys(_targets(path, len(paper["table"]))):
+            check_table_target(target, overwrite=arguments.overwrite, inputs=inputs)
+    if arguments.device:  # Marmoret's networks are trained during the analysis, in the workers
+        os.environ["MSAF_DEEP_DEVICE"] = arguments.device
+    reproduction = Reproduction(paper, _request(arguments))
+    print(paper["paper"], flush=True)
+    results = {}
+    for index, table in enumerate(reproduction.tables()):
+        errors = []
         try:
-            errors = _print_table(table, paper["protocol"], arguments)
+            result = reproduction.measure(table)
+        except NoSongsError as error:
+            text = f"{reproduce.published_text(table)}\n{error}"
+            if not getattr(arguments, table["dataset"]):
+                text += _how_to_get(arguments.paper, table["dataset"])
         except MsafDeepError as error:
-            print(table_text(table, None))
-            errors = [str(error)]
+            text, errors = reproduce.published_text(table), [str(error)]
+        else:
+            text = reproduce.table_text(table, result)
+            errors = list(dict.fromkeys(song.error for song in result.songs if song.error))
+            results[index] = reproduce.for_saving(result, paper["paper"], table)
+        print(f"\n{text}", flush=True)
         for message in errors:
             report(message)
             status = 1
+    for path in arguments.save:
+        _save(path, results, len(paper["table"]), arguments.with_record)
     return status
 
 
-def _print_table(table: Table, protocol: str, arguments: argparse.Namespace) -> list[str]:
-    """Returns the songs' errors."""
-    dataset = table["dataset"]
-    collection = getattr(arguments, dataset)
-    if not (songs := collection and reproduce.table_songs(table, collection)):
-        print(table_text(table, None))
-        if collection:
-            print(f"{collection} has no audio for this table.")
-        print(
-            f"Our figures need the annotations and the audio of {DATASETS[dataset]}:\n"
-            f"  msaf-deep import ANNOTATIONS {dataset} --audio FOLDER\n"
-            f"  msaf-deep reproduce {arguments.paper} --{dataset} {dataset}"
-        )
-        return []
-    result = run_collection(
-        collection,
-        reproduce.table_systems(table),
-        protocol=protocol,
-        metrics=table["metrics"],
-        songs=songs,
-        beats=arguments.beats,
-        weights=dict(arguments.weights),
-        output=arguments.output and arguments.output / dataset,
-        n_jobs=arguments.jobs,
-        scheduler=arguments.scheduler,
+def _request(arguments: argparse.Namespace) -> Request:
+    # One download has MIREX's labels and Harmonix's.
+    if arguments.paper != "mirex2025":
+        arguments.harmonix = arguments.harmonix or arguments.mirex2025
+        arguments.mirex2025 = None
+    folders = {name: getattr(arguments, name) for name in reproduce.DATASETS}
+    return Request(
+        {name: folder for name, folder in folders.items() if folder},
+        arguments.system,
+        read_names(arguments.songs) if arguments.songs else None,
+        arguments.beats,
+        dict(arguments.weights),
+        arguments.train,
+        arguments.steps,
+        arguments.output,
+        arguments.jobs,
+        arguments.scheduler,
         progress=not arguments.quiet,
-        **table.get("options", {}),
     )
-    print(table_text(table, result))
-    return list(dict.fromkeys(song.error for song in result.songs if song.error))
+
+
+def _how_to_get(paper: str, dataset: str) -> str:
+    folder = _DOWNLOADS[dataset]
+    return (
+        f"\n  msaf-deep download {folder} {folder}"
+        f"\n  msaf-deep reproduce {paper} --{dataset} {folder}"
+    )
+
+
+def _targets(path: Path, tables: int) -> Sequence[Path]:
+    """The file for each of the paper's tables."""
+    if tables == 1 or path.suffix.lower() in _SHARED_SUFFIXES:
+        return [path] * tables
+    return [path.with_stem(f"{path.stem}-{number}") for number in range(1, tables + 1)]
+
+
+def _save(path: Path, results: dict[int, CollectionResult], tables: int, record: bool) -> None:
+    if not results:
+        raise MsafDeepError(f"{path}: not written, because no table was measured")
+    suffix, targets = path.suffix.lower(), _targets(path, tables)
+    for index, result in results.items():
+        check_table_target(targets[index], overwrite=True, inputs=result.inputs)
+    if suffix in _SHARED_SUFFIXES:
+        write_text(path, "\n".join(saved_text(it, suffix, record) for it in results.values()))
+        return
+    for index, result in results.items():
+        result.save(targets[index], record=record, overwrite=True)
+        if targets[index] != path:
+            print(f"{targets[index]}: {result.title}")

@@ -1,19 +1,34 @@
-"""The papers' tables, from `papers/*.toml`, with our figures beside the published ones."""
+"""The published tables of `papers/*.toml`, with our figures beside theirs.
+
+A `[[table]]` names its `dataset`, its subset (`where` for metadata, or `subset`), the number of
+`songs` in the paper, its changes to the protocol (`options`), and the networks to `train`. A row
+has the `paper`'s figures, `ours` (a system), or both.
+
+A `[training.NAME]` has the `method`, and the datasets that it learns `on`, each with the metadata
+that its songs need. The table's own songs are never among them, except through `folds` or `split`.
+"""
 
 import math
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import MsafDeepError
-from ..datasets.collection import open_collection
 from ..output.cells import aligned, printable
 from .notes import caveats
 from .result import CollectionResult
+from .rows import Row
 
 PAPERS = {path.stem: path for path in sorted(Path(__file__).with_name("papers").glob("*.toml"))}
-DATASETS = {"salami": "SALAMI", "harmonix": "the Harmonix Set", "rwc": "RWC-Pop"}
+DATASETS = {
+    "mirex2025": "MIREX 2025's edition of the Harmonix Set",
+    "harmonix": "the Harmonix Set with its original labels",
+    "salami": "SALAMI",
+    "rwc": "RWC-Pop",
+    "isophonics": "Isophonics",
+    "music": "unlabelled music",
+}
 Table = Mapping[str, Any]
 
 
@@ -25,39 +40,68 @@ def table_systems(table: Table) -> list[str]:
     return list(dict.fromkeys(row["ours"] for row in table["rows"] if "ours" in row))
 
 
-def table_songs(table: Table, collection: Path) -> list[str]:
-    """The table's subset of the collection; empty if none of it has audio."""
-    songs = open_collection(collection)
-    if where := table.get("where"):
-        songs = [song for song in songs if where.items() <= song.read_reference().metadata.items()]
-        if not songs:
-            raise MsafDeepError(f"{collection}: no song has {where}; import it with its metadata")
-    return [song.name for song in songs] if any(song.audio for song in songs) else []
+def with_published(
+    result: CollectionResult, table: Table, remarks: Sequence[str]
+) -> CollectionResult:
+    published = []
+    for row in table["rows"]:
+        if "paper" in row:
+            figures = zip(table["metrics"], row["paper"], strict=True)
+            known = {metric: value for metric, value in figures if not math.isnan(value)}
+            published.append((row["name"] + _annotator(row), known))
+    remarks = [*remarks, *([table["note"]] if "note" in table else [])]
+    return replace(result, title=table["title"], published=tuple(published), remarks=tuple(remarks))
 
 
-def table_text(table: Table, result: CollectionResult | None) -> str:
-    """The published rows, and with a `result` of the table's systems, ours beside them."""
-    metrics = table["metrics"]
-    measured = {row.system: row for row in result.rows} if result else {}
-    lines = [["Published", *metrics, "Ours", *(["Scored", "Failed"] if result else [])]]
-    for row in (row for row in table["rows"] if result or "paper" in row):
-        who = f" (annotator {row['annotator']})" if "annotator" in row else ""
-        cells = [_figure(value) for value in row.get("paper", [math.nan] * len(metrics))]
-        name, counts = row.get("ours", "-"), []
-        if ours := measured.get(name + who):
-            means = (ours.scores[m].mean if m in ours.scores else math.nan for m in metrics)
-            cells = [f"{cell} / {_figure(x)}" for cell, x in zip(cells, means, strict=True)]
-            name, counts = f"{name} (oracle)" if ours.oracle else name, [ours.scored, ours.failed]
-        lines.append([row.get("name", "-") + who, *cells, name, *map(str, counts)])
-    notes = [table.get("note")]
-    if result:
-        notes += [
-            "Cells are published / ours.",
-            printable(result.protocol),
-            *caveats(result.rows, result.metrics),
-        ]
-        notes.append("The shipped weights were not trained on the papers' data.")
-    return "\n".join([aligned(lines), *filter(None, notes)])
+def for_saving(result: CollectionResult, paper: str, table: Table) -> CollectionResult:
+    """A saved table has our rows below the published ones, so it must say which go together."""
+    pairs = {row["name"]: row["ours"] for row in table["rows"] if "paper" in row and "ours" in row}
+    remarks = list(result.remarks)
+    if pairs:
+        listed = "; ".join(f"{name} with {system}" for name, system in pairs.items())
+        remarks.append(f"Compare {listed}.")
+        result = replace(result, title=f"{paper.partition(',')[0]}, {result.title}")
+    return replace(result, remarks=tuple(remarks))
+
+
+def published_text(table: Table) -> str:
+    lines = [["Published", *table["metrics"]]]
+    for row in table["rows"]:
+        if "paper" in row:
+            lines.append([row["name"] + _annotator(row), *map(_figure, row["paper"])])
+    return "\n".join([table["title"], "", aligned(lines), *filter(None, [table.get("note")])])
+
+
+def table_text(table: Table, result: CollectionResult) -> str:
+    """Each of our figures beside the published one; the usual table if no row has both."""
+    if not any("paper" in row and "ours" in row for row in table["rows"]):
+        return result.table().rstrip("\n")
+    metrics, measured = table["metrics"], {row.system: row for row in result.rows}
+    lines = [["Published", *metrics, "Ours", "Scored", "Failed"]]
+    for row in table["rows"]:
+        ours = measured.pop(row.get("ours", "") + _annotator(row), None)
+        if ours or "paper" in row:
+            name = row["name"] + _annotator(row) if "name" in row else "-"
+            lines.append(_line(name, row.get("paper"), ours, metrics))
+    lines += [_line("-", None, ours, metrics) for ours in measured.values()]  # the user's systems
+    notes = ["Cells are published / ours.", *result.remarks, printable(result.protocol)]
+    notes += caveats(result.rows, result.metrics)
+    return "\n".join([table["title"], "", aligned(lines), "", *notes])
+
+
+def _line(
+    name: str, paper: Sequence[float] | None, ours: Row | None, metrics: Sequence[str]
+) -> list[str]:
+    cells = [_figure(value) for value in paper or [math.nan] * len(metrics)]
+    if ours is None:
+        return [name, *cells, "-"]
+    means = [ours.scores[m].mean if m in ours.scores else math.nan for m in metrics]
+    cells = [f"{cell} / {_figure(mean)}" for cell, mean in zip(cells, means, strict=True)]
+    return [name, *cells, ours.title, str(ours.scored), str(ours.failed)]
+
+
+def _annotator(row: Mapping[str, Any]) -> str:
+    return f" (annotator {row['annotator']})" if "annotator" in row else ""
 
 
 def _figure(value: float) -> str:
