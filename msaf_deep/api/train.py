@@ -159,7 +159,8 @@ def train(
         keep_together and keep_together.lower(),
     )
     target = path if folds is None else path.with_suffix(".folds")
-    check_target(path, True, [start])
+    for file in [path] if folds is None else [target / "fold1.safetensors", *fold_files(target)]:
+        check_target(file, True, [start])
     with _only_writer(target):
         if folds is None:
             is_taken = path.exists() and not (resume and checkpoint_path(path).exists())

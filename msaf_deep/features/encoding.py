@@ -1,5 +1,6 @@
 """Between a song's arrays and a network's tensors: what all encoders share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
+from torch.utils.checkpoint import checkpoint
 
 from ..audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select, spectra_descriptors
 from ..audio.repeats import NODE_SECONDS, Similarities, link_inputs, node_inputs
@@ -79,12 +81,28 @@ class Encoder(ABC):
         return functional.normalize(sums)
 
     def in_batches(self, patches: Callable[[slice], Tensor], count: int, size: int) -> Tensor:
-        """The network on `patches(rows)`, a few at a time; in training all, for batch norm."""
+        """The network on `patches(rows)`, `size` at a time, and more on a GPU or in training."""
         if self.network.training:
-            size = count
-        elif not next(self.network.parameters()).is_cpu:
+            return self._in_training_parts(patches, count, size * _GPU_BATCHES)
+        if not next(self.network.parameters()).is_cpu:
             size *= _GPU_BATCHES
         return torch.cat([self.network(patches(slice(a, a + size))) for a in range(0, count, size)])
+
+    def _in_training_parts(
+        self, patches: Callable[[slice], Tensor], count: int, most: int
+    ) -> Tensor:
+        """Memory holds one part's activations, which the backward pass computes again.
+
+        The parts take turns at the rows, so that batch norm sees the whole song in each.
+        """
+        parts = math.ceil(count / most)
+        if parts == 1:
+            whole: Tensor = self.network(patches(slice(None)))
+            return whole
+        turns = [slice(first, None, parts) for first in range(parts)]
+        vectors = [checkpoint(self.network, patches(rows), use_reentrant=False) for rows in turns]
+        order = np.concatenate([np.arange(count)[rows] for rows in turns])
+        return torch.cat(vectors)[np.argsort(order)]
 
 
 class GraphEncoder(Encoder):

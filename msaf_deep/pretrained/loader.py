@@ -1,6 +1,5 @@
 """Weight files: safetensors that carry their method and architecture."""
 
-import json
 import zlib
 from collections.abc import Mapping
 from functools import lru_cache
@@ -16,9 +15,9 @@ from ..base.errors import SettingsError, WeightsError
 from ..models.deep import Context
 from ..models.layers import Network, OwnGenerator, channels_last
 from ..models.ssmnet import PAPER_PEAKS
+from .header import read_header
 
 WEIGHTS_VERSION = 2
-HEADER_KEY = "msaf_deep"
 _TORCH_MAGIC = (b"PK\x03\x04", b"\x80\x02\x8a\x0a")
 _RENAMED_TENSORS = {
     "trust.weight": "link_score.weight",
@@ -90,11 +89,6 @@ def migrate(
     return config, {_RENAMED_TENSORS.get(name, name): value for name, value in tensors.items()}
 
 
-def training_record(path: Path) -> dict[str, Any]:
-    """The run that wrote a file which `load_network` accepts. The official checkpoint has none."""
-    return {} if _is_torch_file(path) else dict(_header(path).get("training", {}))
-
-
 def _is_torch_file(path: Path) -> bool:
     try:
         with path.open("rb") as file:
@@ -103,14 +97,9 @@ def _is_torch_file(path: Path) -> bool:
         raise WeightsError(f"{path}: cannot read the weights ({error.strerror})") from error
 
 
-def _header(path: Path) -> Any:
-    with safetensors.safe_open(path, "pt") as file:
-        return json.loads((file.metadata() or {})[HEADER_KEY])
-
-
 def _read_own(method: str, path: Path) -> _Stored:
     try:
-        header = _header(path)
+        header = read_header(path)
         version, stored, config = int(header["version"]), header["method"], header["config"]
         tensors = safetensors.torch.load(path.read_bytes())
     except (safetensors.SafetensorError, OSError, KeyError, TypeError, ValueError) as error:

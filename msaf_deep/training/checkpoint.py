@@ -13,7 +13,8 @@ import torch
 from ..base.atomic import atomic_path
 from ..base.errors import WeightsError
 from ..models.layers import Network
-from ..pretrained.loader import HEADER_KEY, WEIGHTS_VERSION, checksum, migrate
+from ..pretrained.header import HEADER_KEY
+from ..pretrained.loader import WEIGHTS_VERSION, checksum, migrate
 
 FORMAT_VERSION = 2
 

@@ -94,8 +94,8 @@ class TrainingSong(Song):
     def has_sections(self) -> bool:
         return self.reference.find(self.level) is not None
 
-    def sections(self, level: str | None = None) -> Segmentation:
-        if (found := self.reference.find(level or self.level)) is None:
+    def sections(self) -> Segmentation:
+        if (found := self.reference.find(self.level)) is None:
             raise AnnotationError(f"{self.files.reference}: it has no {self.level} level")
         return found
 

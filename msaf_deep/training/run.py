@@ -55,15 +55,18 @@ class Trainer:
         self._kind: type[Recipe] = import_module(f".recipes.{run.method}", __package__).RECIPE
         self._preset = self._chosen_preset(selection.level)
         settings = replace(resolve_settings(), cache=str(run.scratch))
-        self._all = select_songs(selection, settings, folds, run.progress)
-        songs = [*self._all.train, *self._all.valid]
-        inputs = [path for song in songs for path in (song.files.audio, song.files.reference)]
-        check_target(run.output, True, inputs)
+        chosen = select_songs(selection, settings, folds, run.progress)
+        songs = [*chosen.train, *chosen.valid]
+        if not folds:
+            check_target(run.output, True, [song.path for song in songs])
         # The songs that it can learn from do not depend on which of them will validate.
-        everything = Corpus(self._all.train, self._all.valid or self._all.train)
+        everything = Corpus(chosen.train, chosen.valid or chosen.train)
         self.recipe = self._kind(self._preset, everything, run.init)
-        _warn_of_unusable(self._all.train, self.recipe.corpus)
-        self.songs = list(self.recipe.corpus.train)
+        usable = {*self.recipe.corpus.train, *self.recipe.corpus.valid}
+        _warn_of_unusable(songs, usable, self.recipe.corpus.needs)
+        self.songs = [song for song in chosen.train if song in usable]
+        # From scratch, validation takes its share of all audio files, whatever the method.
+        self._all = Corpus([s for s in chosen.train if s.files.audio or s in usable], chosen.valid)
 
     def prepare_songs(self) -> None:
         """Fill the scratch folder, and leave out the songs for which that fails."""
@@ -143,14 +146,15 @@ class Trainer:
         return replace(schedule, **given)
 
 
-def _warn_of_unusable(songs: Sequence[TrainingSong], usable: Corpus) -> None:
-    kept = set(usable.train)
-    if left_out := [song for song in songs if song not in kept]:
+def _warn_of_unusable(
+    songs: Sequence[TrainingSong], usable: Collection[TrainingSong], needs: Sequence[str]
+) -> None:
+    if left_out := [song for song in songs if song not in usable]:
         first = left_out[0]
         example = " by annotator ".join([first.files.name, *first.reference.annotators])
         warnings.warn(
             f"{len(left_out)} of {len(songs)} songs are left out, such as {example}: "
-            f"this run needs {' and '.join(usable.needs)}",
+            f"this run needs {' and '.join(needs)}",
             stacklevel=2,
         )
 

@@ -114,10 +114,10 @@ def _role(song: TrainingSong) -> str:
 def _training_split(folder: Path, songs: _Songs, selection: Selection, folds: bool) -> _Songs:
     splits = [song.metadata("split") for song in songs]
     if asked := {name.casefold() for name in selection.splits}:
-        if "all" in asked or not any(splits):
+        if "all" in asked or not songs:
             return songs
         if unknown := asked - set(splits):
-            known = ", ".join(sorted(set(splits) - {""}))
+            known = ", ".join(sorted(set(splits) - {""})) or "none"
             raise SettingsError(f"{folder}: it has no split {min(unknown)!r}; it has {known}")
         return [song for song, split in zip(songs, splits, strict=True) if split in asked]
     roles = [_role(song) for song in songs]

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from msaf_deep import run_collection, train
@@ -9,6 +10,7 @@ from msaf_deep.cli.main import main
 from msaf_deep.features.song import Settings
 from msaf_deep.pretrained.loader import checksum, load_network
 from msaf_deep.training import loop
+from msaf_deep.training.checkpoint import save_network
 
 
 @pytest.fixture(scope="module")
@@ -104,3 +106,34 @@ def test_a_resumed_run_remembers_step_zero_and_its_file(collection, output, scri
     other = shutil.copy(output, output.with_name("other.safetensors"))
     assert fine_tune(collection, output, f"--resume --init {other}") == 1
     assert "differs in: init" in capsys.readouterr().err
+
+
+def test_the_schedule_grows_with_the_songs(six_songs, train_tiny):
+    start = train_tiny(six_songs, "start").weights
+    for count, steps in (1, [4, 8, 10]), (2, [7, 14, 20]):
+        songs = [f"song{index}" for index in range(count)]
+        result = train_tiny(six_songs, init=start, steps=None, songs=songs, valid_songs=["song5"])
+        assert [step for step, _, _ in result.history] == steps
+
+
+def test_function_accuracy_is_reported_and_counts_in_the_choice(described, train_tiny):
+    result = train_tiny(described(more=[("1", "function", 4)]), init="shipped")
+    assert list(result.before) == list(result.scores) == ["HR.5F", "HR3F", "PWF", "ACC"]
+    mean = np.mean(list(result.scores.values()))
+    assert f"validation score {mean:.4f}" in str(result)
+    assert f"  ACC    {result.before['ACC']:.3f} -> " in str(result)
+
+
+def test_extend_says_which_thresholds_it_chose_for_the_starting_weights(collection, output, capsys):
+    start = load_network("deep", Settings().weights_file("deep"))
+    start.config |= {key: 0.99 for key in start.config if key.endswith("_threshold")}
+    save_network(path := output.with_name("start"), "deep", start, {})
+    words = f"--preset extend --init {path} --set learning_rate=1e-9"
+    assert fine_tune(collection, output, words) == 0
+    said, own = capsys.readouterr().out, load_network("deep", output)
+    assert checksum(own.state_dict()) == checksum(start.state_dict())
+    (key,) = [key for key in own.config if own.config[key] != start.config[key]]
+    assert f"the starting network with new {key}={own.config[key]}." in said
+    assert "holds the starting weights" not in said
+    assert "Use it with" in said
+    assert "On 1 held-out song: HR.5F" in said

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import tracemalloc
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -13,9 +14,13 @@ import safetensors
 import safetensors.numpy
 import torch
 
-from msaf_deep import analyze, embed
+import msaf_deep
+from msaf_deep import MsafDeepError, analyze, embed
+from msaf_deep.audio.recording import Recording
 from msaf_deep.cli.main import main
 from msaf_deep.features.song import Settings
+from msaf_deep.pretrained.header import network_config
+from msaf_deep.training.corpus import Corpus
 
 
 @pytest.fixture(scope="module")
@@ -160,3 +165,134 @@ def test_memory_does_not_grow_with_the_corpus(collection, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+def test_a_second_run_on_one_output_is_refused_at_once(six_songs, train_tiny, monkeypatch):
+    draw, refusals = Corpus.draw, []
+
+    def draw_and_start_another(*arguments):
+        for options in ({"overwrite": True}, {"resume": True}):
+            with pytest.raises(MsafDeepError, match="another run is writing it") as refusal:
+                train_tiny(six_songs.with_name("never read"), **options)
+            refusals.append(refusal)
+        return draw(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Corpus, "draw", draw_and_start_another)
+        train_tiny(six_songs)
+    assert refusals
+    assert train_tiny(six_songs).step == 1
+
+
+@pytest.mark.parametrize("target", ["references/song0.jams", "audio/song0.wav", "start"])
+def test_no_input_is_replaced(collection, tmp_path, capsys, target):
+    folder = shutil.copytree(collection, tmp_path / "music")
+    start = shutil.copy(Settings().weights_file("deep"), folder / "start")
+    before = (folder / target).read_bytes()
+    assert train("deep", folder, folder / target, "--overwrite", "--init", start) == 1
+    assert "never replaced" in capsys.readouterr().err
+    assert (folder / target).read_bytes() == before
+
+
+def test_jobs_prepare_all_that_the_steps_read(six_songs, train_tiny, tmp_path, monkeypatch):
+    def decode(*_):
+        raise AssertionError("audio was decoded outside the workers")
+
+    songs = ["song0", "song1"]
+    alone = train_tiny(six_songs, "alone", songs=songs)
+    monkeypatch.setattr("msaf_deep.base.workers.cpu_count", lambda: 2)
+    monkeypatch.setattr(Recording, "blocks", decode)
+    two = train_tiny(six_songs, "two", songs=songs, n_jobs=2, scratch=tmp_path / "scratch")
+    assert same_weights(alone.weights, two.weights)
+
+
+@pytest.mark.parametrize(("songs", "steps"), [(2, [1, 2, 3]), (4, [2, 4, 6])])
+def test_a_papers_schedule_counts_passes_over_the_songs(six_songs, tmp_path, songs, steps):
+    names = [f"song{index}" for index in range(songs)]
+    result = msaf_deep.train(
+        "sslm_cnn",
+        six_songs,
+        tmp_path / "mine.safetensors",
+        songs=names,
+        valid_songs=["song5"],
+        preset="paper",
+        epochs=3,
+        settings={"inputs": ["mls"], "accumulate": 2},
+    )
+    assert [step for step, _, _ in result.history] == steps
+
+
+@pytest.mark.parametrize(
+    ("method", "songs", "steps"),
+    [
+        ("beats", 466, 7000),
+        ("mlevel", 991, 10000),
+        ("pooling", 751, 8000),
+        ("sslm_cnn", 706, 3000),
+        ("msim", 1227, 2400),
+        ("ssmnet", 1227, 2400),
+        ("deep", 1227, 12000),
+    ],
+)
+def test_a_cards_songs_get_the_cards_steps_and_more_songs_get_more(method, songs, steps):
+    preset = import_module(f"msaf_deep.training.recipes.{method}").RECIPE.presets["default"]
+    losses = songs / preset.options["batch"] if method in ("beats", "sslm_cnn") else songs
+    assert preset.schedule.counted(losses).steps == steps
+    assert preset.schedule.counted(10 * losses).steps > 7 * steps
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "cause"),
+    [
+        ("mlevel", ["--functions", "a,b"], "takes no --functions"),
+        ("msim", ["--features", "w=."], "takes no --features"),
+        ("deep", ["--features", "v=.", "--features", "w=."], "choose among v, w with --feature"),
+        ("deep", ["--feature", "absent"], "no feature is called 'absent'"),
+    ],
+)
+def test_features_and_names_that_cannot_be_used_are_refused(
+    collection, tmp_path, capsys, method, options, cause
+):
+    assert train(method, collection, tmp_path / "mine", *options) == 1
+    assert cause in capsys.readouterr().err
+
+
+PLUGIN = """
+import numpy as np
+import msaf_deep
+
+def levels(samples, sr):
+    frames = samples[: len(samples) // 4096 * 4096].reshape(-1, 4096)
+    return np.log1p(np.abs(np.fft.rfft(frames))[:, :16]), np.arange(len(frames)) * 4096 / sr
+
+msaf_deep.register_feature("levels", levels)
+"""
+
+
+def test_a_plugins_feature_and_the_names_reach_the_recipe(six_songs, tmp_path):
+    (plugin := tmp_path / "mine.py").write_text(PLUGIN)
+    options = (
+        "--plugin",
+        plugin,
+        "--functions",
+        "A, B,C",
+        "--scratch",
+        six_songs.with_name("scratch"),
+    )
+    assert train("deep", six_songs, tmp_path / "mine", "--steps", 1, *options, width=4) == 0
+    config = network_config(tmp_path / "mine")
+    assert (config["feature"]["name"], config["functions"]) == ("levels", ["A", "B", "C"])
+
+
+def test_songs_without_audio_train_in_folds(six_songs, tmp_path, capsys):
+    folder, rows = tmp_path / "silent", tmp_path / "rows"
+    shutil.copytree(six_songs / "references", folder / "references")
+    rows.mkdir()
+    for index in range(5):
+        np.save(rows / f"song{index}.npy", np.random.default_rng(index).normal(size=(40, 3)))
+    options = "--features", f"w={rows},rate=5", "--folds", 2, "--steps", 1
+    assert train("deep", folder, tmp_path / "mine.safetensors", *options, width=4) == 0
+    said = capsys.readouterr()
+    assert "On 5 songs, each by the fold that never saw it" in said.out
+    assert "has no song5.npz" in said.err
+    assert len(list(tmp_path.glob("mine.folds/estimations/*.jams"))) == 5
