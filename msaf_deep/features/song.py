@@ -74,10 +74,6 @@ class Song:
         return not isinstance(self.recording, NoAudio)
 
     @property
-    def is_chroma(self) -> bool:
-        return not self.has_audio
-
-    @property
     def own_rows(self) -> Embedding | None:
         """The rows that stand in for the audio, as Billboard's chroma does."""
         return self.recording.rows if isinstance(self.recording, NoAudio) else None
