@@ -105,7 +105,7 @@ ALGORITHMS: dict[str, Algorithm] = {
     "deep_cbm": replace(_CBM, summary=f"{_CBM.summary} (cbm's other name)"),
     "sslm_cnn": Algorithm(
         summary="Hernandez-Olivan 2021's inputs and loss on our CNN; takes no feature",
-        paper_summary="Hernandez-Olivan 2021's CNN (ours is trained on few songs)",
+        paper_summary="Hernandez-Olivan 2021's CNN (as shipped: trained on few songs)",
         run="msaf_deep.algorithms.sslm_cnn:segment",
         options={
             "sslm_cnn_threshold": Option(

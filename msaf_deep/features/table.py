@@ -66,7 +66,7 @@ class Feature(Method):
 
 _MLEVEL = Feature(
     summary="Buisson 2024's loss on our encoder, per beat",
-    paper_summary="Buisson 2024's encoder (ours is half-size, and trained on few songs)",
+    paper_summary="Buisson 2024's encoder (as shipped: half-size, and trained on few songs)",
     run="msaf_deep.features.mlevel:compute",
     options={"mlevel_pooling": Option(bool, step="our pooling")},
     rules="deep_mlevel",
@@ -81,7 +81,7 @@ FEATURES: dict[str, Feature] = {
     "deep_mlevel_fine": replace(_MLEVEL, summary="the fine half of deep_mlevel", columns=(64, 128)),
     "deep_msim": Feature(
         summary="Wang 2021's loss on deep's network, per bar",
-        paper_summary="Wang 2021's Harmonic-CNN (ours is narrowed, and trained on few songs)",
+        paper_summary="Wang 2021's Harmonic-CNN (as shipped: narrowed, and trained on few songs)",
         run="msaf_deep.features.msim:compute",
         options={"msim_grid": Option(choices=("bars", "beats"))},
         rules="deep_msim",
@@ -90,7 +90,7 @@ FEATURES: dict[str, Feature] = {
     ),
     "deep_ssmnet": Feature(
         summary="Peeters 2023's losses on deep's network, every 0.46 s",
-        paper_summary="Peeters 2023's encoder with attention (ours is trained on few songs)",
+        paper_summary="Peeters 2023's encoder with attention (as shipped: trained on few songs)",
         run="msaf_deep.features.ssmnet:compute",
         rules="deep_ssmnet",
         networks=("ssmnet",),
@@ -98,7 +98,7 @@ FEATURES: dict[str, Feature] = {
     ),
     "deep_ssae": Feature(
         summary="Marmoret 2022's autoencoder, fitted briefly to the one song, per bar",
-        paper_summary="Marmoret 2022's inputs and 1,000 epochs",
+        paper_summary="Marmoret 2022's inputs and, by default, 1,000 epochs",
         run="msaf_deep.features.ssae:compute",
         options={
             "ssae_input": Option(choices=("chroma", "mel", "log_mel", "shifted_log_mel", "mfcc")),
