@@ -219,15 +219,16 @@ def test_a_perfect_detector_scores_1_under_hernandez_olivans_protocol(tmp_path, 
     assert [score.mean for score in result.rows[0].scores.values()] == pytest.approx([1] * 4)
 
 
-def test_fifty_thousand_sections_are_scored_or_refused_at_once(tmp_path):
+def test_very_many_sections_are_scored_or_refused_at_once(tmp_path):
     """A matrix of their boundaries or labels would take 20 GB."""
     edges, labels = np.arange(50_001) / 5, [f"verse{index}" for index in range(50_000)]
     texts = lab(edges, labels), lab(edges[::2], labels)
     (song,) = score_texts(tmp_path, *texts, trim="none", metrics=["ACC"]).songs
     found = [song.scores[name] for name in ("HR3P", "HR3R", "DevE2R", "ACC")]
     assert found == pytest.approx([1, 25_001 / 50_001, 0, 1])
-    (song,) = run_collection(tmp_path, estimations=tmp_path / "tool", metrics="L-measure").songs
-    assert "song.lab: 50000 sections are too many" in song.error
+    texts = lab(edges[:5002], labels), lab(edges[:3], labels)
+    (song,) = score_texts(tmp_path, *texts, metrics="L-measure").songs
+    assert "song.lab: 5001 sections are too many" in song.error
 
 
 @pytest.mark.parametrize("flag", [[], ["--function-names"]])
