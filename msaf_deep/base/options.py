@@ -87,5 +87,5 @@ def parse_value(text: str) -> Any:
     """A number, list, true, false or null as in JSON; anything else stays text."""
     try:
         return json.loads(_PYTHON_WORDS.get(text, text))
-    except ValueError:
+    except (ValueError, RecursionError):
         return text

@@ -45,7 +45,7 @@ def distribution_figure(
     rows = [row for row in rows if row.kind != "difference"]
     names = [textwrap.fill(row.title, _NAME_WIDTH) for row in rows]
     names = [
-        f"{name}\n{row.scored} songs, {row.failed} failed" if row.songs else name
+        f"{name}\n{row.scored} scored, {row.failed} failed" if row.songs else name
         for name, row in zip(names, rows, strict=True)
     ]
     lines, columns = _grid(len(metrics), _PANELS_PER_LINE)

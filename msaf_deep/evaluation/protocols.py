@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from ..base.options import check_name
-from ..datasets.functions import FunctionNames, changed_names, function_of
+from ..datasets.functions import FunctionNames, changed_names, function_of, names_for
 from . import mirex
 from .confusion import IOU, Naming, is_function_metric
 
@@ -103,7 +103,7 @@ class Protocol:
         if self.is_mirex:
             return cache(as_mirex)
         if self.vocabulary(vocabulary):
-            names = {**{name: name for name in vocabulary}, **changes}
+            names = {**names_for(vocabulary), **changes}
         else:
             names = {name: to or "" for name, to in changed_names(changes).items()}
         return cache(lambda label: function_of(label, names))

@@ -61,7 +61,7 @@ def make_record(
         "weights": _portable(plan.settings.weights),
         # None stands for a folder of the user's.
         "beats": None if isinstance(beats, Path) else beats,
-        "estimations": [file_mark(each.path) for each in plan.estimations.values()],
+        "estimations": {name: file_mark(each.path) for name, each in plan.estimations.items()},
     }
     songs = {}
     for name, report in reports.items():

@@ -7,6 +7,7 @@ places that the user gave, and it never makes a plugin run or a model's code loa
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,16 +37,19 @@ def plan_again(
     if call["beats"] is None and beats is None:
         raise SettingsError("the run was given beats; name their folder with --beats")
     _check_methods(record)
-    return plan_run(
+    plan = plan_run(
         collection,
         [dict(system) for system in call["systems"]],
         beats=beats or call["beats"],
         weights=call["weights"],
-        estimations=[Path(path) for path in call["estimations"]],
+        estimations=[Path(path) for path in call["estimations"].values()],
         songs=list(record["songs"]),
         output=output,
         **{key: call[key] for key in _CHOICES if key in call},
     )
+    # A file that was renamed keeps its row's name.
+    estimations = dict(zip(call["estimations"], plan.estimations.values(), strict=True))
+    return replace(plan, estimations=estimations)
 
 
 def _check_methods(record: Record) -> None:

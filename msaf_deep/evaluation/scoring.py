@@ -104,10 +104,12 @@ def _compare(
     )
     assert truth is not None
     naming = protocol.naming(estimate.vocabulary if estimate else ())
-    result = SongResult(annotator=annotator, reference=_sections(truth, naming))
+    structure = reference.structure(annotator)
+    shown = structure.flat if protocol.level == "upper" else truth  # with its functions
+    result = SongResult(annotator=annotator, reference=_sections(shown, naming))
     if estimate is None:
         return _with_functions(result, confuse(named, None, naming), protocol)
-    scores = _hierarchy_scores(reference.structure(annotator).levels, estimate, protocol)
+    scores = _hierarchy_scores(structure.levels, estimate, protocol)
     if estimate.embedding is not None:
         scores |= homogeneity_scores(truth, estimate.embedding)
     results = []

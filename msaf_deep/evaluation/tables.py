@@ -49,14 +49,14 @@ def counts(row: Row) -> list[int | str]:
 
 
 def mean_text(score: Score) -> str:
-    return f"{score.mean:.3f}*" if score.is_significant else f"{score.mean:.3f}"
+    return f"{score.mean:z.3f}*" if score.is_significant else f"{score.mean:z.3f}"
 
 
 def interval_text(score: Score) -> str:
     if score.low is None or score.high is None:
         return ""
-    between = " to " if score.low < 0 else "-"
-    return re.sub(r"\b0\.", ".", f"({score.low:.2f}{between}{score.high:.2f})")
+    between = " to " if round(score.low, 2) < 0 else "-"
+    return re.sub(r"\b0\.", ".", f"({score.low:z.2f}{between}{score.high:z.2f})")
 
 
 def _text(rows: Sequence[Row], metrics: Sequence[str], caption: Caption) -> str:
