@@ -75,6 +75,10 @@ def plan_run(
     folder = Path(collection).expanduser().absolute()
     if not (entries := open_collection(folder, songs, settings.beats)):
         raise MsafDeepError(f"{folder}: no songs in audio/ or references/")
+    output = Path(output).expanduser().absolute() if output else folder
+    for part in ("audio", "references"):
+        if output.resolve().is_relative_to((folder / part).resolve()):
+            raise MsafDeepError(f"{output}: it is inside {part}/; choose an output folder")
     usual = protocol.split if songs is None else None
     entries, split = choose_split(folder, entries, choices.get("split"), usual)
     stored: dict[str, Estimations] = {}
@@ -85,7 +89,7 @@ def plan_run(
         inputs += [each.path, *(it for it in each.songs.values() if isinstance(it, Path))]
     return Plan(
         folder,
-        Path(output).expanduser().absolute() if output else folder,
+        output,
         entries,
         protocol,
         settings,

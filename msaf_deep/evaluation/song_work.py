@@ -79,7 +79,10 @@ def describe_failure(error: Exception, entry: SongFiles) -> str:
     if not isinstance(error, MsafDeepError):
         text = f"{entry.audio or entry.reference}: {type(error).__name__}: {error}"
     for path in filter(None, (entry.audio, entry.reference, entry.beats)):
-        text = text.replace(f"{path.parents[entry.name.count('/')]}{os.sep}", "")
+        folder = path.parents[entry.name.count("/")]
+        if folder.name in ("audio", "references"):  # which tell the song's files apart
+            folder = folder.parent
+        text = text.replace(f"{folder}{os.sep}", "")
     return _FOLDERS.sub(lambda found: "" if len(found[0]) > 1 else found[0], text)
 
 

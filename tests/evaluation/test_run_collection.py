@@ -207,8 +207,9 @@ def test_with_an_output_folder_the_collection_is_untouched(songs, tmp_path):
     run_collection(songs, FOOTE, output=tmp_path / "out")
     assert sorted(songs.rglob("*")) == before
     assert (tmp_path / "out" / "estimations" / "Two.v1.2.jams").exists()
-    with pytest.raises(MsafDeepError, match="choose an output folder"):
-        run_collection(songs, FOOTE, output=songs / "audio" / "one.wav")
+    for output in (tmp_path / "out" / "estimations" / "one.jams", songs / "references"):
+        with pytest.raises(MsafDeepError, match="choose an output folder"):
+            run_collection(songs, FOOTE, output=output)
 
 
 @pytest.mark.parametrize(
