@@ -73,8 +73,10 @@ def download(server, work):
 def reproduce(work, test, steps):
     data = work / "data"
     words = ["reproduce", "mirex2025", "--mirex2025", data, "-q"]
-    (work / "quarter.txt").write_text("\n".join(test[::4]))
     audio = [data / "audio" / f"{name}.wav" for name in test]
+    # The longest song sets the peak, so the smaller run must have it too.
+    longest = sorted(audio, key=lambda path: -path.stat().st_size)[: len(test) // 4]
+    (work / "quarter.txt").write_text("\n".join(path.stem for path in longest))
 
     def half_way():
         return len(list(data.glob("estimations/*.jams"))) >= len(test) // 2
@@ -90,7 +92,7 @@ def reproduce(work, test, steps):
     measure("`reproduce`, resumed", [*words, "--save", work / "table.tex"], work / "cache")
     measure(f"`reproduce`, {len(test)} songs", [*words, "-o", work / "all"], work / "cache-all")
     quarter = [*words, "-o", work / "quarter", "--songs", work / "quarter.txt"]
-    measure(f"`reproduce`, {len(test[::4])} songs", quarter, work / "cache-quarter")
+    measure(f"`reproduce`, the longest {len(longest)}", quarter, work / "cache-quarter")
     bare = ["analyze", *audio, "-o", work / "bare", "--format", "json"]
     measure(f"`analyze`, the same {len(test)} songs", bare, work / "cache-bare")
     words += ["--train", "--steps", steps]

@@ -11,7 +11,8 @@ from ..base.errors import MsafDeepError, SettingsError
 from ..datasets.collection import SongFiles
 from ..evaluation.notes import some_names
 from ..evaluation.paper_songs import Dataset, Fold, make_folds, training_annotators, with_audio
-from ..evaluation.reproduce import Table, table_systems, with_published
+from ..evaluation.papers import Table, table_systems
+from ..evaluation.reproduce import with_published
 from ..evaluation.result import CollectionResult
 from ..evaluation.systems import check_systems, parse_systems
 from ..pipeline.seen_songs import seen_songs
@@ -79,12 +80,13 @@ class Reproduction:
             raise NoSongsError("Our figures need its audio and annotations:")
         subset = dataset.subset(table)
         songs = with_audio(subset)
-        remarks = [f"The published table uses {table['songs']} songs; you have {len(songs)}."]
+        count = f"The published table uses {table['songs']} songs"
+        remarks = [f"{count}; the collection has audio for {len(songs)}."]
         if request.songs is not None:
             songs = [song for song in songs if song.name in request.songs]
             remarks.append(f"Of those, --songs keeps {len(songs)}.")
         if not songs:
-            raise NoSongsError(f"{dataset.folder} has no audio for this table. {' '.join(remarks)}")
+            raise NoSongsError(f"{dataset.folder} has nothing to score. {' '.join(remarks)}")
 
         trained: _SongWeights = {}
         for name in table.get("train", []) if request.train else []:

@@ -4,15 +4,17 @@ import argparse
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ..api.reproduce import NoSongsError, Reproduction, Request
 from ..base.atomic import write_text
 from ..base.errors import MsafDeepError
-from ..datasets.rows import read_names
-from ..evaluation import reproduce
-from ..evaluation.result import CollectionResult, check_table_target, saved_text
+from ..evaluation.papers import DATASETS, PAPERS, read_paper
 from . import report
 from .options import SYSTEM_HELP, add_song_settings, positive_int
+
+if TYPE_CHECKING:
+    from ..api.reproduce import Request
+    from ..evaluation.result import CollectionResult
 
 # Files of these kinds hold all of a paper's tables. The others hold one each.
 _SHARED_SUFFIXES = (".txt", ".md", ".tex")
@@ -21,7 +23,7 @@ _DOWNLOADS = {"mirex2025": "mirex2025", "harmonix": "mirex2025", "rwc": "rwc", "
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("paper", choices=reproduce.PAPERS, metavar="PAPER", help=", ".join(reproduce.PAPERS))
+    add("paper", choices=PAPERS, metavar="PAPER", help=", ".join(PAPERS))
     add(
         "--system",
         action="append",
@@ -46,7 +48,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="score on this Dask cluster")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
     add = parser.add_argument_group("collections", "From `download` or `import`.").add_argument
-    for dataset, name in reproduce.DATASETS.items():
+    for dataset, name in DATASETS.items():
         add(f"--{dataset}", type=Path, metavar="FOLDER", help=name)
     add = parser.add_argument_group("training", "The same command resumes it.").add_argument
     add("--train", action="store_true", help="train as the paper does, and score held-out songs")
@@ -55,7 +57,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    paper, status = reproduce.read_paper(arguments.paper), 0
+    from ..api.reproduce import NoSongsError, Reproduction
+    from ..evaluation import reproduce
+    from ..evaluation.result import check_table_target
+
+    paper, status = read_paper(arguments.paper), 0
     inputs = [arguments.songs, *arguments.plugin, *map(Path, arguments.system)]
     for path in arguments.save:
         for target in dict.fromkeys(_targets(path, len(paper["table"]))):
@@ -88,12 +94,15 @@ def run(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _request(arguments: argparse.Namespace) -> Request:
+def _request(arguments: argparse.Namespace) -> "Request":
+    from ..api.reproduce import Request
+    from ..datasets.rows import read_names
+
     # One download has MIREX's labels and Harmonix's.
     if arguments.paper != "mirex2025":
         arguments.harmonix = arguments.harmonix or arguments.mirex2025
         arguments.mirex2025 = None
-    folders = {name: getattr(arguments, name) for name in reproduce.DATASETS}
+    folders = {name: getattr(arguments, name) for name in DATASETS}
     return Request(
         {name: folder for name, folder in folders.items() if folder},
         arguments.system,
@@ -124,7 +133,9 @@ def _targets(path: Path, tables: int) -> Sequence[Path]:
     return [path.with_stem(f"{path.stem}-{number}") for number in range(1, tables + 1)]
 
 
-def _save(path: Path, results: dict[int, CollectionResult], tables: int, record: bool) -> None:
+def _save(path: Path, results: dict[int, "CollectionResult"], tables: int, record: bool) -> None:
+    from ..evaluation.result import check_table_target, saved_text
+
     if not results:
         raise MsafDeepError(f"{path}: not written, because no table was measured")
     suffix, targets = path.suffix.lower(), _targets(path, tables)

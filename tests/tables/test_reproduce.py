@@ -12,11 +12,19 @@ import msaf_deep
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.layouts.salami import mirex_test_songs
 from msaf_deep.evaluation.paper_songs import Dataset, make_folds
+from msaf_deep.evaluation.papers import PAPERS, read_paper, table_systems
 from msaf_deep.evaluation.protocols import choose_protocol
-from msaf_deep.evaluation.reproduce import PAPERS, read_paper, table_systems
 from msaf_deep.evaluation.systems import parse_systems
 
 TARGETS = ["mirex2025", "buisson", "wang", "peeters", "marmoret", "hernandez-olivan"]
+EXPECTED = {
+    "mirex2025": "deep was fine-tuned from the shipped weights on 3 other songs",
+    "buisson": "mlevel was trained on 5 other songs of salami and music",
+    "wang": "deep_msim:scluster,preset=paper 2 0",
+    "peeters": "ssmnet was trained on 5 other songs of harmonix",
+    "marmoret": "deep_ssae:deep_cbm,preset=paper,ssae_epochs=2 1 0",
+    "hernandez-olivan": "sslm_cnn,preset=paper 1 0",
+}
 PLUGIN = """
 import msaf_deep
 
@@ -69,7 +77,7 @@ def test_without_audio_the_published_rows_say_what_they_need(data, capsys):
     shutil.rmtree(data / "rwc" / "audio")
     output = reproduce(capsys, "wang --rwc rwc")
     assert "scluster/D 0.497 0.738 0.684 0.743" in output
-    assert "rwc has no audio" in output
+    assert "rwc has nothing to score" in output
     assert "msaf-deep download salami salami msaf-deep reproduce wang --salami salami" in output
     assert "no table was measured" in reproduce(capsys, "wang --save table.tex", status=1)
 
@@ -79,7 +87,7 @@ def test_mirex_scores_the_test_split_with_a_users_system_and_saves_it(data, caps
     command = "mirex2025 --mirex2025 mirex2025 --system mine --plugin mine.py --save table.tex"
     output = reproduce(capsys, command)
     assert scored(data / "mirex2025") == {"0004_d", "0005_e"}
-    assert "uses 200 songs; you have 2." in output
+    assert "uses 200 songs; the collection has audio for 2." in output
     (row,) = msaf_deep.run_collection("mirex2025", "deep", protocol="mirex2025").rows
     for text in (output, (data / "table.tex").read_text()):
         # `mine` hits three of a song's four boundaries, and has no others: F is 6/7.
@@ -126,7 +134,7 @@ def test_a_paper_scores_its_own_subset_against_its_own_labels(data, monkeypatch,
     # Harmonix's own labels have their one inner boundary at 6 s, and SALAMI's two at 4 and 8 s.
     assert "Theirs 0.123 / 0.667 mine 1 0" in output
     assert "Theirs 0.123 / 0.857 mine 1 0" in output
-    assert "you have 5. Of those, --songs keeps 1" in output
+    assert "has audio for 5. Of those, --songs keeps 1" in output
     assert "form prior" in output
     assert (data / "t.md").read_text().count("0.123") == 2
     rows = csv.DictReader((data / "t-2.csv").read_text().splitlines())
@@ -175,7 +183,7 @@ def test_the_songs_that_train_validate_and_test(downloaded, target, training, ex
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_each_target_trains_and_scores_held_out_songs(data, shared, monkeypatch, capsys, target):
-    """One song of each dataset is scored, so only one of Wang's four folds is trained.
+    """Few songs are scored, so only two of Wang's four folds are trained.
 
     His and Buisson's networks keep their layers but are narrow, as their full width would take
     minutes. `tests/training` checks that width.
@@ -184,20 +192,24 @@ def test_each_target_trains_and_scores_held_out_songs(data, shared, monkeypatch,
         presets = import_module(f"msaf_deep.training.recipes.{method}").RECIPE.presets
         network = presets["paper"].network | {"channels": channels}
         monkeypatch.setitem(presets, "paper", replace(presets["paper"], network=network))
-    (data / "songs.txt").write_text("0004_d\nRM-P001\n6\n961\n")
+    songs = {"wang": "0004_d 0005_e RM-P001 6", "hernandez-olivan": "6 961"}
+    (data / "songs.txt").write_text(songs.get(target, "0004_d RM-P001 6").replace(" ", "\n"))
     collections = "--mirex2025 mirex2025 --rwc rwc --salami salami --songs songs.txt"
-    if target == "peeters":  # whose other subset has both of those SALAMI songs
-        (data / "songs.txt").write_text("RM-P001\n6\n")
+    if target == "buisson":
+        (data / "mine.py").write_text(PLUGIN)
+        (data / "music").mkdir()
+        shutil.copy(data / "rwc" / "audio" / "RM-P004.wav", data / "music")
+        collections += " --music music --plugin mine.py --system mine"
     options = f"--train --steps 2 --output {shared} --save tables.md"
     output = reproduce(capsys, f"{target} {collections} {options}")
     tables = read_paper(target)["table"]
-    assert output.count("; you have ") == len(tables)
+    assert output.count("; the collection has audio for ") == len(tables)
     assert output.count("Held out: ") == sum(len(table.get("train", [])) for table in tables)
     assert "learned from them" not in output
     assert "of these songs" not in output
     saved = (data / "tables.md").read_text()
     assert all(table["title"] in saved for table in tables)
-    assert "safetensors" in saved or "ssae_epochs=2" in output
+    assert EXPECTED[target] in output
 
 
 def test_training_is_not_repeated_and_its_songs_are_never_scored(data, capsys):
