@@ -97,14 +97,32 @@ SYSTEM_HELP = (
 )
 
 
-def add_collection_options(parser: argparse.ArgumentParser) -> None:
-    add_song_settings(parser)
-    parser.epilog = "For your own beats, give --beats a folder with one file for each song."
+def add_saving(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--save",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="write the table (.txt .md .tex .csv), plot (.png .svg .pdf), report (.html) "
+        "or the record for `repeat` (.json)",
+    )
+    add("--with-record", action="store_true", help="put the record inside every table and plot")
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-j", "--jobs", type=int, default=1, help="processes; -1 for one per core (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--overwrite", action="store_true", help="replace the files that you name")
     add("-q", "--quiet", action="store_true", help="show no progress bar")
+
+
+def add_collection_options(parser: argparse.ArgumentParser) -> None:
+    add_song_settings(parser)
+    parser.epilog = "For your own beats, give --beats a folder with one file for each song."
+    add_running(parser)
     add = parser.add_argument_group("protocol", "A preset, and changes to it.").add_argument
     add("--protocol", choices=PROTOCOLS, default="default")
     add("--level", choices=LEVELS, help="of the references")

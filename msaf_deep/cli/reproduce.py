@@ -10,7 +10,7 @@ from ..base.atomic import write_text
 from ..base.errors import MsafDeepError
 from ..evaluation.papers import DATASETS, PAPERS, read_paper
 from . import report
-from .options import SYSTEM_HELP, add_song_settings, positive_int
+from .options import SYSTEM_HELP, add_running, add_saving, add_song_settings, positive_int
 
 if TYPE_CHECKING:
     from ..api.reproduce import Request
@@ -32,21 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--songs", type=Path, metavar="FILE", help="score only the songs named in it, one a line")
     add_song_settings(parser)
-    add(
-        "--save",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="write the tables (.txt .md .tex .csv), plots (.png .svg .pdf), reports (.html) "
-        "or records (.json)",
-    )
-    add("--with-record", action="store_true", help="save what `msaf-deep repeat` needs with them")
-    add("--overwrite", action="store_true", help="replace the files that you name")
+    add_saving(parser)
     add("-o", "--output", type=Path, metavar="FOLDER", help="for results, not the collections")
-    add("-j", "--jobs", type=int, default=1, help="processes; -1 for one per core (default: 1)")
-    add("--scheduler", metavar="ADDRESS", help="score on this Dask cluster")
-    add("-q", "--quiet", action="store_true", help="show no progress bar")
+    add_running(parser)
     add = parser.add_argument_group("collections", "From `download` or `import`.").add_argument
     for dataset, name in DATASETS.items():
         add(f"--{dataset}", type=Path, metavar="FOLDER", help=name)

@@ -10,7 +10,7 @@ from ..datasets.rows import read_names
 from ..evaluation.result import CollectionResult, check_table_target
 from ..evaluation.tables import TABLE_FORMATS
 from . import report
-from .options import SYSTEM_HELP, add_changes, add_collection_options, protocol_changes
+from .options import SYSTEM_HELP, add_changes, add_collection_options, add_saving, protocol_changes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,16 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="change the mapping that ACC and IoU use, as in prechorus=chorus; or a .json file",
     )
     add("--format", choices=TABLE_FORMATS, default="text", help="to print")
-    add(
-        "--save",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="write the table (.txt .md .tex .csv), plot (.png .svg .pdf), report (.html) "
-        "or the record for `repeat` (.json)",
-    )
-    add("--with-record", action="store_true", help="put the record inside every table and plot")
+    add_saving(parser)
     add(
         "--submission",
         type=Path,
