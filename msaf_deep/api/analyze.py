@@ -16,10 +16,11 @@ from ..base.atomic import PathName
 from ..base.cache import as_json
 from ..base.errors import AnnotationError, SettingsError
 from ..datasets.analysis_file import SIMILARITY_SIZE, SIMILARITY_STEPS
-from ..datasets.references import read_segmentation
+from ..datasets.references import read_song_reference
 from ..features.song import Song
 from ..output.analysis import Analysis
 from ..pipeline.estimations import system_parameters
+from ..pipeline.needed_feature import with_needed_feature
 from ..pipeline.runner import SongRunner
 from ..pipeline.system import BeatSource, System, find_algorithm, full_config, resolve_settings
 
@@ -117,9 +118,10 @@ def analyze(
         **_deep_settings(labels_id or boundaries_id, n_labels=n_labels),
         **(config or {}),
     }
-    system = System(feature, boundaries_id, labels_id, changes, hier=hier)
-    config = full_config(system)
     settings = resolve_settings(beats=beats, weights=weights, cache=cache)
+    system = System(feature, boundaries_id, labels_id, changes, hier=hier)
+    system = with_needed_feature(system, settings)
+    config = full_config(system)
     runner = SongRunner(Song(audio, sr, settings))
     song = runner.song_for(config)
     if boundaries is not None:
@@ -151,6 +153,8 @@ def analyze(
         similarity=_similarity(compared, song.duration),
         # As JSON has it, so that a saved analysis loads back equal.
         pipeline=as_json(system_parameters(system, settings) | {"boundaries_id": boundaries_id}),
+        vocabulary=structure.vocabulary,
+        checksum=None if isinstance(song.recording.source, np.ndarray) else song.recording.digest,
         _audio=(path.absolute(), None) if path else (song.recording.source, sr),
     )
     counts = ("sections", n_sections, analysis.labels), ("labels", n_labels, set(analysis.labels))
@@ -174,7 +178,8 @@ def _deep_settings(algorithm: str, **arguments: float | None) -> dict[str, float
 def _fitted(boundaries: Sequence[float] | Array | PathName, song: Song) -> Array:
     """A user's boundaries, checked, from 0 to the song's duration."""
     if isinstance(boundaries, str | os.PathLike):
-        boundaries = read_segmentation(Path(boundaries), song.duration).boundaries
+        reference = read_song_reference(Path(boundaries), song.duration)
+        boundaries = reference.structure().flat.boundaries
     try:
         times = np.array(boundaries, float)
     except (TypeError, ValueError) as error:

@@ -108,6 +108,7 @@ def _analyse(options: dict[str, Any], overwrite: bool, task: _Task) -> str | byt
     # Whatever can be refused is refused before the slow part, and before any file is written.
     song, reference = open_recording(audio).path, next(iter(references), None)
     given = [options.get(name) for name in ("boundaries", "beats")]
+    given += options["weights"].values()
     inputs = [song, song and own_reference(song), *references]
     inputs += [Path(path) for path in given if isinstance(path, str)]
     for kind, path in targets.items():
@@ -168,14 +169,14 @@ def _references(path: Path | None, songs: list[Path]) -> dict[Path, list[Path]]:
         if len(songs) > 1:
             raise SettingsError(f"{path}: one reference cannot serve several songs; name a folder")
         return {song: [path] for song in songs}
-    from ..datasets.pairing import fold
-    from ..datasets.references import ANNOTATION_SUFFIXES, is_annotation
+    from ..datasets.namesakes import by_precedence, portable_name
+    from ..datasets.references import is_annotation
 
     found = defaultdict(list)
-    files = filter(is_annotation, sorted(path.iterdir()))
-    for file in sorted(files, key=lambda file: ANNOTATION_SUFFIXES.index(file.suffix.lower())):
-        found[fold(file.stem)].append(file)
+    for file in by_precedence(list(filter(is_annotation, sorted(path.iterdir())))):
+        found[portable_name(file.stem).casefold()].append(file)
+    references = {song: found[portable_name(song.stem).casefold()] for song in songs}
     for song in songs:
-        if fold(song.stem) not in found:
+        if not references[song]:
             report(f"{song}: {path} has no reference of its name", "warning")
-    return {song: found[fold(song.stem)] for song in songs if fold(song.stem) in found}
+    return references

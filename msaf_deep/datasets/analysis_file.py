@@ -1,6 +1,7 @@
 """The JSON file of an analysis. Collections read it too, as a reference or an estimation."""
 
 import base64
+import os
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -26,13 +27,17 @@ Level = tuple[Section, ...]
 
 def document(fields: Mapping[str, Any]) -> dict[str, Any]:
     """The file's content for the fields of an `Analysis`."""
+    file = Path(fields["file"]) if fields["file"] else None
     beats = Beats(fields["beats"], fields["beat_positions"])
     cells = np.triu(np.rint(fields["similarity"] * SIMILARITY_STEPS).astype(np.int8))
     packed = base64.b64encode(zlib.compress(cells.tobytes())).decode()
     return {
         "format": FORMAT_NAME,
         "version": FORMAT_VERSION,
-        **{name: fields[name] for name in ("file", "corrected", "duration")},
+        "file": file and file.name,
+        "folders": [folder_tag(name) for name in file.parent.parts] if file else [],
+        **{name: fields[name] for name in ("checksum", "corrected", "duration")},
+        "vocabulary": list(fields["vocabulary"]),
         "tempo": beats.tempo,
         "sections": [asdict(section) for section in fields["levels"][fields["main_level"]]],
         "main_level": fields["main_level"],
@@ -44,8 +49,15 @@ def document(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_fields(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
-    """The reverse of `document`."""
+def folder_tag(name: str) -> str:
+    """One byte of a checksum: enough to find a folder again, and too little to tell its name."""
+    if name == ".." or name == Path(name).anchor:
+        return name if len(name) <= len("C:\\") else ""  # a network share has a name too
+    return f"{zlib.crc32(os.fsencode(name)) % 256:02x}"
+
+
+def read_fields(document: Mapping[str, Any], path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The reverse of `document`, and the tags of the audio's folders."""
     document = _migrated(document)
     levels, main_level = read_levels(document, path)
     with _reporting_damage(path):
@@ -59,8 +71,10 @@ def read_fields(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
         size, packed = document["similarity"]["size"], document["similarity"]["data"]
         cells = zlib.decompressobj().decompress(base64.b64decode(packed), SIMILARITY_SIZE**2)
         upper = np.frombuffer(cells, np.int8).reshape(size, size) / np.float32(SIMILARITY_STEPS)
-        return dict(
+        fields = dict(
             file=document["file"] and str(document["file"]),
+            checksum=document["checksum"] and str(document["checksum"]),
+            vocabulary=tuple(map(str, document["vocabulary"])),
             corrected=bool(document["corrected"]) or is_edited(document),
             duration=float(document["duration"]),
             levels=levels,
@@ -69,11 +83,13 @@ def read_fields(document: Mapping[str, Any], path: Path) -> dict[str, Any]:
             pipeline=dict(document["pipeline"]),
             **arrays,
         )
+        return fields, list(map(str, document["folders"]))
 
 
 def _migrated(document: Mapping[str, Any]) -> dict[str, Any]:
-    """With the fields that files of release 0.1 lack."""
-    return {"voice": [], "corrected": False, **document}
+    """With the fields that files of releases 0.1 and 0.2 lack. Their `file` is a whole path."""
+    lacking = {"voice": [], "corrected": False, "folders": [], "checksum": None, "vocabulary": []}
+    return {**lacking, **document}
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """`Analysis`: what `analyze` returns, and how it is saved and loaded."""
 
 import shutil
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,8 +24,9 @@ from ..features.song import open_recording
 from ..pipeline.estimations import stored_parameters
 from .cells import printable
 from .formats import FORMATS, format_of
-from .job import SLACK_SECONDS, Audio, Job, find_audio
+from .job import SLACK_SECONDS, Audio, Job
 from .preview import best_excerpt
+from .song_audio import find_audio
 from .targets import check_target
 from .text import facts, table
 
@@ -42,7 +44,10 @@ class Analysis:
     Attributes
     ----------
     file
-        The audio's path as it was given; None for an array, bytes or an open file.
+        The audio's path as it was given; None for an array, bytes or an open file. Saved files
+        hold its name alone.
+    checksum
+        The SHA-256 of the audio file, by which a loaded analysis knows it; None for an array.
     duration
         The length of the audio.
     levels
@@ -58,7 +63,9 @@ class Analysis:
     similarity
         The song against itself, from -1 to 1, on an even grid of at most 512 x 512.
     pipeline
-        The algorithms' names and their MSAF config.
+        The algorithms' names and their MSAF config, with the checksums of your own weights.
+    vocabulary
+        The names of functions that the weights were trained with; empty for the usual seven.
     corrected
         Whether the sections were edited, in the player or in the JSON file.
     """
@@ -74,8 +81,11 @@ class Analysis:
     voice: Array = field(default_factory=lambda: np.zeros(0))
     similarity: Array = field(default_factory=lambda: np.zeros((0, 0), np.float32))
     pipeline: Mapping[str, Any]
+    vocabulary: tuple[str, ...] = ()
     corrected: bool = False
+    checksum: str | None = None
     _audio: Audio | None = None
+    _loaded_from: Path | None = None
 
     @property
     def sections(self) -> tuple[Section, ...]:
@@ -172,7 +182,8 @@ class Analysis:
         ----------
         path : path
             JSON, JAMS, a table of sections, MIDI markers, a cue sheet or chapters. The audio is
-            looked for where JSON says that it was, and then beside this file.
+            looked for where it was, and then beside this file. JSON and JAMS hold its checksum,
+            so another song of the same name is passed over.
 
         Returns
         -------
@@ -198,9 +209,13 @@ class Analysis:
         document = jams.read_json(path) if path.suffix.lower() in (".json", ".jams") else {}
         if document.get("format") != analysis_file.FORMAT_NAME:
             return _from_annotation(path, document)
-        fields = analysis_file.read_fields(document, path)
-        audio = find_audio(path, fields["file"])
-        return cls(**fields, _audio=(audio.absolute(), None) if audio else None)
+        fields, folders = analysis_file.read_fields(document, path)
+        audio = find_audio(path, fields["file"], folders, fields["checksum"])
+        if audio and folders:
+            fields["file"] = str(audio)
+        fields["pipeline"] = stored_parameters(fields["pipeline"])
+        source = (audio.absolute(), None) if audio else None
+        return cls(**fields, _audio=source, _loaded_from=path.absolute())
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the audio, in the plain types of JSON.
@@ -222,7 +237,8 @@ class Analysis:
         """The excerpt that best stands for the song: its chorus, from a bar line.
 
         Of several choruses, it is the first whose excerpt holds the most chorus. Without a
-        chorus, it is the section that returns most often.
+        chorus, it is the section that returns most often. In a vocabulary of your own, a refrain,
+        hook or drop counts as the chorus.
 
         Parameters
         ----------
@@ -276,15 +292,24 @@ class Analysis:
     def _job(
         self, format: str, reference: PathName | None, audio: AudioSource | None, sr: float | None
     ) -> Job:
-        source = self._audio if audio is None else (open_recording(audio, sr).source, sr)
         title = printable(Path(self.file).name) if self.file else "Audio"
-        return Job(format, title, self.duration, source, Path(reference) if reference else None)
+        source, checksum = self._audio, self.checksum
+        if audio is not None:
+            given = open_recording(audio, sr)
+            source, checksum = (given.source, sr), None
+            if self.checksum and given.path and given.digest != self.checksum:
+                warnings.warn(f"{given.name}: it is not the file that was analysed", stacklevel=3)
+        shown = Path(reference) if reference else None
+        return Job(format, title, self.duration, source, shown, self._loaded_from, checksum)
 
     def _repr_png_(self) -> bytes:
         return self.plot().encode("png")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Analysis) and self.to_dict() == other.to_dict()
+        if not isinstance(other, Analysis):
+            return NotImplemented
+        anywhere: dict[str, Any] = {"folders": None}  # the song may have moved
+        return self.to_dict() | anywhere == other.to_dict() | anywhere
 
     def __repr__(self) -> str:
         return f"<Analysis of {self.file!r}, {self.duration:.1f} s: {' '.join(self.labels)}>"
@@ -296,7 +321,8 @@ class Analysis:
 
 def _from_annotation(path: Path, document: jams.Entry) -> Analysis:
     """The first annotator's levels, made to cover the song."""
-    audio = find_audio(path, None)
+    checksum = jams.text(jams.part(document, "file_metadata", "identifiers").get("sha256")) or None
+    audio = find_audio(path, None, (), checksum)
     try:
         seconds = open_recording(audio).quick_duration if audio else None
     except AudioError:  # an output that needs the audio says what is wrong with it
@@ -309,7 +335,9 @@ def _from_annotation(path: Path, document: jams.Entry) -> Analysis:
     levels = [pad(level, duration, path.name, []).sections for level in structure.levels]
     main = levels[structure.main_level]
     # An estimation in JAMS is filed under the system that made it.
-    sandboxes = (jams.part(entry, "sandbox") for entry in document.get("annotations", ()))
+    sandboxes = [jams.part(entry, "sandbox") for entry in document.get("annotations", ())]
+    filed: jams.Entry = next((it for it in sandboxes if "boundaries_id" in it), {})
+    names = next((it["vocabulary"] for it in sandboxes if "vocabulary" in it), ())
     return Analysis(
         file=str(audio) if audio else None,
         duration=duration,
@@ -321,7 +349,10 @@ def _from_annotation(path: Path, document: jams.Entry) -> Analysis:
         main_level=structure.main_level,
         beats=np.asarray(beats.times, float),
         beat_positions=np.asarray(beats.positions, int),
-        pipeline=next((stored_parameters(it) for it in sandboxes if "boundaries_id" in it), {}),
+        pipeline=stored_parameters(filed),
+        vocabulary=tuple(map(str, names)) if isinstance(names, list) else (),
+        checksum=checksum,
         corrected=reference.metadata.get("corrected") == "true",
         _audio=(audio.absolute(), None) if audio else None,
+        _loaded_from=path.absolute(),
     )

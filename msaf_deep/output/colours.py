@@ -42,13 +42,14 @@ def paint_level(level: Sequence[Section], like: Sequence[Section] = ()) -> list[
     taken = set(slots.values())
     free = (slot for slot in count() if slot not in taken)
     slots |= {label: next(free) for label in labels if label not in slots}
-    return [NO_MUSIC if _is_silent(s) else PALETTE[slots[s.label] % len(PALETTE)] for s in level]
+    return [NO_MUSIC if is_silent(s) else PALETTE[slots[s.label] % len(PALETTE)] for s in level]
 
 
 def coloured_labels(level: Sequence[Section]) -> dict[str, None]:
     """In the order in which they take the palette's colours."""
-    return dict.fromkeys(section.label for section in level if not _is_silent(section))
+    return dict.fromkeys(section.label for section in level if not is_silent(section))
 
 
-def _is_silent(section: Section) -> bool:
-    return section.function == "silence" or section.label.lower() in NO_MUSIC_LABELS
+def is_silent(section: Section) -> bool:
+    function = (section.function or "").lower()
+    return function == "silence" or section.label.lower() in NO_MUSIC_LABELS

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..audio.recording import Recording
-from ..audio.search import AUDIO_SUFFIXES
 from ..audio.timeline import Array
 from ..base.errors import AudioError
 from ..datasets.collection import own_reference
-from ..datasets.pairing import fold
 from ..features.song import open_recording
 
 # A path, a file's bytes or samples, and the samples' rate.
@@ -26,6 +24,10 @@ class Job:
     audio: Audio | None
     # The one that the user named.
     reference: Path | None
+    # The file that `Analysis.load` read.
+    loaded_from: Path | None
+    # What the audio's content must be, unless the user named the audio.
+    checksum: str | None
     # Of the output, which is written under a scratch name.
     suffix: str = ""
 
@@ -39,8 +41,17 @@ class Job:
 
     def recording(self) -> Recording:
         if self.audio is None:
-            raise AudioError(f"{self.title}: {self.format} needs the audio; pass it as audio=")
-        return open_recording(*self.audio)
+            raise AudioError(
+                f"{self.title}: {self.format} needs the audio, and no file of that name and "
+                "content was found; pass it as audio="
+            )
+        recording = open_recording(*self.audio)
+        if self.checksum and recording.digest != self.checksum:
+            raise AudioError(
+                f"{recording.name}: it has changed since it was analysed; "
+                "if it is the same song, pass it as audio="
+            )
+        return recording
 
     def stream(self, rate: int) -> Iterator[tuple[int, Array]]:
         """Mono blocks, each with the index of its first sample."""
@@ -56,15 +67,3 @@ class Job:
                 f"{recording.name}: it lasts {recording.duration:.1f} s, "
                 f"but the analysis is of {self.duration:.1f} s of audio"
             )
-
-
-def find_audio(path: Path, file: str | None) -> Path | None:
-    """Where it was, or else beside `path` or in its collection. Without a name, by its stem."""
-    folders = [path.parent, path.absolute().parent.parent / "audio"]
-    if file:
-        places = [Path(file), *(folder / Path(file).name for folder in folders)]
-    else:
-        songs = (song for folder in folders for song in sorted(folder.glob("*")))
-        places = [s for s in songs if s.suffix.lower() in AUDIO_SUFFIXES]
-        places = [song for song in places if fold(song.stem) == fold(path.stem)]
-    return next((place for place in places if place.is_file()), None)

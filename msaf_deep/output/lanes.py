@@ -4,7 +4,6 @@ import warnings
 from collections import defaultdict
 from dataclasses import replace
 from itertools import groupby
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +12,10 @@ from ..algorithms.structure import Section, section_around
 from ..audio.timeline import Array
 from ..base.errors import AnnotationError
 from ..datasets.collection import own_reference
-from ..datasets.references import read_song_reference
 from .analysis import Analysis
 from .colours import Paint, paint_level, shade
 from .job import Job
+from .sources import Source
 
 Level = tuple[Section, ...]
 
@@ -27,8 +26,8 @@ class Lane(NamedTuple):
     paints: list[Paint]
 
 
-def lanes(analysis: Analysis, job: Job) -> list[Lane]:
-    """The analysis's levels, and then the reference's.
+def analysis_lanes(analysis: Analysis) -> list[Lane]:
+    """One for each level.
 
     A level that nests with the main one is shown in its letters, so that a letter and its
     colour mean the same music in every row.
@@ -42,40 +41,35 @@ def lanes(analysis: Analysis, job: Job) -> list[Lane]:
         else:
             shown = _as_wholes(level, main) if _nests(main, level) else level
             rows.append(Lane(name, shown, paint_level(shown, main)))
-    return rows + [Lane(name, level, paint_level(level)) for name, level in _reference(job).items()]
+    return rows
 
 
-def _reference(job: Job) -> dict[str, Level]:
+def shown_reference(job: Job) -> Source | None:
     """The one that the user named, or else the song's own if it can be read."""
     path = job.reference or (job.song and own_reference(job.song))
     try:
-        return _reference_levels(path, job.duration) if path else {}
+        return Source.read(path, job.duration) if path else None
     except AnnotationError as error:
         if job.reference:
             raise
         warnings.warn(f"left out the reference: {error}", stacklevel=2)
-        return {}
+        return None
 
 
-def _reference_levels(path: Path, duration: float) -> dict[str, Level]:
-    """The first annotator's, cut to the song. Functions get a row if their boundaries differ."""
-    reference = read_song_reference(path, duration)
-    upper = reference.structure().flat
-    found = {name: reference.find(name, reference.annotators[0]) for name in ("lower", "function")}
-    if (named := found["function"]) and np.array_equal(named.boundaries, upper.boundaries):
-        found["function"] = None
-    levels: dict[str, Level] = {}
-    for name, level in {"upper": upper, **found}.items():
-        if level is None:
-            continue
+def reference_lanes(source: Source, duration: float) -> dict[int, Lane]:
+    """Its levels by their index, the main one first, cut to the song."""
+    rows = {}
+    for rank in sorted(range(len(source.levels)), key=lambda rank: rank != source.main):
+        level = source.levels[rank].segmentation
         sections = tuple(
             replace(s, end=min(s.end, duration), label=s.label if level.labels else "")
             for s in level.sections
             if s.start < duration
         )
-        if sections and sections not in levels.values():
-            levels[f"Reference, {name}" if levels else "Reference"] = sections
-    return levels
+        name = "Reference" if rank == source.main else f"Reference, {source.levels[rank].level}"
+        if sections:
+            rows[rank] = Lane(name, sections, paint_level(sections))
+    return rows
 
 
 def _nests(finer: Level, coarser: Level) -> bool:

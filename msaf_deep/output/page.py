@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import io
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,15 @@ import jinja2
 import numpy as np
 from PIL import Image, ImageOps
 
-from ..algorithms.structure import FUNCTIONS
+from ..algorithms.structure import FUNCTIONS, Segmentation
 from ..audio.timeline import Array
+from ..datasets.namesakes import portable_name
 from .analysis import Analysis
-from .cells import printable
 from .colours import NO_MUSIC, NO_MUSIC_LABELS, PALETTE, coloured_labels
-from .job import Job
-from .lanes import Lane, Waveform, lanes, similarity_shades
+from .editable import page_fields, rows_and_sources
+from .job import SLACK_SECONDS, Job
+from .lanes import Waveform, similarity_shades
+from .sources import covering
 from .text import clock, facts
 
 # (minutes, sample rate, kbit/s): longer songs sound plainer, so that the page stays small.
@@ -27,19 +30,19 @@ _COLUMNS_PER_SECOND, _FEWEST_COLUMNS, _MOST_COLUMNS = 50, 1000, 150_000
 
 
 def write(analysis: Analysis, path: Path, job: Job) -> None:
+    if job.loaded_from and not analysis.pipeline:
+        analysis, job = _fitted(analysis, job)
     _, rate, kilobits = next(it for it in _QUALITIES if analysis.duration <= it[0] * 60)
     columns = int(np.clip(_COLUMNS_PER_SECOND * analysis.duration, _FEWEST_COLUMNS, _MOST_COLUMNS))
     waveform = Waveform(columns, analysis.duration * rate)
     audio = _encode(job, rate, kilobits, waveform)
     peaks, loudness = (np.rint(255 * it).astype(np.uint8).tobytes() for it in waveform.levels())
-    song = {
-        "analysis": analysis.to_dict(),
+    song: dict[str, Any] = {
+        "analysis": page_fields(analysis),
         "title": job.title,
         # Saved corrections pair with the song by this name.
-        "stem": (job.song or Path(job.title)).stem,
-        # The browser keeps edits under it, so that they return to this song and analysis alone.
-        "key": hashlib.sha256(peaks + ascii(analysis.sections).encode()).hexdigest(),
-        "lanes": [_lane(lane) for lane in lanes(analysis, job)],
+        "stem": portable_name((job.song or Path(job.title)).stem),
+        **rows_and_sources(analysis, job),
         "labels": list(coloured_labels(analysis.sections)),
         "palette": PALETTE,
         "grey": NO_MUSIC,
@@ -47,6 +50,9 @@ def write(analysis: Analysis, path: Path, job: Job) -> None:
         "peaks": _base64(peaks),
         "loudness": _base64(loudness),
     }
+    # The browser keeps edits under it, so that they return to this song and analysis alone.
+    song["key"] = hashlib.sha256(ascii(song).encode()).hexdigest()
+    in_use = [section["function"] for lane in song["lanes"] for section in lane["sections"]]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("player")),
         autoescape=True,
@@ -57,7 +63,7 @@ def write(analysis: Analysis, path: Path, job: Job) -> None:
         title=job.title,
         facts=facts(analysis.sections, analysis.tempo).split(", ")[1:],
         length=clock(analysis.duration, 1),
-        functions=FUNCTIONS,
+        functions=dict.fromkeys([*(analysis.vocabulary or FUNCTIONS), *filter(None, in_use)]),
         song=song,
         audio=_base64(audio),
         similarity=analysis.similarity.size and _base64(_png(similarity_shades(analysis))),
@@ -65,9 +71,13 @@ def write(analysis: Analysis, path: Path, job: Job) -> None:
     page.dump(str(path), "utf-8")
 
 
-def _lane(lane: Lane) -> dict[str, Any]:
-    sections = [{**vars(section), "label": printable(section.label)} for section in lane.sections]
-    return {"name": lane.name, "sections": sections, "paints": lane.paints}
+def _fitted(analysis: Analysis, job: Job) -> tuple[Analysis, Job]:
+    """People's labels often end well before or after the audio, which sets the page's length."""
+    seconds = job.recording().quick_duration
+    if abs(seconds - analysis.duration) <= SLACK_SECONDS:
+        return analysis, job
+    levels = tuple(covering(Segmentation.of(level), seconds) for level in analysis.levels)
+    return replace(analysis, duration=seconds, levels=levels), replace(job, duration=seconds)
 
 
 def _base64(data: bytes) -> str:

@@ -16,7 +16,14 @@ from .analysis import Analysis
 from .cells import printable
 from .figures import Picture
 from .job import Job
-from .lanes import Lane, Waveform, lanes, similarity_shades
+from .lanes import (
+    Lane,
+    Waveform,
+    analysis_lanes,
+    reference_lanes,
+    shown_reference,
+    similarity_shades,
+)
 from .text import caption, clock, facts
 
 _RATE, _COLUMNS = 11025, 1200
@@ -32,7 +39,9 @@ def write(analysis: Analysis, path: Path, job: Job) -> None:
 
 
 def draw(analysis: Analysis, job: Job) -> Picture:
-    rows = lanes(analysis, job)
+    rows = analysis_lanes(analysis)
+    if reference := shown_reference(job):
+        rows += reference_lanes(reference, analysis.duration).values()
     panels: list[tuple[str, float, Callable[[Axes], None]]] = []
     if job.audio:
         panels.append(("Waveform", 1.3, partial(_draw_waveform, job, rows[analysis.main_level])))

@@ -1,14 +1,17 @@
 """The excerpt that best stands for a song."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..algorithms.structure import Section
 from ..audio.timeline import Array, snap
+from .colours import is_silent
 
 _BAR_REACH_SECONDS = 4.0
+# What vocabularies call the part that a song is known by. The first that a song has counts.
+_CHORUS_NAMES = ("chorus", "refrain", "hook", "drop")
 
 
 def best_excerpt(sections: Sequence[Section], bars: Array, seconds: float) -> tuple[float, float]:
@@ -17,9 +20,12 @@ def best_excerpt(sections: Sequence[Section], bars: Array, seconds: float) -> tu
     latest = duration - seconds
     if latest <= 0:
         return 0.0, duration
-    chosen = [section for section in sections if section.function == "chorus"]
+    by_function = defaultdict(list)
+    for section in sections:
+        by_function[(section.function or "").casefold()].append(section)
+    chosen = next((by_function[name] for name in _CHORUS_NAMES if name in by_function), [])
     if not chosen:  # the music that returns most, and then lasts longest
-        music = [s for s in sections if s.function != "silence"] or sections
+        music = [s for s in sections if not is_silent(s)] or sections
         times = Counter(section.label for section in music)
         lengths = {name: sum(s.end - s.start for s in music if s.label == name) for name in times}
         label = max(times, key=lambda name: (times[name], lengths[name]))

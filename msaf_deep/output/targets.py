@@ -6,9 +6,11 @@ from pathlib import Path
 
 import soundfile
 
+from ..audio.search import AUDIO_SUFFIXES
 from ..base.errors import MsafDeepError
-from ..datasets.pairing import fold
+from ..datasets.namesakes import portable_name
 from ..datasets.references import ANNOTATION_SUFFIXES
+from .formats import CLICKS_MARK
 
 # In the header of each section's audio file, so that `overwrite` deletes none but these.
 PIECE_SOFTWARE = "msaf-deep section"
@@ -17,12 +19,15 @@ PIECE_SOFTWARE = "msaf-deep section"
 def check_target(
     path: Path, overwrite: bool, inputs: Iterable[Path | None], is_folder: bool = False
 ) -> None:
+    """Call it for every output before the slow work. `inputs` are the files that the work reads."""
     if path.exists() and any(it and it.exists() and path.samefile(it) for it in inputs):
-        raise MsafDeepError(f"{path}: it is this song's audio or reference, and is never replaced")
+        raise MsafDeepError(f"{path}: it is one of the inputs, and is never replaced")
     if reference := _reference_at(path):
         raise MsafDeepError(f"{reference}: it is a collection's reference, and is never replaced")
     if not path.exists():
         return
+    if _is_collections_audio(path):
+        raise MsafDeepError(f"{path}: it is a collection's audio, and is never replaced")
     if path.is_dir() != is_folder:
         raise MsafDeepError(f"{path}: is {'a file, not a folder' if is_folder else 'a folder'}")
     if is_folder:
@@ -50,10 +55,24 @@ def _reference_at(path: Path) -> Path | None:
         return path
     if path.suffix.lower() not in ANNOTATION_SUFFIXES:
         return None
-    namesakes = (it for it in sorted(path.parent.iterdir()) if fold(it.stem) == fold(path.stem))
-    return next((it for it in namesakes if it.suffix.lower() in ANNOTATION_SUFFIXES), None)
+    others = (
+        it for it in sorted(path.parent.iterdir()) if it.suffix.lower() in ANNOTATION_SUFFIXES
+    )
+    name = portable_name(path.stem).casefold()
+    return next((it for it in others if portable_name(it.stem).casefold() == name), None)
 
 
 def _is_among_references(path: Path) -> bool:
     folders = (folder for folder in path.parents if folder.name.lower() == "references")
-    return any(it == path.parent or it.with_name("audio").is_dir() for it in folders)
+    return any(it == path.parent or _is_collection(it.parent) for it in folders)
+
+
+def _is_collection(folder: Path) -> bool:
+    return any((folder / name).is_dir() for name in ("audio", "chroma", "estimations", "features"))
+
+
+def _is_collections_audio(path: Path) -> bool:
+    if path.suffix.lower() not in AUDIO_SUFFIXES or path.stem.endswith(CLICKS_MARK):
+        return False
+    folders = (folder for folder in path.resolve().parents if folder.name == "audio")
+    return any(folder.with_name("references").is_dir() for folder in folders)

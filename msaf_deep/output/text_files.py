@@ -6,6 +6,7 @@ import json
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ..algorithms.structure import Segmentation, Structure
@@ -37,12 +38,16 @@ def _json(analysis: Analysis, job: Job) -> Iterator[str]:
 def _jams(analysis: Analysis, job: Job) -> Iterator[str]:
     """`msaf.io.read_estimations` finds it both flat and hierarchical."""
     structure = Structure(list(map(Segmentation.of, analysis.levels)), analysis.main_level)
+    structure = replace(structure, vocabulary=analysis.vocabulary)
     flat, *functions = estimation_entries(structure, {**analysis.pipeline, "hier": False})
     levels = estimation_entries(structure, {**analysis.pipeline, "hier": True})[0]
     beats = jams.beat_entry(Beats(analysis.beats, analysis.beat_positions))
     entries = [flat, levels, *functions, beats]
     mark = {"corrected": True} if analysis.corrected else {}
-    yield json.dumps(jams.document(entries, analysis.duration, {"title": job.title}, mark))
+    document = jams.document(entries, analysis.duration, {"title": job.title}, mark)
+    if analysis.checksum:
+        document["file_metadata"]["identifiers"] = {"sha256": analysis.checksum}
+    yield json.dumps(document)
 
 
 def _labels(analysis: Analysis, job: Job) -> Iterator[str]:

@@ -38,7 +38,7 @@ def make_analysis(song):
             "curve": np.array([0.0, 0.75, 0.25]),
             "curve_times": np.array([0.0, 3.0, 12.0]),
             "similarity": np.array([[1, -1, 0], [-1, 1, 1], [0, 1, 1]], np.float32),
-            "pipeline": {"boundaries_id": "deep", "labels_id": "deep", "feature": "deep_mlevel"},
+            "pipeline": {"boundaries_id": "deep", "labels_id": "deep", "feature": None},
             "_audio": (audio, sr),
         }
         return Analysis(**fields | changes)
@@ -57,7 +57,7 @@ def show(browser, tmp_path):
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url[:200]))
-        page.goto(analysis.save(tmp_path / "page.html", **options).as_uri())
+        page.goto(analysis.save(tmp_path / "page.html", overwrite=True, **options).as_uri())
         page.wait_for_function("audio.readyState >= 2")
         return page
 
@@ -65,4 +65,4 @@ def show(browser, tmp_path):
     for context in contexts:
         context.close()
     assert not errors
-    assert len({url for url in requests if not url.startswith(("blob:", "data:"))}) == 1
+    assert all(url.startswith(("blob:", "data:", tmp_path.as_uri())) for url in requests)

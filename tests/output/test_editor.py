@@ -1,49 +1,18 @@
 """Correcting sections in the player, in a real browser."""
 
 import shutil
+from pathlib import Path
 
 import jams
 import numpy as np
 import pytest
+from editing import adopt, drag, point, press, rows, saved, starts
 from playwright.sync_api import expect
 
 from msaf_deep import Analysis, Section, analyze, run_collection
 from msaf_deep.cli.main import main
+from msaf_deep.datasets.collection import open_collection
 from msaf_deep.datasets.references import read_reference
-
-
-def rows(sections):
-    return [(round(s.start, 3), s.label, s.function) for s in sections]
-
-
-def saved(page, folder, format="json"):
-    page.get_by_label("Format").select_option(format)
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save").click()
-    download.value.save_as(path := folder / download.value.suggested_filename)
-    return path
-
-
-def starts(page):
-    grips = page.get_by_role("slider")
-    return grips.evaluate_all("all => all.map(grip => Number(grip.ariaValueNow))")
-
-
-def point(page, seconds, duration=12):
-    box = page.get_by_role("group", name="Level 2").bounding_box()
-    return {"x": box["x"] + box["width"] * seconds / duration, "y": box["y"] + box["height"] / 2}
-
-
-def drag(page, start, end):
-    page.mouse.move(**point(page, start))
-    page.mouse.down()
-    page.mouse.move(**point(page, end), steps=2)
-    page.mouse.up()
-
-
-def press(page, keys):
-    for key in keys.split():
-        page.keyboard.press(key)
 
 
 def test_from_corrections_to_trained_weights(show, make_analysis, song, tmp_path):
@@ -163,6 +132,136 @@ def test_a_reference_can_be_taken_over_and_other_rows_are_not_edited(show, make_
     page.get_by_role("button", name="Edit these sections").click()
     sections = Analysis.load(saved(page, tmp_path)).sections
     assert rows(sections) == [(0, "unlabelled", None), (2, "first", None), (6, "second", None)]
+
+
+def test_a_first_function_leaves_the_other_sections_theirs(show, make_analysis, tmp_path):
+    (tmp_path / "truth.lab").write_text("0\t3\tverse\n3\t6\tchorus\n6\t9\tB\n9\t12\tchorus\n")
+    page = show(make_analysis(), reference=tmp_path / "truth.lab")
+    adopt(page)
+    page.get_by_label("Function").fill("intro")
+    for kind in ("jams", "json"):
+        sections = Analysis.load(saved(page, tmp_path, kind)).sections
+        assert [section.function for section in sections] == ["intro", "chorus", None, "chorus"]
+
+
+def test_two_tabs_keep_each_others_edits(show, make_analysis):
+    first = show(make_analysis())
+    second = first.context.new_page()
+    second.goto(first.url)
+    drag(first, 3, 4)
+    expect(second.locator("#unsaved")).to_have_text("Unsaved edits")
+    drag(second, 9, 10)
+    expect(first.get_by_role("slider").last).to_have_attribute("aria-valuenow", "10")
+    first.on("dialog", lambda dialog: dialog.accept())
+    first.reload()
+    assert starts(first) == starts(second) == [4, 6, 10]
+
+
+def test_analyses_with_equal_sections_do_not_share_edits(show, make_analysis, tmp_path):
+    page = show(make_analysis())
+    drag(page, 3, 4)
+    page.on("dialog", lambda dialog: dialog.accept())
+    other_system = make_analysis(pipeline={"boundaries_id": "sf"})
+    for analysis, name in ((make_analysis(), "copy.html"), (other_system, "page.html")):
+        page.goto(analysis.save(tmp_path / name, overwrite=True).as_uri())
+        assert starts(page) == [3, 6, 9]
+
+
+def test_lab_keeps_quotes_and_leaves_functions_unsaved(show, make_analysis, tmp_path):
+    page = show(make_analysis())
+    page.get_by_label("Letter").fill('"Hook"')
+    assert Analysis.load(saved(page, tmp_path, "lab")).labels == ('"Hook"', "B", "A", "B")
+    expect(page.locator("#unsaved")).to_have_text("Unsaved edits")
+    expect(page.get_by_role("alert")).to_contain_text("does not hold functions")
+    assert Analysis.load(saved(page, tmp_path, "jams")).labels[0] == '"Hook"'
+    expect(page.locator("#unsaved")).to_have_text("No unsaved edits")
+
+
+def test_a_click_in_a_field_keeps_its_text(show, make_analysis):
+    page = show(make_analysis())
+    for field, more in (("Function", " 1"), ("Letter", "'")):
+        page.get_by_label(field).click(position={"x": 70, "y": 18})
+        page.keyboard.type(more + "\n")
+    expect(page.locator("#now")).to_have_text("A' verse 1")
+
+
+def test_the_weights_vocabulary_is_offered(show, make_analysis, tmp_path):
+    level = Section(0, 6, "A", "buildup"), Section(6, 12, "B", "drop")
+    vocabulary = "buildup", "drop", "breakdown"
+    page = show(make_analysis(levels=(level,), main_level=0, vocabulary=vocabulary))
+    expect(page.locator("#choices option")).to_have_text(["(none)", *vocabulary])
+    page.get_by_label("Choose a name").select_option("breakdown")
+    loaded = Analysis.load(saved(page, tmp_path))
+    assert (loaded.sections[0].function, loaded.vocabulary) == ("breakdown", vocabulary)
+
+
+def test_both_names_stay_with_their_section_while_the_song_plays(show, make_analysis, tmp_path):
+    page = show(make_analysis())
+    page.evaluate("audio.currentTime = 2")
+    press(page, "e Z")
+    page.evaluate("audio.play()")
+    expect(page.locator("#now")).to_have_text("B chorus", timeout=30_000)
+    press(page, "Tab")
+    page.keyboard.type("intro\n")
+    sections = Analysis.load(saved(page, tmp_path)).sections
+    assert rows(sections[:2]) == [(0, "Z", "intro"), (3, "B", "chorus")]
+
+
+def test_a_tap_reaches_a_short_section_under_the_grips(show, make_analysis):
+    times = [0, 3, 6, 6.6, 12]
+    level = tuple(map(Section, times, times[1:], "ABCD"))
+    page = show(make_analysis(levels=(level,), main_level=0), phone=True)
+    page.evaluate("audio.play = async () => {}")  # or the song would move on before Merge
+    page.touchscreen.tap(**point(page, 6.3))
+    expect(page.locator("#now")).to_have_text("C")
+    page.get_by_role("button", name="Merge").tap()
+    assert starts(page) == [3, 6.6]
+
+
+@pytest.mark.parametrize("playing", [False, True])
+def test_a_loop_stays_when_its_boundary_is_dragged(show, make_analysis, playing):
+    page = show(make_analysis())
+    press(page, "ArrowRight l Space" if playing else "ArrowRight l")
+    drag(page, 3, 5)
+    expect(page.locator("#now")).to_have_text("B chorus")
+    page.evaluate("audio.play()")
+    page.wait_for_function("audio.currentTime > 5.2 && audio.currentTime < 6")
+    drag(page, 6, 5.5)
+    page.wait_for_function("audio.currentTime < 5.2")
+    expect(page.locator("#now")).to_have_text("B chorus")
+
+
+def test_undo_during_a_drag_undoes_the_drag_alone(show, make_analysis):
+    page = show(make_analysis())
+    press(page, ". . s")
+    drag(page, 6, 7, drop=False)
+    press(page, "Control+z")
+    page.mouse.move(**point(page, 8))
+    page.mouse.up()
+    assert starts(page) == [1, 3, 6, 9]
+
+
+@pytest.mark.parametrize("kind", ["json", "lab"])
+def test_a_correction_pairs_with_its_song_and_wins(show, make_analysis, song, tmp_path, kind):
+    name = 'Why?  100%: "a" <b>*|~1'
+    for folder in ("audio", "references"):
+        (tmp_path / folder).mkdir()
+    audio = Path(shutil.copy(song, tmp_path / "audio" / f"{name}.wav"))
+    page = show(make_analysis(audio))
+    (tmp_path / "references" / f"{name}.csv").write_text("0,12,old\n")
+    drag(page, 3, 4)
+    path = saved(page, tmp_path / "references", kind)
+    with pytest.warns(UserWarning, match="csv: ignored"):
+        (files,) = open_collection(tmp_path)
+    assert (files.audio, files.reference) == (audio, path)
+    figure = make_analysis(audio).plot()
+    assert "old" not in [text.get_text() for text in figure.axes[1].texts]
+    (tmp_path / "audio" / path.name).write_bytes(path.read_bytes())
+    shutil.move(tmp_path / "references" / f"{name}.csv", tmp_path / "audio")
+    assert main(["import", str(tmp_path / "audio"), str(tmp_path / "new")]) == 0
+    (imported,) = open_collection(tmp_path / "new")
+    assert imported.audio
+    assert imported.read_reference().structure().flat.boundaries[1] == 4
 
 
 def test_forty_minutes_zoom_to_a_beat(show, make_analysis):

@@ -47,7 +47,7 @@ def test_json_loads_back_whole(make_analysis, tmp_path):
     ("change", "message"),
     [
         ({"version": 2}, "needs a newer msaf-deep"),
-        ({"format": "other"}, "expected JAMS, an analysis"),
+        ({"format": "other", "sections": None}, "expected JAMS"),
         ({"levels": [[]]}, "damaged"),
         ({"main_level": 3}, "damaged"),
         ({"beats": [1]}, "damaged"),

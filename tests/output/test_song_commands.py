@@ -98,6 +98,20 @@ def test_own_boundaries_are_times_or_a_file(run, tmp_path, given):
     assert [section["end"] for section in fields["sections"]] == [4.5, 9, 12]
 
 
+def test_own_boundaries_that_end_far_too_early_get_a_note(run, tmp_path):
+    (tmp_path / "mine.csv").write_text("start,end,label\n0.00,0.07,Intro\n0.07,0.12,Verse\n")
+    said = run("analyze", "song.wav", "--boundaries", "mine.csv")
+    assert "run to 0.12 s, far short of the audio's 12 s" in said.err
+
+
+def test_a_collections_audio_is_never_replaced(run, tmp_path):
+    for folder in ("audio", "references"):
+        (tmp_path / folder).mkdir()
+    shutil.copy("song.wav", "audio/other.wav")
+    said = run("analyze", "song.wav", "-o", "audio/other.wav", "--overwrite", status=1)
+    assert "a collection's audio, and is never replaced" in said.err
+
+
 def test_an_existing_output_stops_the_song_unless_overwriting(run, tmp_path):
     (tmp_path / "song.csv").write_text("mine")
     assert "song.csv: it exists" in run("analyze", "song.wav", "-f", "lab,csv", status=1).err

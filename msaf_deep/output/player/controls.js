@@ -1,10 +1,11 @@
 // What the buttons and the keys do, and the start of the page.
 const onEditedLane = (edit) => () =>
-  state.lane === edited ? edit() : notify(`Only ${edited.name} is edited. “Edit these sections” copies these there.`);
+  state.lane === edited ? edit() : notify(`Only ${edited.name} is edited. “Edit these sections” changes that.`);
 const moveStart = (direction) => onEditedLane(() => {
   const { index } = state;
   seek(nudge(index, direction), index);
 });
+const typeInto = (field) => (field.focus(), field.select());
 const changeLane = (step) => showLane(song.lanes[song.lanes.indexOf(state.lane) + step]);
 
 // By the ids of their buttons.
@@ -16,24 +17,21 @@ const actions = {
   loop: () => ($("loop").ariaPressed = state.looping = !state.looping),
   split: onEditedLane(() => {
     const time = snapped(audio.currentTime);
-    const sections = edits.split(trail.now, time);
+    const sections = edits.split(sectionsNow(), time);
     commit(sections, `There is a boundary at ${clock(time)} already.`);
     if (sections && audio.paused) seek(time);
   }),
-  merge: onEditedLane(() => commit(edits.merge(trail.now, state.index), "No section comes before this one.")),
+  merge: onEditedLane(() => commit(edits.merge(sectionsNow(), state.index), "No section comes before this one.")),
   adopt() {
-    const { sections } = state.lane;
-    state.lane = edited;
-    commit(edits.adopt(sections));
-  },
-  undo: () => (travel(trail.past, trail.future), settle()),
-  redo: () => (travel(trail.future, trail.past), settle()),
-  reset: () => commit(original),
-  save() {
-    download($("format").value, trail.now);
-    trail.saved = trail.now;
+    record(adopting(state.lane));
+    state.lane = song.lanes[trail.now.edited];
     settle();
   },
+  // During a drag, it is the drag that is undone.
+  undo: () => (drag ? draw() : (travel(trail.past, trail.future), settle())),
+  redo: () => drag || (travel(trail.future, trail.past), settle()),
+  reset: () => change(original),
+  save: () => (save($("format").value), settle()),
   "zoom-in": () => zoomAround(state.time, 2),
   "zoom-out": () => zoomAround(state.time, 0.5),
   fit: () => zoomTo(1, 0),
@@ -48,13 +46,14 @@ const keys = {
   ",": () => seek(stepped(audio.currentTime, -1)),
   r: actions.repeat,
   l: actions.loop,
+  escape: () => drag && draw(),
   home: () => seek(0),
   "shift+arrowright": moveStart(1),
   "shift+arrowleft": moveStart(-1),
   s: actions.split,
   m: actions.merge,
-  e: onEditedLane(() => $("label").focus()),
-  f: onEditedLane(() => $("function").focus()),
+  e: onEditedLane(() => typeInto($("label"))),
+  f: onEditedLane(() => typeInto($("function"))),
   g() {
     $("snap").selectedIndex = ($("snap").selectedIndex + 1) % $("snap").length;
     redrawGraphs();
@@ -86,11 +85,21 @@ document.onclick = ({ detail }) => {
   if (detail && document.activeElement.tagName === "BUTTON") document.activeElement.blur();
 };
 for (const menu of document.querySelectorAll("select")) {
-  menu.onpointerdown = () => menu.addEventListener("input", () => menu.blur(), { once: true });
+  menu.onpointerdown = () => menu.addEventListener("change", () => menu.blur(), { once: true });
 }
 window.onbeforeunload = (event) => {
   document.activeElement.blur();
   if (isUnsaved()) event.preventDefault();
+};
+// Another tab has edited this page, or may have while this one lay in the browser's history.
+window.onstorage = window.onpageshow = ({ key, persisted }) => {
+  if (key !== STORAGE_KEY && !persisted) return;
+  restore();
+  if (naming !== null && sectionsNow().length !== edited.sections.length) {
+    typedIn.clear();
+    document.activeElement.blur();
+  }
+  draw();
 };
 
 restore();
@@ -99,10 +108,10 @@ addLanes(showLane);
 addCurves();
 state.onSelect = drawFields;
 for (const lane of song.lanes) drawBlocks(lane, playSection);
-draw(trail.now);
+draw();
 zoomTo(roomyZoom(), 0);
 listenForPinches();
-["label", "function"].forEach(listenToField);
+listenToFields();
 for (const [id, action] of Object.entries(actions)) $(id).onclick = () => void action();
 for (const graph of document.querySelectorAll("#tracks svg")) {
   // The ruler moves the playhead in silence, to where a section is to be split.

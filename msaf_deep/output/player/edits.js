@@ -5,6 +5,8 @@ const CERTAIN = { confidence: 1 };
 
 const fits = (start, time, end) => time - start >= SHORTEST_SECONDS && end - time >= SHORTEST_SECONDS;
 
+const isName = (label) => !/^(?:[A-Za-z]{1,2}['\d]*|unlabelled)$/.test(label);
+
 const edits = {
   move(sections, index, time) {
     const [before, after] = [sections[index - 1], sections[index]];
@@ -25,19 +27,22 @@ const edits = {
     return sections.toSpliced(index - 1, 2, { ...sections[index - 1], end: sections[index].end });
   },
 
-  rename: (sections, index, names) => sections.with(index, { ...sections[index], ...names }),
+  label(sections, index, label) {
+    const old = sections[index];
+    return sections.with(index, { ...old, label, function: old.function === old.label ? label : old.function });
+  },
 
-  // Another row's sections, made to cover the song.
-  adopt(others) {
-    const blank = { label: "unlabelled", function: null, confidence: null };
-    const [start, end] = [others[0].start, others.at(-1).end];
-    const all = [
-      ...(start >= SHORTEST_SECONDS ? [{ ...blank, end: start }] : []),
-      ...others.map((section) => ({ ...section, label: section.label || blank.label })),
-      ...(duration - end >= SHORTEST_SECONDS ? [{ ...blank, start: end }] : []),
-    ];
-    all[0].start = 0;
-    all.at(-1).end = duration;
-    return all;
+  // Labels such as "verse" stand for the functions until there are any, so they become functions.
+  function(sections, index, name) {
+    const isFirst = name && !sections.some((each) => each.function);
+    const all = isFirst ? sections.map((each) => ({ ...each, function: isName(each.label) ? each.label : null })) : sections;
+    return all.with(index, { ...all[index], function: name });
+  },
+
+  // One section takes the place of all that lay between its start and its end.
+  cover(sections, { start, end }, label) {
+    const before = sections.filter((each) => each.start < start).map((each) => ({ ...each, end: Math.min(each.end, start) }));
+    const after = sections.filter((each) => each.end > end).map((each) => ({ ...each, start: Math.max(each.start, end) }));
+    return [...before, { start, end, label, function: null, confidence: null }, ...after];
   },
 };

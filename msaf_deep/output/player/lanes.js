@@ -3,13 +3,19 @@ const handles = element("div", { className: "handles" });
 
 function addLanes(onLane) {
   for (const lane of song.lanes) {
-    const className = lane === edited ? "row edited" : "row";
-    lane.button = element("button", { className, onclick: () => onLane(lane) }, lane.name);
+    lane.button = element("button", { className: "row", onclick: () => onLane(lane) }, lane.name);
     lane.blocks = element("div", { className: "blocks" });
-    const about = { className: `lane ${className}`, role: "group", ariaLabel: lane.name };
+    lane.row = element("div", { className: "lane row", role: "group", ariaLabel: lane.name }, lane.blocks);
     $("names").append(lane.button);
-    $("ruler").before(element("div", about, lane.blocks, lane === edited ? handles : ""));
+    $("ruler").before(lane.row);
   }
+}
+
+function markEditedLane() {
+  for (const lane of song.lanes) {
+    for (const node of [lane.button, lane.row]) node.classList.toggle("edited", lane === edited);
+  }
+  if (handles.parentNode !== edited.row) edited.row.append(handles);
 }
 
 function drawBlocks(lane, onSection) {
@@ -22,7 +28,7 @@ function drawBlocks(lane, onSection) {
     if (block.title === title) return;
     block.title = block.ariaLabel = title;
     const words = (tag, text) => (text ? text.split(" ").map((word) => element(tag, {}, word)) : []);
-    const all = [...words("b", section.label), ...words("span", section.function)];
+    const all = [...words("b", section.label), ...words("span", caption(section).slice(section.label.length).trim())];
     block.replaceChildren(element("span", { className: "words" }, ...all));
   });
 }

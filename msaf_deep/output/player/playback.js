@@ -32,7 +32,7 @@ function select(asked, index = indexAt(audio.currentTime)) {
   markBlock(state.lane, index);
   markRow(index, asked);
   drawTime(asked);
-  state.onSelect();
+  state.onSelect(asked);
 }
 
 // Playback scrolls the timeline only for a user who is watching the playhead.
@@ -70,11 +70,11 @@ function play() {
 
 function follow(event) {
   const [time, looped] = [audio.currentTime, state.looping && current()];
-  if (looped && (event?.type === "ended" || (!audio.paused && time >= looped.end))) {
+  if (!looped) {
+    if (indexAt(time) !== state.index) select(false);
+  } else if (event?.type === "ended" || (!audio.paused && (time >= looped.end || time < looped.start - SLACK_SECONDS))) {
     audio.currentTime = looped.start;
     play();
-  } else if (indexAt(time) !== state.index && !(looped && time >= looped.end - SLACK_SECONDS)) {
-    select(false);
   }
   drawTime(false);
 }

@@ -3,12 +3,15 @@ const $ = (id) => document.getElementById(id);
 const song = JSON.parse($("song").textContent);
 const { analysis } = song;
 const { duration } = analysis;
-// The row that is corrected and saved.
-const edited = song.lanes[analysis.main_level];
+// The row that is saved as the song's sections.
+const main = song.lanes[analysis.main_level];
+// The row with the grips: the main one, or another level of a reference.
+let edited = main;
+for (const lane of song.lanes) lane.asGiven = lane.sections;
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const percent = (time) => `${(100 * time) / duration}%`;
-const caption = (section) => [section.label, section.function].filter(Boolean).join(" ");
+const caption = (section) => [...new Set([section.label, section.function])].filter(Boolean).join(" ");
 const decode = (base64) => {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
@@ -67,15 +70,16 @@ function fill(parent, count, make) {
   return [...parent.children];
 }
 
-// Labels in the order of their colours. A new one takes the next.
-const slots = [...song.labels];
+// Each row's labels in the order of their colours. A new one takes the next.
+main.slots = song.labels;
 
 function paintOf(lane, index) {
-  if (lane !== edited) return lane.paints[index];
+  if (lane !== main && lane.sections === lane.asGiven) return lane.paints[index];
   const section = lane.sections[index];
-  if (section.function === "silence" || song.noMusic.includes(section.label.toLowerCase())) {
+  if (section.function?.toLowerCase() === "silence" || song.noMusic.includes(section.label.toLowerCase())) {
     return song.grey;
   }
+  const slots = (lane.slots ??= []);
   if (!slots.includes(section.label)) slots.push(section.label);
   return song.palette[slots.indexOf(section.label) % song.palette.length];
 }
