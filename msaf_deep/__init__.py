@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .output.analysis import Analysis as Analysis
     from .training.result import TrainingResult as TrainingResult
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, because this file runs at the start of every Python program.
 _HOMES = {
