@@ -98,6 +98,8 @@ class Trainer:
             [song for song in part if song.group not in groups and song.files.work not in works]
             for part in (self.songs if fine_tunes else self._all.train, self._all.valid)
         )
+        if not songs:
+            raise SettingsError(f"{output}: its fold leaves no song to train on")
         if not valid and not fine_tunes:
             songs, valid = split_songs(songs)
         elif not valid and len({song.group for song in songs}) == 1:

@@ -60,6 +60,9 @@ def select_songs(selection: Selection, settings: Settings, folds: bool, progress
         valid += songs if selection.valid_songs else _validation_split(songs)
     if (selection.valid or selection.valid_songs) and not valid:
         raise MsafDeepError("none of the validation songs can be read")
+    if not train:
+        cause = "all chosen songs validate" if valid else "none of its songs can be read"
+        raise MsafDeepError(f"{selection.collections[0]}: nothing to train on; {cause}")
     _check_annotators_and_field([*train, *valid, *own_valid], selection)
     return Corpus(train, valid or own_valid)
 
@@ -143,8 +146,6 @@ def _validation_split(songs: _Songs) -> _Songs:
 
 
 def _check_annotators_and_field(songs: _Songs, selection: Selection) -> None:
-    if not songs:
-        raise MsafDeepError(f"{selection.collections[0]}: none of its songs can be read")
     found = {name for song in songs for name in song.reference.annotators}
     if unknown := set(selection.annotators) - {"first", "each", *found}:
         known = ", ".join(songs[0].files.read_reference().annotators) or "none"

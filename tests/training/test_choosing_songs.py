@@ -69,6 +69,12 @@ def test_a_collection_named_for_validation_gives_its_validation_split(described,
         ({"artist": ARTISTS}, {"keep_together": "album"}, "no song has the metadata field 'album'"),
         ({"fold": ["1", "2", "", "1", "2", "1"]}, {"folds": "fold"}, "song2 has no fold"),
         ({"artist": ARTISTS}, {"folds": 4, "keep_together": "artist"}, "cannot make 4 folds"),
+        ({}, {"songs": ["song0"], "valid_songs": ["song0"]}, "all chosen songs validate"),
+        (
+            {"fold": "121212", "artist": ["Ann"] * 6},
+            {"folds": "fold", "keep_together": "artist"},
+            "leaves no song to train on",
+        ),
         ({}, {"epochs": 2}, "steps or in epochs"),
     ],
 )
