@@ -1,10 +1,13 @@
 // What the buttons and the keys do, and the start of the page.
 const onEditedLane = (edit) => () =>
-  state.lane === edited ? edit() : notify(`Only ${edited.name} is edited. “Edit these sections” changes that.`);
-const moveStart = (direction) => onEditedLane(() => {
-  const { index } = state;
-  seek(nudge(index, direction), index);
-});
+  state.lane === edited
+    ? edit()
+    : notify(`Only ${edited.name} is edited. “Edit these sections” changes that.`);
+const moveStart = (direction) =>
+  onEditedLane(() => {
+    const { index } = state;
+    seek(nudge(index, direction), index);
+  });
 const typeInto = (field) => (field.focus(), field.select());
 const changeLane = (step) => showLane(song.lanes[song.lanes.indexOf(state.lane) + step]);
 
@@ -21,7 +24,9 @@ const actions = {
     commit(sections, `There is a boundary at ${clock(time)} already.`);
     if (sections && audio.paused) seek(time);
   }),
-  merge: onEditedLane(() => commit(edits.merge(sectionsNow(), state.index), "No section comes before this one.")),
+  merge: onEditedLane(() =>
+    commit(edits.merge(sectionsNow(), state.index), "No section comes before this one."),
+  ),
   adopt() {
     record(adopting(state.lane));
     state.lane = song.lanes[trail.now.edited];

@@ -113,7 +113,13 @@ function drop() {
   // A tap on a grip is meant for the section under it.
   const time = timeOf(drag.x);
   drag = null;
-  playSection(edited, Math.max(edited.sections.findLastIndex(({ start }) => start <= time), 0));
+  playSection(
+    edited,
+    Math.max(
+      edited.sections.findLastIndex(({ start }) => start <= time),
+      0,
+    ),
+  );
 }
 
 function listenToHandle(handle, index) {

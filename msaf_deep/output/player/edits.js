@@ -29,20 +29,30 @@ const edits = {
 
   label(sections, index, label) {
     const old = sections[index];
-    return sections.with(index, { ...old, label, function: old.function === old.label ? label : old.function });
+    return sections.with(index, {
+      ...old,
+      label,
+      function: old.function === old.label ? label : old.function,
+    });
   },
 
   // Labels such as "verse" stand for the functions until there are any, so they become functions.
   function(sections, index, name) {
     const isFirst = name && !sections.some((each) => each.function);
-    const all = isFirst ? sections.map((each) => ({ ...each, function: isName(each.label) ? each.label : null })) : sections;
+    const all = isFirst
+      ? sections.map((each) => ({ ...each, function: isName(each.label) ? each.label : null }))
+      : sections;
     return all.with(index, { ...all[index], function: name });
   },
 
   // One section takes the place of all that lay between its start and its end.
   cover(sections, { start, end }, label) {
-    const before = sections.filter((each) => each.start < start).map((each) => ({ ...each, end: Math.min(each.end, start) }));
-    const after = sections.filter((each) => each.end > end).map((each) => ({ ...each, start: Math.max(each.start, end) }));
+    const before = sections
+      .filter((each) => each.start < start)
+      .map((each) => ({ ...each, end: Math.min(each.end, start) }));
+    const after = sections
+      .filter((each) => each.end > end)
+      .map((each) => ({ ...each, start: Math.max(each.start, end) }));
     return [...before, { start, end, label, function: null, confidence: null }, ...after];
   },
 };

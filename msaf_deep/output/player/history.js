@@ -15,15 +15,21 @@ const trail = { past: [], now: original, future: [], saved: original.rows };
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 const isUnsaved = () => !same(trail.now.rows, trail.saved);
 const sourceNow = () => song.sources[trail.now.source];
-const rowOf = (rank) => song.lanes.findIndex((lane) => lane.source === trail.now.source && lane.rank === rank);
+const rowOf = (rank) =>
+  song.lanes.findIndex((lane) => lane.source === trail.now.source && lane.rank === rank);
 const sectionsOf = (row) => trail.now.rows[row] ?? sourceNow().levels[song.lanes[row].rank];
 const sectionsNow = () => sectionsOf(trail.now.edited);
 const withSections = (sections) =>
-  same(sections, sectionsNow()) ? trail.now : { ...trail.now, rows: { ...trail.now.rows, [trail.now.edited]: sections } };
+  same(sections, sectionsNow())
+    ? trail.now
+    : { ...trail.now, rows: { ...trail.now.rows, [trail.now.edited]: sections } };
 
 // A reference's functions may have boundaries of their own, and so a row, which gets the name too.
 function withFunction(index, name) {
-  const [next, rank] = [withSections(edits.function(sectionsNow(), index, name)), sourceNow()?.functionRank ?? null];
+  const [next, rank] = [
+    withSections(edits.function(sectionsNow(), index, name)),
+    sourceNow()?.functionRank ?? null,
+  ];
   if (next === trail.now || rank === null || !next.isFromSource) return next;
   const names = edits.cover(sectionsOf(rowOf(rank)), sectionsNow()[index], name ?? "unlabelled");
   return { ...next, rows: { ...next.rows, [rowOf(rank)]: names } };
@@ -33,7 +39,8 @@ function withFunction(index, name) {
 function adopting(lane) {
   const [now, first, source] = [trail.now, analysis.main_level, song.sources[lane.source]];
   if (lane === main) return { ...now, edited: first };
-  if (!source) return { ...now, rows: { ...now.rows, [first]: lane.sections }, edited: first, isFromSource: false };
+  if (!source)
+    return { ...now, rows: { ...now.rows, [first]: lane.sections }, edited: first, isFromSource: false };
   const others = lane.source === now.source ? now.rows : {};
   const rows = { ...others, [first]: source.levels[source.main] };
   const adopted = { rows, edited: first, source: lane.source, isFromSource: true };

@@ -28,7 +28,10 @@ function drawBlocks(lane, onSection) {
     if (block.title === title) return;
     block.title = block.ariaLabel = title;
     const words = (tag, text) => (text ? text.split(" ").map((word) => element(tag, {}, word)) : []);
-    const all = [...words("b", section.label), ...words("span", caption(section).slice(section.label.length).trim())];
+    const all = [
+      ...words("b", section.label),
+      ...words("span", caption(section).slice(section.label.length).trim()),
+    ];
     block.replaceChildren(element("span", { className: "words" }, ...all));
   });
 }

@@ -45,7 +45,8 @@ function patchedRows(spans, before, after, field) {
     if (isGap && !isRenamed && made.filter((other) => ancestor(gone, other) === old).length === 1) continue;
     const row = { like: rowOf(old) ?? own[0], at: section.start };
     if (isGap || isRenamed) row.value = section[field] ?? "";
-    if (isGap || section.start !== old.start) Object.assign(row, { start: section.start, confidence: section.confidence });
+    if (isGap || section.start !== old.start)
+      Object.assign(row, { start: section.start, confidence: section.confidence });
     // A row that ran past its neighbour's start or the song's end goes on doing so.
     const last = rowOf(gone.find(({ end }) => end === section.end));
     const end = last !== undefined && length(last) ? spans[last][1] : section.end;
@@ -56,9 +57,11 @@ function patchedRows(spans, before, after, field) {
     const next = rows.findIndex(({ at }) => at > section.start);
     const afterLast = rows.findLastIndex(({ at }) => at !== undefined) + 1 || Math.min(own[0], rows.length);
     rows.splice(next < 0 ? afterLast : next, 0, row);
-    const isLeftOpen = next < 0 && section === after.at(-1) && section.label !== "unlabelled" && !own.some(length);
+    const isLeftOpen =
+      next < 0 && section === after.at(-1) && section.label !== "unlabelled" && !own.some(length);
     const { end: at } = section;
-    if (isLeftOpen) rows.splice(afterLast + 1, 0, { like: row.like, at, start: at, value: "end", confidence: null });
+    if (isLeftOpen)
+      rows.splice(afterLast + 1, 0, { like: row.like, at, start: at, value: "end", confidence: null });
   }
   return rows;
 }
@@ -72,25 +75,33 @@ function patchAnnotation(annotation, filedSpans, before, after, field, level) {
   const { data, sandbox } = annotation;
   const origins = rowOrigins.get(annotation) ?? [...filedSpans.keys()];
   const spans = origins.map((index) => filedSpans[index]);
-  const fromColumns = (_, i) => Object.fromEntries(Object.entries(data).map(([key, cells]) => [key, cells[i]]));
+  const fromColumns = (_, i) =>
+    Object.fromEntries(Object.entries(data).map(([key, cells]) => [key, cells[i]]));
   const old = Array.isArray(data) ? data : spans.map(fromColumns);
   const rows = patchedRows(spans, before, after, field);
-  rowOrigins.set(annotation, rows.map(({ like }) => origins[like]));
+  rowOrigins.set(
+    annotation,
+    rows.map(({ like }) => origins[like]),
+  );
   annotation.data = rows.map(({ like, start, end, length, value, confidence }) => {
     const row = { ...old[like] };
     if (length !== undefined) row.duration = tidy(length, (near) => (start ?? spans[like][0]) + near === end);
     if (start !== undefined) row.time = start;
     if (start !== undefined && (row.confidence ?? null) !== null) row.confidence = confidence;
-    if (value !== undefined) row.value = row.value?.level === undefined ? value : { ...row.value, label: value };
+    if (value !== undefined)
+      row.value = row.value?.level === undefined ? value : { ...row.value, label: value };
     return row;
   });
   // Import keeps these beside the rows, one for each.
   for (const key of ["labels", "functions"]) {
     if (sandbox?.[key]?.length !== old.length) continue;
-    sandbox[key] = rows.map(({ like, value }) => (key === "labels" ? value : undefined) ?? sandbox[key][like]);
+    sandbox[key] = rows.map(
+      ({ like, value }) => (key === "labels" ? value : undefined) ?? sandbox[key][like],
+    );
   }
   const known = new Set(old.map(({ value }) => value));
-  const isAllowed = (value) => value === undefined || known.has(value) || ALLOWED[annotation.namespace]?.test(value);
+  const isAllowed = (value) =>
+    value === undefined || known.has(value) || ALLOWED[annotation.namespace]?.test(value);
   if (["segment_open", "multi_segment"].includes(annotation.namespace)) return;
   const isLower = annotation.namespace === "segment_salami_lower";
   const hasLabels = isLower && sandbox?.labels?.length === rows.length;
@@ -115,7 +126,8 @@ function spellInSmallLetters(annotation) {
   };
   data.forEach(({ value }, i) => isCode(value) && assign(labels[i], value));
   for (const label of labels) {
-    for (let n = 0; !codes.has(label); n++) assign(label, String.fromCharCode(97 + (n % 26)) + "'".repeat(n / 26));
+    for (let n = 0; !codes.has(label); n++)
+      assign(label, String.fromCharCode(97 + (n % 26)) + "'".repeat(n / 26));
   }
   data.forEach((row, i) => (row.value = codes.get(labels[i])));
   annotation.sandbox = { ...sandbox, labels };
@@ -124,7 +136,9 @@ function spellInSmallLetters(annotation) {
 // Numbers stay text, so that 1.0, NaN and long identifiers are written as they were.
 function parseKeepingNumbers(text) {
   const token = /"[^"\\]*(?:\\.[^"\\]*)*"|(-?\d[\d.eE+-]*|-?Infinity|NaN)/g;
-  return JSON.parse(text.replace(token, (whole, number) => (number ? JSON.stringify(NUMBER_MARK + number) : whole)));
+  return JSON.parse(
+    text.replace(token, (whole, number) => (number ? JSON.stringify(NUMBER_MARK + number) : whole)),
+  );
 }
 
 // With the indentation of `like`, and in ASCII, which every reader decodes alike.
@@ -140,8 +154,16 @@ function patchedLab({ lines, spans }, before, after) {
     const line = lines[like].replace(/[\r\n]+$/, "");
     if ([start, end, value].every((change) => change === undefined)) return line;
     const [, indent, from, gap, to, labelGap, label] = /^(\s*)(\S+)(\s+)(\S+)(\s*)(.*)$/.exec(line);
-    const time = (seconds, old) => (seconds === undefined || seconds === Number(old) ? old : labTime(seconds));
-    return indent + time(start, from) + gap + time(end, to) + (labelGap || gap) + (value?.replace(/\s+/g, " ") ?? label);
+    const time = (seconds, old) =>
+      seconds === undefined || seconds === Number(old) ? old : labTime(seconds);
+    return (
+      indent +
+      time(start, from) +
+      gap +
+      time(end, to) +
+      (labelGap || gap) +
+      (value?.replace(/\s+/g, " ") ?? label)
+    );
   });
   return rows.join(lineEnd) + (/[\r\n]$/.test(lines.at(-1)) ? lineEnd : "");
 }

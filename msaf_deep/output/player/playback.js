@@ -72,7 +72,10 @@ function follow(event) {
   const [time, looped] = [audio.currentTime, state.looping && current()];
   if (!looped) {
     if (indexAt(time) !== state.index) select(false);
-  } else if (event?.type === "ended" || (!audio.paused && (time >= looped.end || time < looped.start - SLACK_SECONDS))) {
+  } else if (
+    event?.type === "ended" ||
+    (!audio.paused && (time >= looped.end || time < looped.start - SLACK_SECONDS))
+  ) {
     audio.currentTime = looped.start;
     play();
   }

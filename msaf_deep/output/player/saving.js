@@ -41,21 +41,31 @@ function patchedJams(source) {
   if (!changes.size) return source.jams;
   const document = parseKeepingNumbers(source.jams);
   const patch = (places, ...change) => {
-    for (const { annotation, spans } of places) patchAnnotation(document.annotations[annotation], spans, ...change);
+    for (const { annotation, spans } of places)
+      patchAnnotation(document.annotations[annotation], spans, ...change);
   };
   const [before, after] = [mainLevel(source), mainSections()];
   if (source.functionRank !== null) {
     if (!trail.now.isFromSource && hasFunctions(after) && !changes.has(source.functionRank)) {
-      changes.set(source.functionRank, after.map((each) => ({ ...each, label: each.function ?? "unlabelled" })));
+      changes.set(
+        source.functionRank,
+        after.map((each) => ({ ...each, label: each.function ?? "unlabelled" })),
+      );
     }
   } else if (source.functionPlaces.length) {
     // A gap that was given a letter needs a row, or it would be read with its neighbour's function.
-    const filled = (each) => (each.function || each.label === "unlabelled" ? each : { ...each, function: "" });
+    const filled = (each) =>
+      each.function || each.label === "unlabelled" ? each : { ...each, function: "" };
     patch(source.functionPlaces, before.map(filled), after.map(filled), "function", "function");
   } else if (after.some((each) => each.function !== ancestor(before, each).function)) {
     const { annotation_metadata: about } = document.annotations[source.places[source.main][0].annotation];
-    const labelled = after.filter((each, i) => each.function || each.label !== "unlabelled" || (i && i < after.length - 1));
-    document.annotations.push({ ...jamsLevel(labelled, "function", "function"), annotation_metadata: about ?? {} });
+    const labelled = after.filter(
+      (each, i) => each.function || each.label !== "unlabelled" || (i && i < after.length - 1),
+    );
+    document.annotations.push({
+      ...jamsLevel(labelled, "function", "function"),
+      annotation_metadata: about ?? {},
+    });
   }
   for (const [rank, sections] of changes) {
     patch(source.places[rank], source.levels[rank], sections, "label", source.names[rank]);
@@ -87,7 +97,8 @@ const writers = {
   lab(source) {
     const sections = mainSections();
     if (!source) {
-      const line = ({ start, end, label }) => `${labTime(start)}\t${labTime(end)}\t${label.replace(/\s+/g, " ")}\n`;
+      const line = ({ start, end, label }) =>
+        `${labTime(start)}\t${labTime(end)}\t${label.replace(/\s+/g, " ")}\n`;
       return CORRECTED_LINE + sections.map(line).join("");
     }
     const text = patchedLab(source.lab, mainLevel(source), sections);
@@ -102,7 +113,8 @@ const writers = {
 // Those of the page's edits that a format cannot hold, in words.
 function lostIn(format) {
   const others = sourceNow() ? changedLevels(sourceNow()).filter(([rank]) => rank !== sourceNow().main) : [];
-  if (format === "json" && others.some(([rank]) => rank === sourceNow().functionRank)) return "the row of functions";
+  if (format === "json" && others.some(([rank]) => rank === sourceNow().functionRank))
+    return "the row of functions";
   if (format !== "lab") return "";
   if (mainSections().some((each) => each.function && each.function !== each.label)) return "functions";
   return others.length ? "other levels" : "";
@@ -116,7 +128,8 @@ function download(format) {
 
 function save(format) {
   download(format);
-  if (lostIn(format)) return notify(`A .${format} file does not hold ${lostIn(format)}: save as JAMS to keep them.`);
+  if (lostIn(format))
+    return notify(`A .${format} file does not hold ${lostIn(format)}: save as JAMS to keep them.`);
   trail.saved = trail.now.rows;
   if (format !== "jams" && sourceNow()?.kind === "jams") notify("Only JAMS holds the whole reference.");
 }
