@@ -15,16 +15,17 @@ from ..audio.descriptors import (
 )
 from ..audio.no_audio import NoAudio
 from ..audio.repeats import NODE_SECONDS, view_rows
-from ..audio.timeline import Embedding
+from ..audio.timeline import Array, Embedding
 from ..base.errors import AnnotationError, SettingsError
 from ..features.encoding import check_dimensions
 from ..features.mlevel import song_descriptors
 from ..features.song import Song
 from ..features.voice import song_voice
 from ..models.deep import DeepNetwork
+from .deep_clips import without_guesses
 from .deep_decoding import coarser, finer, main_boundaries
 from .deep_prediction import Prediction
-from .structure import Structure
+from .structure import Segmentation, Structure
 from .table import Request
 
 _MOST_GIVEN = 1000  # sections; finding letters compares every pair
@@ -45,13 +46,19 @@ def segment(request: Request) -> Structure:
     prediction = Prediction(network, descriptors)
     read_audio = "voice" in descriptors
     curves, beats = prediction.curves, song.beats if read_audio else None
+    vocabulary = tuple(network.config.get("functions", ()))
+
+    def label(boundaries: Array) -> Segmentation:
+        level = prediction.label(boundaries, n_labels)
+        return level if vocabulary else without_guesses(level, song)
+
     if request.boundaries is None:
         wanted = config["deep_granularity"], n_sections, n_labels or 1
         found = main_boundaries(curves, song.duration, beats, prediction.threshold, *wanted)
-        main = prediction.label(found, n_labels)
+        main = label(found)
         levels = [coarser(main, prediction.main_functions), main, finer(main, curves, beats)]
     else:
-        levels = [prediction.label(request.boundaries, n_labels)]
+        levels = [label(request.boundaries)]
     rows = np.hstack(list(view_rows(descriptors).values()))
     return Structure(
         levels,
@@ -60,7 +67,7 @@ def segment(request: Request) -> Structure:
         curve=curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
         voice=song_voice(song)["adapted"] if read_audio else np.zeros(0),
-        vocabulary=tuple(network.config.get("functions", ())),
+        vocabulary=vocabulary,
     )
 
 

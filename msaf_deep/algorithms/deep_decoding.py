@@ -3,13 +3,12 @@
 from collections.abc import Collection
 from dataclasses import replace
 from itertools import groupby
-from operator import attrgetter
 
 import numpy as np
 
 from ..audio.descriptors import FRAME_SECONDS
 from ..audio.timeline import Array, Beats, find_peaks, snap
-from .structure import Segmentation, letters
+from .structure import Section, Segmentation, letters
 
 _SECTION_FRAMES, _PHRASE_FRAMES = 19, 11  # the closest that two boundaries may be
 _CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
@@ -51,10 +50,13 @@ def coarser(level: Segmentation, main_functions: Collection[str]) -> Segmentatio
     """Neighbours with one function become one section, with the letter of the longest.
 
     In music without any of `main_functions` (in pop songs, verse and chorus), functions tell
-    little apart, so letters must agree too.
+    little apart, so letters must agree too. So they must for sections without a function.
     """
     has_main = any(section.function in main_functions for section in level.sections)
-    kind = attrgetter("function") if has_main else attrgetter("function", "label")
+
+    def kind(section: Section) -> tuple[str | None, str]:
+        return section.function, "" if has_main and section.function else section.label
+
     merged = []
     for _, run in groupby(level.sections, kind):
         parts = list(run)

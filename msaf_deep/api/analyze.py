@@ -43,6 +43,7 @@ def analyze(
     config: Mapping[str, Any] | None = None,
     hier: bool = False,
     beats: BeatSource | None = None,
+    tempo: float | None = None,
     weights: Mapping[str, PathName] | None = None,
     cache: bool = False,
 ) -> Analysis:
@@ -73,6 +74,8 @@ def analyze(
     beats : str, path or array-like, optional
         ``"builtin"``, ``"librosa"``, ``"madmom"``, a file of beats, beat times in seconds, or
         (time, position in the bar) rows.
+    tempo : float, optional
+        Roughly the beats per minute, from 48 to 230. It settles half or double time.
     weights : dict, optional
         Your own weight files by method, such as ``{"deep": "mine.safetensors"}``.
     cache : bool
@@ -116,6 +119,7 @@ def analyze(
     changes = {
         **_deep_settings(boundaries_id, granularity=granularity or None, n_sections=n_sections),
         **_deep_settings(labels_id or boundaries_id, n_labels=n_labels),
+        **({} if tempo is None else {"tempo": tempo}),
         **(config or {}),
     }
     settings = resolve_settings(beats=beats, weights=weights, cache=cache)
@@ -159,7 +163,7 @@ def analyze(
     )
     counts = ("sections", n_sections, analysis.labels), ("labels", n_labels, set(analysis.labels))
     for name, wanted, given in counts:
-        if wanted not in (None, len(given)):
+        if wanted and len(given) < wanted:  # silences may come on top
             message = f"{song.recording.name}: it has room for {len(given)} {name}, not {wanted}"
             warnings.warn(message, stacklevel=2)
     return analysis

@@ -5,6 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .spectra import MEL_SECONDS
 from .timeline import Array, Beats
+from .viterbi import viterbi
 
 EVEN_GRID_SECONDS = 0.5
 
@@ -13,6 +14,7 @@ _BPM = np.geomspace(48, 230, 106)
 _PERIODS = 60 / _BPM / MEL_SECONDS
 _COMB_FRAMES = 3 / MEL_SECONDS  # to either side
 _USUAL_BPM, _UNUSUAL_LOSS = 115, 0.1  # the share of salience lost an octave away
+_ROUGH_OCTAVES, _BORROWED_SHARE = 0.55, 0.8  # around a tempo that the user gave
 # The costs of a change of tempo, in seconds for which only the new tempo must fit.
 _DRIFT_COST, _JUMP_COST = 0.15, 4.0
 # (Ratio to the song's main tempo, tolerance, further cost): most often the same pulse, counted
@@ -26,17 +28,22 @@ _METRES = (4, 3)
 _ODD_BAR_COST, _METRE_CHANGE_COST = 10.0, 20.0  # log odds
 
 
-def track_tempo(beat: Array, downbeat: Array) -> Array:
+def track_tempo(beat: Array, downbeat: Array, rough: float | None = None) -> Array:
     """The beat period in mel frames, for every `TEMPO_HOP` of the frames' log odds.
 
     A Viterbi search over a comb-filter tempogram. Where no tempo fits, the last one holds.
+    `rough` is the user's word on the beats per minute.
     """
     # Weak beats of a waltz score low, so bar lines at every third beat count for a tempo too.
     bars = np.pad(_tempogram(downbeat, 3 * _PERIODS), ((1, 1), (0, 0)), "edge")
     bars = sliding_window_view(bars, 3, axis=0).max(axis=2)  # a bar may outlast one hop
     salience = np.maximum(_tempogram(beat, _PERIODS) + np.maximum(bars, 0), 0)
     salience /= np.maximum(salience.max(axis=1, keepdims=True), 1)
-    salience *= (1 - _UNUSUAL_LOSS * np.log2(_BPM / _USUAL_BPM) ** 2) * TEMPO_HOP * MEL_SECONDS
+    if rough:
+        salience = _near(rough, salience)
+    else:
+        salience *= 1 - _UNUSUAL_LOSS * np.log2(_BPM / _USUAL_BPM) ** 2
+    salience *= TEMPO_HOP * MEL_SECONDS
 
     from_main = np.abs(np.log(_BPM / _BPM[salience.sum(axis=0).argmax()]))
     penalty = np.zeros(len(_BPM))
@@ -45,7 +52,20 @@ def track_tempo(beat: Array, downbeat: Array) -> Array:
     steps = np.abs(np.arange(len(_BPM))[:, None] - np.arange(len(_BPM)))
     # As a difference, the penalty is the same by way of any third tempo.
     cost = np.minimum(_DRIFT_COST * steps**1.5, _JUMP_COST) + np.abs(penalty[:, None] - penalty)
-    return np.asarray(_PERIODS[_viterbi(salience, cost)])
+    return np.asarray(_PERIODS[viterbi(salience, cost)])
+
+
+def _near(rough: float, salience: Array) -> Array:
+    """Only tempi around `rough` stay. Each also fits where its half or its double does."""
+    steps, octave = np.arange(len(_BPM)), np.log(2) / np.log(_BPM[1] / _BPM[0])
+    borrowed = salience.copy()
+    for ratio in 2, 3, 1 / 2, 1 / 3:
+        other = steps + round(octave * np.log2(ratio))
+        inside = (other >= 0) & (other < len(_BPM))
+        related = _BORROWED_SHARE * salience[:, other[inside]]
+        borrowed[:, inside] = np.maximum(borrowed[:, inside], related)
+    nearness = np.maximum(1 - (np.log2(_BPM / rough) / _ROUGH_OCTAVES) ** 2, 0)
+    return np.asarray((borrowed + 0.01) * nearness)  # where nothing fits, `rough` itself holds
 
 
 def _tempogram(scores: Array, periods: Array) -> Array:
@@ -100,18 +120,7 @@ def track_bars(scores: Array) -> Array:
             elif next_place == 1:
                 cost[source, target] = _ODD_BAR_COST if next_metre == metre else _METRE_CHANGE_COST
     places = np.array([place for _, place in states])
-    return np.asarray(places[_viterbi(np.where(places == 1, scores[:, None], 0), cost)])
-
-
-def _viterbi(gains: Array, cost: Array) -> list[int]:
-    """The states with the highest total of `gains` (steps x states) less `cost` (from x to)."""
-    totals = gains.astype(float)
-    for step in range(1, len(totals)):
-        totals[step] += (totals[step - 1][:, None] - cost).max(axis=0)
-    path: list[int] = []
-    for total in totals[::-1]:
-        path.append(int((total - cost[:, path[-1]] if path else total).argmax()))
-    return path[::-1]
+    return np.asarray(places[viterbi(np.where(places == 1, scores[:, None], 0), cost)])
 
 
 def even_grid(duration: float) -> Beats:

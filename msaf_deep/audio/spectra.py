@@ -11,7 +11,7 @@ import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .recording import Recording
-from .timeline import Array
+from .timeline import Array, Splice
 
 _LINEAR_HERTZ_PER_MEL, _KNEE_HERTZ, _LOG_STEP = 200 / 3, 1000.0, np.log(6.4) / 27
 _DECIBELS_PER_LOG = float(10 / np.log(10))
@@ -125,17 +125,14 @@ def _triangles(edges: Array, rate: float, size: int) -> Array:
 
 
 RATE = 22050
-MEL_BANDS, _MEL_RANGE, _MEL_SIZE, _HOP = 64, (30.0, 8000.0), 1024, 512
+MEL_BANDS, MEL_RANGE, MEL_SIZE, _HOP = 64, (30.0, 8000.0), 1024, 512
 PITCHES, LOWEST_PITCH, _PITCH_SIZE = 72, 28, 2048
 MELS_PER_PITCH = 4
 MEL_SECONDS = _HOP / RATE
 PITCH_SECONDS = MELS_PER_PITCH * MEL_SECONDS
-MEL_HERTZ = mel_edges(MEL_BANDS, *_MEL_RANGE)[1:-1]
+MEL_HERTZ = mel_edges(MEL_BANDS, *MEL_RANGE)[1:-1]
 FLOOR_DB = -70.0
 _SILENCE_DB = -130.0
-# Silence is inaudible, or quiet and as unchanging as hiss and hum are, for this long.
-_INAUDIBLE_DB, _QUIET_DB, _STEADY_DB, _SILENCE_BLOCK = -58.0, -35.0, 7.0, 32
-_EDGE_SILENCE_SECONDS, _INNER_SILENCE_SECONDS, _SHORTEST_MUSIC_SECONDS = 8.0, 20.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,42 +153,24 @@ class Spectra:
         mel = self.mel[start * MELS_PER_PITCH : stop * MELS_PER_PITCH]
         return Spectra(mel, pitch, len(pitch) * PITCH_SECONDS)
 
-    def music_spans(self) -> Array:
-        """Spans x 2: the pitch frames at which the music between long silences starts and stops."""
-        count, whole = len(self.mel) // _SILENCE_BLOCK, np.array([[0, len(self.pitch)]])
-        blocks = self.mel[: count * _SILENCE_BLOCK].reshape(count, _SILENCE_BLOCK, MEL_BANDS)
-        if count < 3:
-            return whole
-        means, seconds = blocks.mean(axis=1), _SILENCE_BLOCK * MEL_SECONDS
-        level, steps = means.max(axis=1), np.abs(np.diff(means, axis=0)).max(axis=1)
-        steady = np.minimum(np.append(steps, np.inf), np.append(np.inf, steps)) < _STEADY_DB
-        music = np.flatnonzero((level >= _INAUDIBLE_DB) & ((level >= _QUIET_DB) | ~steady))
-        after_pauses = 1 + np.flatnonzero(np.diff(music) * seconds > _INNER_SILENCE_SECONDS)
-        shortest = _SHORTEST_MUSIC_SECONDS / seconds  # a lone click is no music
-        spans = [[r[0], r[-1] + 1] for r in np.split(music, after_pauses) if len(r) >= shortest]
-        if not spans:
-            return whole
-        frames = np.array(spans) * (_SILENCE_BLOCK // MELS_PER_PITCH)
-        if spans[0][0] * seconds < _EDGE_SILENCE_SECONDS:
-            frames[0, 0] = 0
-        if (count - spans[-1][1]) * seconds < _EDGE_SILENCE_SECONDS:
-            frames[-1, 1] = len(self.pitch)
-        # Blocks are coarse, so each start moves to the first frame that is clearly louder.
-        for span in frames:
-            if span[0]:
-                start = span[0] * MELS_PER_PITCH
-                around = self.mel[start - _SILENCE_BLOCK : start + _SILENCE_BLOCK].max(axis=1)
-                first = np.argmax(around > around[:4].max() + 2 * _STEADY_DB)
-                span[0] += (first - _SILENCE_BLOCK) // MELS_PER_PITCH
-        return np.asarray(frames)
+    def spliced(self, splice: Splice) -> "Spectra":
+        """A copy of the frames that lie in its spans."""
+        count = max(1, int(np.ceil(splice.duration / PITCH_SECONDS - 1e-6)))
+
+        def pick(rows: Array, count: int, seconds: float) -> Array:
+            frames = splice.in_file((np.arange(count) + 0.5) * seconds) / seconds
+            return np.asarray(rows[np.minimum(frames.astype(int), len(rows) - 1)])
+
+        mel = pick(self.mel, count * MELS_PER_PITCH, MEL_SECONDS)
+        return Spectra(mel, pick(self.pitch, count, PITCH_SECONDS), splice.duration)
 
 
 def compute_spectra(recording: Recording) -> Spectra:
     """The mel and semitone spectrograms that the shipped networks share, in one pass."""
     low_rate = RATE / MELS_PER_PITCH
-    mel_bank = mel_filters(RATE, _MEL_SIZE, MEL_BANDS, *_MEL_RANGE)
+    mel_bank = mel_filters(RATE, MEL_SIZE, MEL_BANDS, *MEL_RANGE)
     pitch_bank = semitone_filters(low_rate, _PITCH_SIZE, LOWEST_PITCH, PITCHES)
-    mel = Spectrogram(_MEL_SIZE, _HOP, mel_bank, intervals=True)
+    mel = Spectrogram(MEL_SIZE, _HOP, mel_bank, intervals=True)
     pitch = Spectrogram(_PITCH_SIZE, _HOP, pitch_bank, intervals=True)
     decimator = soxr.ResampleStream(RATE, low_rate, 1)
     for block in recording.blocks(RATE):

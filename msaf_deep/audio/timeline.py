@@ -42,13 +42,53 @@ class Beats:
 
     @property
     def tempo(self) -> float:
-        """Beats per minute, or 0 with fewer than two beats."""
+        """Beats per minute, or 0 with fewer than two beats.
+
+        It is the slope of parallel lines, fitted to each run of beats at about the usual pace.
+        """
         gaps = np.diff(self.times)
         if not len(gaps):
             return 0.0
-        # Averaging the typical gaps undoes the rounding of beats to frames.
         median = np.quantile(gaps, 0.5, method="lower")
-        return float(60 / gaps[np.abs(gaps - median) <= 0.15 * median].mean())
+        usual = np.flatnonzero(np.abs(gaps - median) <= 0.15 * median)
+        # Over nine beats, a change of tempo stands out from the unevenness of single ones.
+        pace = np.convolve(np.pad(gaps[usual], 4, "symmetric"), np.ones(9), "valid")
+        is_steady = np.abs(pace / np.quantile(pace, 0.5, method="lower") - 1) <= 0.02
+        beats = seconds = 0.0
+        for first, last in runs(np.isin(np.arange(len(gaps)), usual[is_steady])):
+            counts = np.arange(last - first + 1) - (last - first) / 2
+            beats += counts @ counts
+            seconds += counts @ (self.times[first : last + 1] - self.times[first])
+        return float(60 * beats / seconds)
+
+
+class Splice:
+    """Spans of a file (rows of a start and an end, rising), played one straight after another."""
+
+    def __init__(self, spans: Array) -> None:
+        self.spans = spans
+        # Where each span starts in the splice, and where the last one ends.
+        self.edges: Array = np.concatenate([[0.0], np.cumsum(spans[:, 1] - spans[:, 0])])
+        self.duration = float(self.edges[-1])
+
+    def in_file(self, times: Array) -> Array:
+        """Times in the splice, as times in the file. A join is the start of the later span."""
+        span = np.searchsorted(self.edges[1:-1], times, side="right")
+        return np.asarray(self.spans[span, 0] + (times - self.edges[span]))
+
+    def in_splice(self, times: Array) -> Array:
+        """The reverse. A time outside the spans goes to the join, or to the nearer end."""
+        return np.asarray(np.interp(times, self.spans.ravel(), np.repeat(self.edges, 2)[1:-1]))
+
+    def holds(self, times: Array) -> Array:
+        return np.searchsorted(self.spans.ravel(), times, side="right") % 2 == 1
+
+    def part(self, start: float, end: float) -> Array:
+        """The spans of the file that lie between two times of the splice."""
+        inner = np.clip(self.edges, start, end)
+        starts = self.spans[:, 0] + (inner[:-1] - self.edges[:-1])
+        ends = self.spans[:, 1] - (self.edges[1:] - inner[1:])
+        return np.column_stack([starts, ends])[np.diff(inner) > 1e-6]
 
 
 def pool_intervals(rows: Array, row_edges: Array, edges: Array) -> Array:
@@ -131,3 +171,9 @@ def find_peaks(curve: Array, distance: int) -> Array:
             kept.append(index)
             free[max(0, index - distance + 1) : index + distance] = False
     return np.sort(np.array(kept, int))
+
+
+def runs(flags: Array) -> list[tuple[int, int]]:
+    """The start and stop of each run of true values."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

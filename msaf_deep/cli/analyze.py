@@ -51,6 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--granularity", type=float, default=0.0, metavar="G", help="-1 (coarser) to 1 (finer)")
     add("--n-sections", type=positive_int, metavar="N", help="how many sections the song has")
     add("--n-labels", type=positive_int, metavar="N", help="how many different letters it has")
+    add("--tempo", type=float, metavar="BPM", help="roughly, to settle half or double time")
     add("--feature", help="another feature; see msaf-deep list")
     add(
         "--boundaries",
@@ -75,7 +76,7 @@ def run(arguments: argparse.Namespace) -> int:
     for kind in arguments.formats:
         check_name("format", kind, FORMATS)
     songs, complete = find_songs(inputs)
-    names = "granularity", "n_sections", "n_labels", "feature", "hier", "beats", "cache"
+    names = "granularity", "n_sections", "n_labels", "feature", "hier", "beats", "tempo", "cache"
     options = {
         **_boundaries(arguments.boundaries, len(songs)),
         "labels_id": arguments.labels,

@@ -38,6 +38,7 @@ _PEAK_HEIGHTS, _BEAT_BONUSES = (1.0, 2.5), (3.3, 1.0)
 _DOWNBEAT_BONUS = 2.0  # log odds; without it bars of four win over bars of three
 _SURE, _SURE_SHARE, _FEWEST_BEATS = 0.3, 0.1, 4
 _MADMOM_RATE, _MADMOM_FPS = 44100, 100
+_ROUGHNESS = 1.3  # the factor by which other trackers may differ from the user's tempo
 
 
 @torch.no_grad()
@@ -50,11 +51,11 @@ def beat_scores(network: Network, spectra: Spectra) -> Array:
     return np.concatenate(parts)
 
 
-def decode_beats(scores: Array, duration: float) -> Beats | None:
+def decode_beats(scores: Array, duration: float, tempo: float | None = None) -> Beats | None:
     """None if the music has no pulse."""
     beat = np.maximum(scores[:, 0], -4) + _beat_bonus(scores[:, 0])
     downbeat = np.clip(np.minimum(scores[:, 1] + 1, beat), -3, 3)
-    frames = track_beats(beat, track_tempo(beat, downbeat))
+    frames = track_beats(beat, track_tempo(beat, downbeat, tempo))
     frames = frames[(frames + 0.5) * MEL_SECONDS < duration]
     around = np.clip(frames[:, None] + np.arange(-1, 2), 0, len(scores) - 1)
     chance = 1 / (1 + np.exp(-np.clip(scores[around, 0], -30, 30)))
@@ -71,17 +72,25 @@ def _beat_bonus(scores: Array) -> float:
 
 
 def find_beats(
-    source: str | Array, recording: Recording, duration: float, scores: Callable[[], Array]
+    source: str | Array,
+    recording: Recording,
+    duration: float,
+    scores: Callable[[], Array],
+    tempo: float | None,
 ) -> Beats | None:
-    """`source` is a tracker's name, or rows of a time and perhaps a position in the bar."""
+    """`source` is a tracker's name, or rows of a time and perhaps a position in the bar.
+
+    A tracker keeps near `tempo`, in beats per minute.
+    """
     if not isinstance(source, str):
         table = source[source[:, 0] < duration]
         if not len(table):
             raise SettingsError(f"{recording.name}: every given beat is after its end")
     elif source == "builtin":
-        return decode_beats(scores(), duration)
+        return decode_beats(scores(), duration, tempo)
     else:
-        table = _librosa_beats(recording) if source == "librosa" else _madmom_beats(recording)
+        tracker = _librosa_beats if source == "librosa" else _madmom_beats
+        table = tracker(recording, tempo)
         if len(table) < 2:
             return None
         table = table.reshape(len(table), -1)
@@ -92,25 +101,29 @@ def find_beats(
     return Beats(table[:, 0], track_bars(downbeat[frames]))
 
 
-def _librosa_beats(recording: Recording) -> Array:
+def _librosa_beats(recording: Recording, tempo: float | None) -> Array:
     """Beat times; librosa finds no bar lines."""
     import librosa
+    from scipy.stats import uniform
 
     samples = recording.samples(RATE)
+    prior = uniform(tempo / _ROUGHNESS, tempo * (_ROUGHNESS - 1 / _ROUGHNESS)) if tempo else None
     try:
         with warnings.catch_warnings(action="ignore"):
-            return np.asarray(librosa.beat.beat_track(y=samples, sr=RATE, units="time")[1], float)
+            _, times = librosa.beat.beat_track(y=samples, sr=RATE, prior=prior, units="time")
+            return np.asarray(times, float)
     except ValueError:  # librosa 1.1, on a clip shorter than two beats
         return np.zeros(0)
 
 
-def _madmom_beats(recording: Recording) -> Array:
+def _madmom_beats(recording: Recording, tempo: float | None) -> Array:
     """Rows of time and position in the bar."""
     madmom = _import_madmom()
     signal = madmom.audio.Signal(recording.samples(_MADMOM_RATE), sample_rate=_MADMOM_RATE)
     downbeats = madmom.features.downbeats
     activations = downbeats.RNNDownBeatProcessor()(signal)
-    decoder = downbeats.DBNDownBeatTrackingProcessor([3, 4], fps=_MADMOM_FPS)
+    limits = {"min_bpm": tempo / _ROUGHNESS, "max_bpm": tempo * _ROUGHNESS} if tempo else {}
+    decoder = downbeats.DBNDownBeatTrackingProcessor([3, 4], fps=_MADMOM_FPS, **limits)
     return np.asarray(decoder(activations), float).reshape(-1, 2)
 
 

@@ -17,11 +17,12 @@ from ..audio.no_audio import ROWS_SUFFIX, NoAudio
 from ..audio.pulse import EVEN_GRID_SECONDS, even_grid
 from ..audio.recording import AudioSource, Recording
 from ..audio.spectra import Spectra, compute_spectra
-from ..audio.timeline import Array, Beats, Embedding, unit_rows
+from ..audio.timeline import Array, Beats, Embedding, Splice, unit_rows
 from ..base.cache import Arrays, Cache, cache_key, file_digest
 from ..base.errors import WeightsError
 from ..base.threads import single_thread
 from ..pretrained import PAPER_SUFFIX
+from .layout import Part, find_parts
 from .table import find_feature
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class Settings:
     cache: str | None = None
     cache_megabytes: float = 1000
     device: str = "cpu"
+    # Beats per minute, roughly: it tells a tracker which pulse to count.
+    tempo: float | None = None
 
     def weights_file(self, network: str) -> Path:
         """A user's file for a method stands in for both of its shipped ones."""
@@ -53,6 +56,8 @@ class Settings:
         """What decides a step that uses these networks and perhaps the beats, besides the audio."""
         networks = sorted({*networks, "beats"} if uses_beats else networks)
         key = [uses_beats and self.beats, *(file_digest(self.weights_file(n)) for n in networks)]
+        if uses_beats and self.tempo:
+            key.append(self.tempo)
         return key if self.device == "cpu" else [*key, self.device]  # a GPU rounds differently
 
 
@@ -86,17 +91,30 @@ class Song:
         return float(stored["seconds"])
 
     @cached_property
-    def music_spans(self) -> Array | None:
-        """Where long silences divide the song: the pitch frames around each stretch of music."""
+    def parts(self) -> list[Part] | None:
+        """The songs and other sounds between the silences; None if all of it is one song."""
         if not self.has_audio:
             return None
+        stored = self.remember("parts", self._find_parts)
+        parts = [
+            Part(Splice(stored["spans"][stored["owners"] == index]), bool(is_music))
+            for index, is_music in enumerate(stored["is_music"])
+        ]
+        is_whole = any(p.is_music and p.splice.duration == self.duration for p in parts)
+        return None if is_whole else parts
 
-        def find() -> Arrays:
-            spans = self.spectra.music_spans()
-            return {"spans": spans[:0] if np.ptp(spans[0]) == len(self.spectra.pitch) else spans}
+    @property
+    def music_spans(self) -> list[Part] | None:
+        return self.parts
 
-        spans = self.remember("music spans", find)["spans"]
-        return spans if len(spans) else None
+    def _find_parts(self) -> Arrays:
+        parts = find_parts(self.spectra, self.recording)
+        spans = [part.splice.spans for part in parts]
+        return {
+            "spans": np.concatenate([np.zeros((0, 2)), *spans]),
+            "owners": np.repeat(np.arange(len(parts)), [len(each) for each in spans]),
+            "is_music": np.array([part.is_music for part in parts]),
+        }
 
     @cached_property
     def spectra(self) -> Spectra:
@@ -133,7 +151,7 @@ class Song:
         source = self.settings.beats
         assert not isinstance(source, Path)
         with single_thread():  # again, now that torch is loaded
-            beats = find_beats(source, self.recording, self.duration, scores)
+            beats = find_beats(source, self.recording, self.duration, scores, self.settings.tempo)
         return {k: np.asarray(v) for k, v in vars(beats or even_grid(self.duration)).items()}
 
     def network(self, name: str) -> "Network":

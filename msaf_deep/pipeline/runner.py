@@ -19,8 +19,9 @@ from ..base.cache import cache_key
 from ..base.errors import AnnotationError
 from ..features.song import Settings, Song
 from ..features.table import FEATURES, FRAMESYNC_SECONDS, Config
+from .joining import join_beats, join_embeddings, join_structures
 from .needed_feature import with_needed_feature
-from .pieces import Piece, join_beats, join_embeddings, join_structures, split_at_silences
+from .pieces import Piece, pieces_of
 from .system import (
     System,
     check_feature,
@@ -41,7 +42,9 @@ if TYPE_CHECKING:
 
 
 # A piece's own settings already hold them.
-_SETTLED = {"beats": None, "weights": None}
+_SETTLED = {"beats": None, "tempo": None, "weights": None}
+# Who counts the sections or the letters means those of one song.
+_COUNTS = ("deep_n_sections", "deep_n_labels")
 
 
 class SongRunner:
@@ -70,13 +73,20 @@ class SongRunner:
             features = features or self.stock.select(system.feature_id, config)
             ids = system.boundaries_id, system.labels_id
             return self.stock.run(features, *ids, config, annotator_id)
-        if features is not None or song.music_spans is None:
+        if features is not None or song.parts is None:
             return self._segment(system, config, features, boundaries)
-        pieces, parts = self._pieces(song), []
+        pieces, songs = self._pieces(song, config), {}
         for piece in pieces:
-            given = None if boundaries is None else piece.clipped(boundaries)
-            parts.append(SongRunner(piece)._segment(system, config | _SETTLED, None, given))
-        return join_structures(pieces, parts, song.duration, boundaries)
+            if piece.is_music:
+                given = None if boundaries is None else piece.own_boundaries(boundaries)
+                songs[piece] = SongRunner(piece)._segment(system, config | _SETTLED, None, given)
+        if songs:
+            like = next(iter(songs.values()))
+        else:
+            like = self._segment(system, config, None, boundaries)
+            if like.vocabulary or not like.flat.functions:  # it does not claim to have found a song
+                return like
+        return join_structures(pieces, songs, like, song.duration, boundaries)
 
     def _segment(
         self, system: System, config: Config, features: Any, boundaries: Array | None
@@ -114,12 +124,10 @@ class SongRunner:
         if feature not in FEATURES:
             return self.stock.embedding(self.stock.select(feature, config))
         song, times = self.song_for(config), None
-        if not FEATURES[feature].is_users and song.music_spans is not None:
-            pieces = self._pieces(song)
-            parts = [
-                SongRunner(piece).embedding(feature, {**config, **_SETTLED}) for piece in pieces
-            ]
-            return join_embeddings(pieces, parts, song.duration)
+        if not FEATURES[feature].is_users and song.parts:
+            pieces, settled = self._pieces(song, config), {**config, **_SETTLED}
+            parts = {piece: SongRunner(piece).embedding(feature, settled) for piece in pieces}
+            return join_embeddings(parts, song.duration)
         if config.get("framesync"):
             times = interval_starts(np.arange(0, song.duration, FRAMESYNC_SECONDS), song.duration)
         elif config.get("annot_beats"):
@@ -127,15 +135,18 @@ class SongRunner:
         return song.feature(feature, config, times)
 
     def beats(self, config: Mapping[str, Any]) -> Beats:
-        """The beats that the system used. A long silence has none."""
+        """The beats that were given or heard. The even grid that stands in for them is none."""
         song = self.song_for(config)
-        if not song.has_audio and not isinstance(song.settings.beats, np.ndarray):
-            return Beats(np.zeros(0), np.zeros(0, int), has_pulse=False)
-        return song.beats if song.music_spans is None else join_beats(self._pieces(song))
+        if isinstance(song.settings.beats, np.ndarray):
+            return song.beats
+        if song.parts is not None:
+            return join_beats(self._pieces(song, config))
+        return song.beats if song.has_audio and song.beats.has_pulse else join_beats([])
 
-    def _pieces(self, song: Song) -> list[Piece]:
-        key = cache_key(song.settings.beats, song.settings.weights)
-        return self._split.setdefault(key, split_at_silences(song))
+    def _pieces(self, song: Song, config: Mapping[str, Any]) -> list[Piece]:
+        one_song = any(config.get(name) for name in _COUNTS)
+        key = cache_key(song.settings.beats, song.settings.tempo, song.settings.weights, one_song)
+        return self._split.setdefault(key, pieces_of(song, one_song))
 
     def song_for(self, config: Mapping[str, Any], deep: bool = True) -> Song:
         """The song with the beats and weights that `config` asks for."""

@@ -38,6 +38,7 @@ OUR_MARK = "is_msaf_deep"
 # Each module's config as it was when the plugin registered.
 UNEDITED_CONFIGS: dict[str, dict[str, Any]] = {}
 _WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
+_TEMPO = Option(float, 48, 230, optional=True)
 # A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.
 BeatSource = PathName | Sequence[float] | Sequence[Sequence[float]]
 
@@ -164,7 +165,7 @@ def full_config(system: System) -> dict[str, Any]:
     config, given = default_config(system), user_config(system)
     options = {key: Option() for key in config if key not in _DROPPED_KEYS}
     if system.deep:
-        options |= {"beats": Option(), "weights": Option()}
+        options |= {"beats": Option(), "weights": Option(), "tempo": _TEMPO}
     if feature := FEATURES.get(system.feature_id):
         options |= feature.options
     for algorithm in map(find_algorithm, system.algorithms):
@@ -313,9 +314,14 @@ def resolve_settings(
 
 
 def settings_for(config: Mapping[str, Any], settings: Settings) -> Settings:
-    """`settings`, overridden by the `beats` and `weights` of `config`."""
+    """`settings`, overridden by the `beats`, `tempo` and `weights` of `config`."""
     if (beats := config.get("beats")) is not None:
         settings = replace(settings, beats=_beat_source(beats, False))
+    if (tempo := config.get("tempo")) is not None:
+        _TEMPO.check("tempo", tempo)
+        if not isinstance(settings.beats, str):
+            raise SettingsError("tempo and your own beats exclude each other")
+        settings = replace(settings, tempo=float(tempo))
     if weights := config.get("weights"):
         settings = replace(settings, weights={**settings.weights, **_weight_files(weights)})
     return settings

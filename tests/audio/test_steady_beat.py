@@ -4,7 +4,9 @@ import mir_eval
 import numpy as np
 import pytest
 
+from msaf_deep import MsafDeepError, analyze
 from msaf_deep.audio.spectra import MEL_SECONDS
+from msaf_deep.audio.timeline import Beats
 from msaf_deep.features.beats import decode_beats
 from msaf_deep.features.song import Song
 
@@ -89,3 +91,31 @@ def test_a_few_misheard_downbeats_keep_the_metre():
     times, places = grid((120, 4, 24))
     heard = np.concatenate([places[:40], [1, 2, 3] * 4, places[52:]])
     assert_beats(decode(times, heard, times[-1] + 0.3), times, places, least=0.99)
+
+
+def test_the_tempo_is_fitted_to_all_beats_and_not_only_the_outer_two():
+    times = np.arange(100) / 2
+    times[[0, -1]] += 0.06, -0.06
+    assert Beats(times, np.ones(100)).tempo == pytest.approx(120, abs=0.02)
+    around_a_pause = np.append(times[1:50], times[50:-1] + 10.2)
+    assert Beats(around_a_pause, np.ones(98)).tempo == pytest.approx(120)
+
+
+def test_a_steady_tempo_is_read_to_a_hundredth():
+    assert Song(play(*grid((120, 4, 30))), RATE).beats.tempo == pytest.approx(120, abs=0.01)
+
+
+@pytest.mark.parametrize(("rough", "tempo"), [(70, 75), (135, 150), (165, 150)])
+def test_a_rough_tempo_settles_half_or_double_time(rough, tempo):
+    found = analyze(play(*grid((150, 4, 16))), sr=RATE, tempo=rough)
+    assert found.tempo == pytest.approx(tempo, abs=0.5)
+    assert found.pipeline["tempo"] == rough
+
+
+@pytest.mark.parametrize(
+    ("rough", "beats", "cause"),
+    [(0, None, "48 to 230"), ("fast", None, "a number"), (120, [0.5, 1, 1.5], "exclude")],
+)
+def test_an_impossible_tempo_is_refused(rough, beats, cause):
+    with pytest.raises(MsafDeepError, match=cause):
+        analyze(np.zeros(RATE), sr=RATE, beats=beats, tempo=rough)

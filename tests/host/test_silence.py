@@ -46,11 +46,11 @@ def test_a_hidden_track_changes_no_row_of_the_song(demo):
     np.testing.assert_allclose(np.linalg.norm(vectors, axis=1), 1, atol=1e-4)
 
 
-def test_a_quiet_opening_and_a_pause_are_music(demo):
+def test_a_quiet_opening_and_a_rest_are_music(demo):
     quiet = np.concatenate(
-        [0.01 * demo[: 20 * RATE], demo[: RATE * 20], hiss(10, 0), demo[RATE * 20 :]]
+        [0.01 * demo[: 20 * RATE], demo[: RATE * 20], hiss(3, 0), demo[RATE * 20 :]]
     )
-    assert Song(quiet, RATE).music_spans is None
+    assert "silence" not in [section.function for section in analyze(quiet, sr=RATE).sections]
 
 
 def test_given_boundaries_stay_as_they_are(demo):

@@ -53,9 +53,8 @@ def test_levels_nest_and_cover_the_song(demo, start, seconds, granularity):
     for level in result.levels:
         assert (level[0].start, level[-1].end) == (0, len(clip) / 22050)
         assert all(a.end == b.start for a, b in pairwise(level))
-        assert all(
-            s.start < s.end and s.function in FUNCTIONS and 0 <= s.confidence <= 1 for s in level
-        )
+        assert all(s.start < s.end and 0 <= s.confidence <= 1 for s in level)
+        assert {s.function for s in level} <= {*FUNCTIONS, None}
     for coarse, fine in pairwise(result.levels):
         assert {s.start for s in coarse} <= {s.start for s in fine}
 
