@@ -36,7 +36,7 @@ def _clusters(*grid: int) -> Option:
 
 
 def _sibling_models(default: str) -> list[str]:
-    return sorted(map(str, Path(default).parent.glob("*.npy")))
+    return sorted(path.name for path in Path(default).parent.glob("*.npy"))
 
 
 _OUR_GRAPH = "our graph in place of MSAF's"

@@ -50,9 +50,9 @@ def distribution_figure(
     ]
     lines, columns = _grid(len(metrics), _PANELS_PER_LINE)
     row_inches = 0.2 + 0.18 * max(len(name.splitlines()) for name in names)
-    text = (
-        [caption.title, *notes(rows, metrics, caption), "Grey dots are songs."] if caption else []
-    )
+    text = [*notes(rows, metrics, caption), "Grey dots are songs."] if caption else []
+    if caption and caption.title:
+        text.insert(0, f"{caption.title}.")
     figure = _figure(4 + 2 * columns, lines * (0.7 + row_inches * len(names)), text)
     panels = figure.subplots(lines, columns, sharey=True, squeeze=False).ravel()
     for panel, metric in zip(panels, metrics, strict=False):

@@ -176,6 +176,12 @@ def full_config(system: System) -> dict[str, Any]:
             options |= {key: described[key] for key in described if key in config}
     options["preset"] = PRESET if system.deep else replace(PRESET, choices=("default", "stock"))
     check_settings(" with ".join([system.feature_id, *system.algorithms]), given, options)
+    for key, value in given.items():
+        # A bare name finds the file beside the default one, so a config need name no folder.
+        if isinstance(value, str) and os.path.isabs(str(config.get(key))):
+            beside = Path(config[key]).parent / value
+            if beside.is_file() and not os.path.isfile(value):
+                given[key] = str(beside)
     return without_unread(system, config | given)
 
 

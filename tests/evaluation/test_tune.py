@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -100,3 +101,11 @@ def test_a_config_finds_its_weights_without_naming_their_folder(tune, songs, own
     assert config["weights"] == {"deep": "../mine.safetensors"}
     (row,) = run_collection(songs, tmp_path / "configs" / "mine.json", songs=["one"]).rows
     assert (row.system, "mine.safetensors (sha256:" in row.description) == ("mine.json", True)
+
+
+def test_oldas_models_are_named_without_their_folder():
+    default = Path(full_config(System(None, "olda"))["transform"])
+    other = min(set(default_grid(System(None, "olda"))["transform"]) - {default.name})
+    assert "/" not in other
+    config = full_config(System(None, "olda", config={"transform": other}))
+    assert Path(config["transform"]) == default.with_name(other)
