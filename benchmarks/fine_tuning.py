@@ -19,18 +19,10 @@ from msaf_deep.datasets.references import Annotation, write_reference
 
 def cases(data):
     """(What, songs to draw from, how many, songs to test on, their level, seeds)."""
-    names = "band-valid", "band-test", "pop-train", "billboard-valid", "billboard-test"
-    band, band_test, pop, chroma, chroma_test = (open_collection(data / name) for name in names)
-    divided = sorted(pop, key=phrases_per_section)[-40:]
+    names = "band-valid", "band-test", "billboard-valid", "billboard-test"
+    band, band_test, chroma, chroma_test = (open_collection(data / name) for name in names)
     yield "`band` sections", band, 8, band_test, "upper", 3
-    yield "`pop` phrases, the 40 most divided songs", divided[::2], 20, divided[1::2], "lower", 3
-    yield "`pop` phrases, any songs", pop[20:], 20, pop[:20], "lower", 1
     yield "`billboard` phrases", chroma, 20, chroma_test[:50], "lower", 1
-
-
-def phrases_per_section(song):
-    reference = song.read_reference()
-    return len(reference.find("lower").intervals) / len(reference.find().intervals)
 
 
 def relabelled(songs, level, folder):

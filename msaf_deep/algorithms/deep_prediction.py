@@ -92,7 +92,9 @@ class Prediction:
 
     @torch.no_grad()
     def __init__(self, network: DeepNetwork, descriptors: Descriptors) -> None:
-        trained = {*network.config["groups"], *network.config["inputs"], "feature"}
+        trained = {*network.config["groups"], *network.config["inputs"]}
+        if "feature" in network.config:
+            trained |= {"feature", "timbre"}  # alone, it gives the similarities as timbre does
         known = {name: rows for name, rows in descriptors.items() if name in trained}
         if known.keys().isdisjoint(VIEWS):
             raise SettingsError(

@@ -46,10 +46,8 @@ def report_labels(
     ignored: Counter[str] = Counter()
     seconds = np.zeros(len(vocabulary))
     for named in annotations:
-        labels, lengths = named.labels or (), np.diff(named.boundaries)
-        for label, function, length in zip(
-            labels, function_ids(named, vocabulary), lengths, strict=False
-        ):
+        ids, lengths = function_ids(named, vocabulary), np.diff(named.boundaries)
+        for label, function, length in zip(named.labels or (), ids, lengths, strict=False):
             if function == UNKNOWN:
                 ignored[label] += length
             else:

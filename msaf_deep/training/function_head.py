@@ -22,13 +22,16 @@ _PENALTIES = (30.0, 3.0, 0.3, 0.03, 0.003)
 
 
 class Examples(NamedTuple):
-    """Named sections of the training songs, one in each row."""
+    """Sections of the training songs, one in each row."""
 
     inputs: Tensor  # what the last layer reads
     logits: Tensor  # what the starting weights say
-    functions: Tensor  # the place of the annotated name in the vocabulary
+    functions: Tensor  # the place of the annotated name in the vocabulary, or UNKNOWN
     weights: Tensor  # about 1 for a section of the usual length, over all its copies
     works: Tensor  # a number for the song
+
+    def where(self, kept: Array | Tensor) -> "Examples":
+        return Examples(*(column[kept] for column in self))
 
 
 def matching_functions(examples: Examples, usual: Sequence[int]) -> Array:
@@ -61,6 +64,9 @@ def fit_correction(examples: Examples, sizes: Sequence[int]) -> tuple[Tensor, Te
     It is a ridge logistic regression. Its penalty is chosen by cross-validation over the songs, so
     it adds little where the starting weights are right. `sizes` divides the columns of the inputs
     into blocks, which count equally however wide they are.
+
+    A section without a name should keep its chances. Otherwise, letters with a few named silences
+    would teach that everything is silence.
     """
     mean = examples.inputs.mean(0)
     blocks = torch.split(examples.inputs - mean, list(sizes), 1)
@@ -81,15 +87,16 @@ def _best_penalty(examples: Examples) -> float:
         return _PENALTIES[0]
     errors = np.zeros(len(_PENALTIES))
     for fold in np.unique(folds):
-        known = Examples(*(column[folds != fold] for column in examples))
-        held_out = Examples(*(column[folds == fold] for column in examples))
+        known, held_out = examples.where(folds != fold), examples.where(folds == fold)
         errors += [float(_error(held_out, _regression(known, each))) for each in _PENALTIES]
     return _PENALTIES[errors.argmin()]
 
 
 def _error(examples: Examples, layer: Tensor) -> Tensor:
     logits = examples.logits + examples.inputs @ layer.T
-    return functional.cross_entropy(logits, examples.functions, reduction="none") @ examples.weights
+    named, targets = examples.functions != UNKNOWN, examples.logits.softmax(1)
+    targets[named] = torch.eye(logits.shape[1])[examples.functions[named]]
+    return functional.cross_entropy(logits, targets, reduction="none") @ examples.weights
 
 
 @torch.enable_grad()

@@ -122,22 +122,25 @@ class DeepRecipe(Recipe):
         if self._feature:
             record = self._feature.record(songs[0], start.config.get("feature"))
             if "feature" not in start.config:
-                start = deep_start.with_feature_layers(
-                    start, record, map(self._feature.rows, songs)
-                )
+                rows = map(self._feature.rows, songs)
+                start = deep_start.with_feature_layers(start, record, rows)
             start.config["feature"] = record
         self.network = copy.deepcopy(start)
-        forms = [
-            form_of(s.sections(), named_sections(s.reference), self._vocabulary) for s in songs
-        ]
+        forms = [self._form(song) for song in songs]
         if not any(len(form.functions) for form in forms):
             return start
         examples = self._examples(forms)
-        self.network = self._renamed(start, examples, forms)
-        if self.init or self._feature:
-            deep_start.refit_functions(self.network, examples)
+        named_examples = examples.where(examples.functions != UNKNOWN)
+        self.network = self._renamed(start, named_examples, forms)
         has_names = self._vocabulary == vocabulary_of(start.config)
+        if len(named_examples.functions) and (self.init or self._feature):
+            # Only weights that know the names have an opinion on the unnamed sections.
+            fitted = examples if has_names and self.init else named_examples
+            deep_start.refit_functions(self.network, fitted)
         return start if has_names else copy.deepcopy(self.network)
+
+    def _form(self, song: TrainingSong) -> Form:
+        return form_of(song.sections(), named_sections(song.reference), self._vocabulary)
 
     def _renamed(self, start: DeepNetwork, examples: Examples, forms: list[Form]) -> DeepNetwork:
         """With the run's vocabulary, each name as the function that it matches, and their prior."""
@@ -155,7 +158,7 @@ class DeepRecipe(Recipe):
 
     @torch.no_grad()
     def _examples(self, forms: list[Form]) -> Examples:
-        """The named sections of varied training songs, as the starting network sees them."""
+        """The sections of varied training songs, as the starting network sees them."""
         rng, network = np.random.default_rng(0), cast(DeepNetwork, self.network).eval()
         songs = [s for s, form in zip(self.corpus.train, forms, strict=True) if len(form.functions)]
         copies = int(np.clip(_FITTED_SONGS // 2 // len(songs), 1, _MOST_COPIES))
@@ -163,19 +166,21 @@ class DeepRecipe(Recipe):
         for index in rng.permutation(len(songs))[:_FITTED_SONGS].repeat(copies):
             song = songs[index]
             varied = self._varied(song, rng)
-            outputs, lengths, middles = _sections(
-                WindowOutputs(network, varied.descriptors), varied, song, rng
-            )
+            run = WindowOutputs(network, varied.descriptors)
+            outputs, lengths, middles = _sections(run, varied, song, rng)
             ids = torch.tensor(self._function_ids(song, middles))
             weights = network.tensor((lengths * len(lengths) + 1) / 2 / copies)
             work = torch.full_like(ids, works.index(song.group))
-            columns = torch.cat(outputs.evidence, 1), outputs.functions, ids, weights, work
-            parts.append([column[ids != UNKNOWN] for column in columns])
+            parts.append((torch.cat(outputs.evidence, 1), outputs.functions, ids, weights, work))
         return Examples(*map(torch.cat, zip(*parts, strict=True)))
 
     def _descriptors(self, song: TrainingSong) -> Descriptors:
         own = own_descriptors(song, self.network.config["inputs"])
-        return with_feature(own, self._feature.rows(song)) if self._feature else own
+        if self._feature:
+            return with_feature(own, self._feature.rows(song))
+        if not own:
+            raise SettingsError(f"{song.path}: a song without audio has none of these inputs")
+        return own
 
     def loss(self, rng: np.random.Generator) -> Tensor:
         song = self.corpus.draw(rng, self.options["shares"])
@@ -208,12 +213,11 @@ class DeepRecipe(Recipe):
         if list(groups) == ["timbre"] and feature is None and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
-        has_names = (
-            may_simulate and self._is_song(song) and np.isin(function_ids(named), _SUNG).any()
-        )
+        has_names = self._is_song(song) and np.isin(function_ids(named), _SUNG).any()
+        may_simulate = may_simulate and has_names and not is_sung and len(groups) > 1
         if "voice" not in self.network.config["inputs"]:
             groups.pop("voice", None)
-        elif has_names and not is_sung and len(groups) > 1 and rng.random() < _SIMULATED_SHARE:
+        elif may_simulate and rng.random() < _SIMULATED_SHARE:
             groups["voice"] = simulated_voice(named, varied.origin, rng)
         if feature is not None:  # its layers have their own dropout
             groups["feature"] = feature[np.rint(varied.origin / FRAME_SECONDS).astype(int)]
