@@ -1,6 +1,6 @@
 """A pretrained model's embedding under each algorithm, and `deep` trained with it on `band`.
 
-Usage: python benchmarks/embedding.py [--source SOURCE] [--songs N] [--steps N]
+Usage: python benchmarks/embedding.py [--source SOURCE] [--steps N]
 Run it in the data folder. The weights and the results are kept under `runs`.
 """
 
@@ -10,25 +10,21 @@ from pathlib import Path
 from systems import means
 
 from msaf_deep import register_feature, train
-from msaf_deep.datasets.collection import open_collection
 
 METRICS = ("HR.5F", "HR3F", "PWF", "ACC")
 COLLECTIONS = ("band-test", "songs")
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("--source", default="hf:openai/whisper-tiny,layer=4")
-parser.add_argument("--songs", type=int, help="train on the first N songs; default: all")
 parser.add_argument("--steps", type=int, help="default: the usual length of fine-tuning")
 arguments = parser.parse_args()
 register_feature("w", arguments.source)
-first = [song.name for song in open_collection(Path("band-train"))[: arguments.songs]]
 
 
 def trained(name, **options):
     output = Path("runs", f"deep-{name}.safetensors")
     options |= {"valid": "band-valid", "scratch": "runs/scratch", "steps": arguments.steps}
-    options |= {"songs": first, "resume": True}
-    train("deep", "band-train", output, init="shipped", features="w", **options)
+    train("deep", "band-train", output, init="shipped", features="w", resume=True, **options)
     return f"deep,weights.deep={output}"
 
 

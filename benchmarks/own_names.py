@@ -38,7 +38,8 @@ def renamed(songs, names, folder):
 def accuracy(collection, weights=None):
     system = f"deep,weights.deep={weights}" if weights else "deep"
     with tempfile.TemporaryDirectory() as output:
-        return run_collection(collection, system, output=output).rows[0].scores["ACC"].mean
+        (row,) = run_collection(collection, system, metrics=["ACC"], output=output).rows
+        return row.scores["ACC"].mean
 
 
 few, test = open_collection(Path("band-train"))[:24], open_collection(Path("band-test"))

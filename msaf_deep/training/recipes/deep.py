@@ -112,7 +112,7 @@ class DeepRecipe(Recipe):
 
     def prepare_song(self, song: TrainingSong) -> None:
         if "voice" in self._descriptors(song):
-            _ = song.beats, song.music_spans  # for scoring
+            _ = song.beats, song.parts  # for scoring
 
     def prepare(self) -> Network:
         """Step 0 is the starting weights, changed only to read the feature and give the names."""
