@@ -161,7 +161,7 @@ class Reproduction:
             files |= {song.name: path for song in fold.test if song in wanted}
         lines = [_held_out_note(training, folds, sources, self._request.steps)]
         if "init" in training and not all(self._best_steps[path] for path in files.values()):
-            lines.append("No step validated better than the shipped weights, so they were kept.")
+            lines.append("No step clearly beat the shipped weights, so they were kept.")
         if "note" in training:
             lines.append(training["note"])
         return files, lines
