@@ -39,4 +39,4 @@ def test_from_a_hub_model_to_a_trained_head_and_a_table(tmp_path, hub_feature):
     done = subprocess.run(
         [sys.executable, "-m", "msaf_deep", *command], cwd=tmp_path, capture_output=True, text=True
     )
-    assert done.stdout.splitlines()[1:] == analysis.splitlines()[1:], done.stderr
+    assert done.stdout.rstrip().splitlines()[1:] == analysis.rstrip().splitlines()[1:], done.stderr

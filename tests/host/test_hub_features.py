@@ -9,7 +9,7 @@ import pytest
 import soundfile
 import torch
 
-from msaf_deep import MsafDeepError, embed, register_feature, run_collection
+from msaf_deep import MsafDeepError, analyze, embed, register_feature, run_collection, train
 from msaf_deep.audio.demo import DEMO_SONG
 
 transformers = pytest.importorskip("transformers")
@@ -116,6 +116,25 @@ def test_one_load_and_one_pass_per_song_until_the_model_changes(own_model, write
     Path("levels/notes.txt").write_text("another revision")
     run_collection("C", "m:foote", features={"m": own_model}, metrics=["HR3F"])
     assert (events("load"), events("pass")) == (2, 6)
+
+
+def test_weights_know_their_model_by_its_origin(own_model, write_collection):
+    write_collection(Path("C"), seconds=4)
+    train("deep", "C", "mine.safetensors", init="shipped", features={"m": own_model}, steps=1)
+
+    def sections(**options):
+        return analyze(
+            "C/audio/song0.wav", weights={"deep": "mine.safetensors"}, **options
+        ).sections
+
+    expected = sections()
+    register_feature("m", own_model, layer=1)
+    with pytest.raises(MsafDeepError, match=r"need the feature m .*layer=-1.*not m .*layer=1"):
+        sections()
+    with pytest.raises(MsafDeepError, match=r"need the feature m .*, not deep_msim"):
+        sections(feature="deep_msim")
+    register_feature("renamed", own_model)
+    assert sections() == expected
 
 
 @pytest.mark.parametrize(
