@@ -213,7 +213,7 @@ class DeepRecipe(Recipe):
         if list(groups) == ["timbre"] and feature is None and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
-        has_names = self._is_song(song) and np.isin(function_ids(named), _SUNG).any()
+        has_names = self._is_song(song) and any(np.isin(function_ids(named), _SUNG))
         may_simulate = may_simulate and has_names and not is_sung and len(groups) > 1
         if "voice" not in self.network.config["inputs"]:
             groups.pop("voice", None)
