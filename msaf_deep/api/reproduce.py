@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ..base.atomic import PathName
 from ..base.cache import cache_key, file_digest
 from ..base.errors import MsafDeepError, SettingsError
 from ..datasets.collection import SongFiles
@@ -65,7 +66,7 @@ class Reproduction:
 
     def tables(self) -> list[Table]:
         """With `--steps` given to the networks that are fitted to each song as it is analysed."""
-        tables = []
+        tables: list[Table] = []
         for table in self._paper["table"]:
             rows = [dict(row) for row in table["rows"]]
             for row in rows:
@@ -133,7 +134,8 @@ class Reproduction:
         seen = set()
         for system in systems:
             for files, group in groups.items():
-                weights = {**self._request.weights, **dict(zip(trained, files, strict=True))}
+                weights: dict[str, PathName] = dict(self._request.weights)
+                weights.update(zip(trained, files, strict=True))
                 settings = resolve_settings(weights=weights)
                 seen |= {song.name for song in seen_songs(system, settings, group, shipped=False)}
         return sorted(seen)
@@ -155,7 +157,7 @@ class Reproduction:
                 f"training {method} needs the audio of at least two songs from {flags}, "
                 "besides those that it is scored on"
             )
-        files = {}
+        files: dict[str, Path] = {}
         for fold in folds:
             path = self._train(training, fold, sources)
             files |= {song.name: path for song in fold.test if song in wanted}

@@ -173,7 +173,8 @@ def _sf(request: Request, window: Embedding, given: Array | None) -> list[RowSec
     if config["sf_whiten"]:
         # A few directions dominate an embedding, and hide the detail that tells repeats apart.
         directions, sizes, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
-        rows = unit_rows((directions * sizes**_WHITE_POWER * (sizes > _CONSTANT))[:, :_WHITE_RANK])
+        weights = np.where(sizes > _CONSTANT, sizes**_WHITE_POWER, 0)
+        rows = unit_rows((directions * weights)[:, :_WHITE_RANK])
     # It needs a neighbour to look at.
     config = {**config, "k_nearest": max(config["k_nearest"], 1.5 / len(rows))}
     return _run_segmenter(replace(request, config=config), Embedding(rows, window.times), given)
