@@ -90,7 +90,7 @@ def non_music_examples(songs, voices, singers, rng):
         "speech": speech
         + [mixed(s, softer(n, -35, -12)) for s, n in zip(speech, noises, strict=True)],
         "noise": noises + [softer(sound, -25, -5) for sound in noises],
-        "music": [some_seconds(each, 120, rng) for each in songs],
+        "music": [some_seconds(each, 75, rng) for each in songs],
         "soft music": [song(rng.uniform(-35, -10)) for _ in range(SOUNDS)],
         "music in noise": [mixed(song(0), softer(sound, -35, -15)) for sound in noises],
         "speech over music": [mixed(song(rng.uniform(-6, 3)), sound) for sound in speech],
@@ -199,7 +199,7 @@ def main():
         "--keep", type=Path, help="for spectra and packages; by default data/layout"
     )
     arguments = parser.parse_args()
-    keep, rng = arguments.keep or arguments.data / "layout", np.random.default_rng(0)
+    keep = arguments.keep or arguments.data / "layout"
     warnings.simplefilter("ignore")
     named = {}
     for name in COLLECTIONS:
@@ -207,11 +207,11 @@ def main():
     songs, voices = list(named.values()), speakers(keep / "speech")
     # Chant is too close to speech to count as either.
     singers = [path for path in find_audio(arguments.singing) if "torah" not in path.name]
-    sounds, changes = [], []
-    for fold in range(FOLDS):
-        own = songs[fold::FOLDS]
-        sounds.append(list(non_music_examples(own, voices[fold::FOLDS], singers[fold::FOLDS], rng)))
-        changes.append(list(change_examples(own, rng)))
+    thirds = [slice(fold, None, FOLDS) for fold in range(FOLDS)]
+    rng = np.random.default_rng(0)
+    sounds = [list(non_music_examples(songs[it], voices[it], singers[it], rng)) for it in thirds]
+    rng = np.random.default_rng(1)
+    changes = [list(change_examples(songs[it], rng)) for it in thirds]
     non_music, first = fit(sounds, 0.03)
     song_change, second = fit(changes, 0.1)
     report(first, second)

@@ -23,11 +23,16 @@ SPEECH = {
 SYNTHETIC_VOICES = ("en", "en-us+f3", "de+m3", "fr+f2", "es+m7", "en-gb-scotland+f4")
 
 
+def has_sound(path):
+    """A few of the games' files are only a header."""
+    return path.stat().st_size > 4000
+
+
 def speakers(work):
     """For each speaker, their files."""
     work.mkdir(parents=True, exist_ok=True)
     found = [
-        sorted(unpack(package, work).rglob(pattern))
+        [path for path in sorted(unpack(package, work).rglob(pattern)) if has_sound(path)]
         for package, patterns in SPEECH.items()
         for pattern in patterns
     ]

@@ -26,7 +26,10 @@ _SHORTEST_JUDGED_SECONDS, _EDGE_REACH_SECONDS = 4.0, 4.0
 # The shortest song beside a pause, and where the music runs on.
 SHORTEST_PAUSED_SECONDS, SHORTEST_SONG_SECONDS = 15.0, 45.0
 # The log odds that a change of song needs, where the music runs on and at a pause.
-CHANGE_ODDS, _PAUSED_CHANGE_ODDS = 2.0, -2.0
+_CHANGE_ODDS, _PAUSED_CHANGE_ODDS = -0.5, -2.0
+# Most files are one song. To cut music that runs on, a file's changes must together exceed
+# their needs by this much: one clear change, or several likely ones.
+_ALBUM_ODDS = 3.5
 _LONGEST_PAUSE_SECONDS = 30.0
 
 
@@ -74,11 +77,23 @@ def _non_music(blocks: Blocks, sound: Splice) -> Array:
     odds[blocks.bands.max(axis=(1, 2)) < QUIET_DB] = -0.1
     states = viterbi(np.column_stack([np.zeros(len(odds)), odds]), _SWITCH_COST * (1 - np.eye(2)))
     edges = np.array(runs(np.array(states) == 1)).ravel() * BLOCK_SECONDS
-    changes = candidate_frames(frame_bands(blocks)) * PITCH_SECONDS
-    is_inner = (edges > 0) & (edges < sound.duration)
-    edges = np.where(is_inner, snap(edges, changes, _EDGE_REACH_SECONDS), edges)
+    bands = frame_bands(blocks)
+    edges = np.array([_clearest_change(bands, t) if 0 < t < sound.duration else t for t in edges])
     spans = snap(edges, sound.edges, _EDGE_REACH_SECONDS).reshape(-1, 2)
     return spans[spans[:, 1] > spans[:, 0]]
+
+
+def _clearest_change(bands: Array, time: float) -> float:
+    """Near `time`: the moment that best divides the sound into two kinds."""
+    middle, reach = round(time / PITCH_SECONDS), round(_EDGE_REACH_SECONDS / PITCH_SECONDS)
+    first = max(0, middle - 2 * reach)
+    near = bands[first : middle + 2 * reach]
+    rows = np.hstack([near, np.abs(np.diff(near, axis=0, prepend=near[:1]))])
+    sums = np.cumsum(rows - rows.mean(axis=0), axis=0)[:-1]
+    before = np.arange(1, len(rows))
+    explained = (sums**2).sum(axis=1) / (before * (len(rows) - before))
+    explained[np.abs(first + before - middle) > reach] = -1
+    return float((first + before[explained.argmax()]) * PITCH_SECONDS)
 
 
 def _song_changes(blocks: Blocks, music: Splice) -> list[float]:
@@ -90,7 +105,7 @@ def _song_changes(blocks: Blocks, music: Splice) -> list[float]:
     # Hardly a song waits for longer, so that from then on the silence itself is evidence.
     paused = _PAUSED_CHANGE_ODDS - 8 * np.log2(np.maximum(pauses / _LONGEST_PAUSE_SECONDS, 1))
     times = np.concatenate([joins, free])
-    needed = np.concatenate([paused, np.full(len(free), CHANGE_ODDS)])
+    needed = np.concatenate([paused, np.full(len(free), _CHANGE_ODDS)])
     room = np.repeat([SHORTEST_PAUSED_SECONDS, SHORTEST_SONG_SECONDS], [len(joins), len(free)])
     possible = np.flatnonzero((times >= room) & (times <= music.duration - room))
     if not len(possible):
@@ -98,11 +113,12 @@ def _song_changes(blocks: Blocks, music: Splice) -> list[float]:
     possible = possible[np.argsort(times[possible])]
     frames = np.rint(times[possible] / PITCH_SECONDS).astype(int)
     margins = log_odds("song_change", change_inputs(blocks, bands, frames)) - needed[possible]
-    changes: list[float] = []
-    for index in possible[np.argsort(-margins)[: np.sum(margins > 0)]]:
-        if all(abs(times[index] - change) >= room[index] for change in changes):
-            changes.append(float(times[index]))
-    return sorted(changes)
+    changes: dict[float, float] = {}
+    for margin, index in sorted(zip(margins, possible, strict=True), reverse=True):
+        if margin > 0 and all(abs(times[index] - other) >= room[index] for other in changes):
+            changes[float(times[index])] = margin
+    is_album = sum(changes.values()) >= _ALBUM_ODDS
+    return sorted(time for time in changes if is_album or time in joins)
 
 
 def log_odds(classifier: str, inputs: Array) -> Array:

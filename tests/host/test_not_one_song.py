@@ -135,6 +135,13 @@ def test_the_songs_of_an_album_are_named_alone_and_are_its_coarsest_level(
     assert {s.label for s in own}.isdisjoint(found.labels[: -len(own)])
 
 
+def test_music_that_returns_after_another_song_keeps_its_letters(demo, whole, other_song):
+    found = analyze(np.concatenate([demo, np.tile(other_song, 3), demo]), sr=RATE)
+    assert [song.label for song in found.levels[0]] == ["A", "B", "A"]
+    count = len(whole.labels)
+    assert found.labels[:count] == found.labels[-count:] == whole.labels
+
+
 def test_a_number_of_sections_makes_the_file_one_song(demo, other_song):
     found = analyze(np.append(other_song, demo), sr=RATE, n_sections=5)
     assert (len(found.levels), len(found.sections)) == (3, 5)
@@ -152,6 +159,15 @@ def test_without_music_there_is_one_section_and_no_beat(sound, function, tmp_pat
     assert Analysis.load(found.save(tmp_path / "found.json")) == found
     assert mido.MidiFile(found.save(tmp_path / "found.mid")).length == pytest.approx(30, abs=0.01)
     assert len(Analysis.load(found.save(tmp_path / "found.jams")).beats) == 0
+
+
+def test_speech_before_a_song_and_applause_after_it_have_no_name_and_no_beat(demo, whole):
+    found = analyze(np.concatenate([speech(20), demo, applause(15)]), sr=RATE)
+    talk, *song, clapping = found.sections
+    assert (talk.function, clapping.function) == (None, None)
+    assert (talk.end, clapping.start) == pytest.approx((20, 20 + whole.duration), abs=0.5)
+    assert form(song) == form(whole.sections)
+    assert talk.end <= found.beats[0] < found.beats[-1] <= clapping.start
 
 
 @pytest.mark.parametrize("fade", [0.001, 2])
