@@ -103,10 +103,6 @@ class Song:
         is_whole = any(p.is_music and p.splice.duration == self.duration for p in parts)
         return None if is_whole else parts
 
-    @property
-    def music_spans(self) -> list[Part] | None:
-        return self.parts
-
     def _find_parts(self) -> Arrays:
         parts = find_parts(self.spectra, self.recording)
         spans = [part.splice.spans for part in parts]
