@@ -57,8 +57,8 @@ class Beats:
         beats = seconds = 0.0
         for first, last in runs(np.isin(np.arange(len(gaps)), usual[is_steady])):
             counts = np.arange(last - first + 1) - (last - first) / 2
-            beats += counts @ counts
-            seconds += counts @ (self.times[first : last + 1] - self.times[first])
+            beats += float(counts @ counts)
+            seconds += float(counts @ (self.times[first : last + 1] - self.times[first]))
         return float(60 * beats / seconds)
 
 
@@ -81,7 +81,7 @@ class Splice:
         return np.asarray(np.interp(times, self.spans.ravel(), np.repeat(self.edges, 2)[1:-1]))
 
     def holds(self, times: Array) -> Array:
-        return np.searchsorted(self.spans.ravel(), times, side="right") % 2 == 1
+        return np.asarray(np.searchsorted(self.spans.ravel(), times, side="right") % 2 == 1)
 
     def part(self, start: float, end: float) -> Array:
         """The spans of the file that lie between two times of the splice."""

@@ -55,7 +55,8 @@ class Settings:
     def key(self, networks: Iterable[str], uses_beats: bool) -> list[Any]:
         """What decides a step that uses these networks and perhaps the beats, besides the audio."""
         networks = sorted({*networks, "beats"} if uses_beats else networks)
-        key = [uses_beats and self.beats, *(file_digest(self.weights_file(n)) for n in networks)]
+        key: list[Any] = [uses_beats and self.beats]
+        key += [file_digest(self.weights_file(name)) for name in networks]
         if uses_beats and self.tempo:
             key.append(self.tempo)
         return key if self.device == "cpu" else [*key, self.device]  # a GPU rounds differently
