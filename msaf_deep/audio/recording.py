@@ -57,6 +57,10 @@ class Recording:
         return self._duration
 
     @property
+    def knows_duration(self) -> bool:
+        return self._duration is not None
+
+    @property
     def quick_duration(self) -> float:
         """`duration` to within a codec's padding; without decoding, if the header is right."""
         known = self._duration or self._reader.exact_seconds

@@ -26,16 +26,20 @@ def embed(model: HubModel, recording: Recording, device: str) -> Embedding:
     size = encoder.window_rows
     overlap = max(1, round(_OVERLAP * size))
     fade = np.minimum(np.arange(size) + 0.5, size - 0.5 - np.arange(size)).clip(max=overlap)
-    sums: list[Array] = []
-    weights: list[float] = []
+    # A window's rows are final up to the start of the next one.
+    finished: list[Array] = []
+    sums, weights, start = np.zeros((0, 1), np.float32), np.zeros((0, 1), np.float32), 0
     for first, samples in _windows(recording, encoder, size - overlap):
-        for row, (vector, weight) in enumerate(zip(encoder(samples), fade, strict=False), first):
-            if row == len(sums):
-                sums.append(np.zeros_like(vector))
-                weights.append(0.0)
-            sums[row] += weight * vector
-            weights[row] += weight
-    vectors = np.stack(sums) / np.array(weights, np.float32)[:, None]
+        rows = encoder(samples)
+        new_weights = fade[: len(rows), None].astype(np.float32)
+        new_sums, done = rows * new_weights, first - start
+        if done:
+            finished.append(sums[:done] / weights[:done])
+        shared = len(sums) - done
+        new_sums[:shared] += sums[done:]
+        new_weights[:shared] += weights[done:]
+        sums, weights, start = new_sums, new_weights, first
+    vectors = np.concatenate([*finished, sums / weights])
     return Embedding(vectors, np.arange(len(vectors)) / model.rate)
 
 

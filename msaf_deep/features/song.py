@@ -88,8 +88,13 @@ class Song:
     def duration(self) -> float:
         if not self.has_audio:
             return self.recording.duration
-        stored = self.remember("duration", lambda: {"seconds": np.array(self.spectra.duration)})
-        return float(stored["seconds"])
+
+        def measure() -> Arrays:
+            # If the audio must be decoded for it, the spectra are made on the way.
+            source = self.recording if self.recording.knows_duration else self.spectra
+            return {"seconds": np.array(source.duration)}
+
+        return float(self.remember("duration", measure)["seconds"])
 
     @cached_property
     def parts(self) -> list[Part] | None:
