@@ -28,12 +28,15 @@ from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.search import find_audio
 from msaf_deep.audio.timeline import Array
+from msaf_deep.base.errors import AudioError
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.midi.render import RATE, synthesise
 from msaf_deep.datasets.references import write_reference
 
 Random = np.random.Generator
 Speakers = dict[str, list[Path]]
+# A kind of stem: its name, its number in training, its label, and the way to make one.
+Kind = tuple[str, int, str, Callable[[Random], tuple[Array, Array]]]
 
 # Recorded speech under the GPL; each language's folder is taken for one speaker.
 SPEECH = ["klettres-data", "ktuberling-data"]
@@ -53,9 +56,9 @@ LEADS = [
     *range(109, 112),
 ]
 SCALE = np.array([0, 2, 4, 5, 7, 9, 11])
-STEM_SECONDS = 30
+STEM_SECONDS = 18
 WORLD_SECONDS = 0.01
-VALID_SHARE = 0.08
+VALID_SHARE = 0.1
 
 
 def melody(notes: int, centre: float, rng: Random) -> Array:
@@ -87,8 +90,11 @@ def expression(pitches: Array, frames: Array, rng: Random) -> Array:
 
 @cache
 def clip(path: Path) -> Array:
-    """The file at unit level, without its pauses."""
-    samples = Recording(path).samples(RATE)
+    """The file at unit level, without its pauses. A few of the packages' files do not decode."""
+    try:
+        samples = Recording(path).samples(RATE)
+    except AudioError:
+        return np.zeros(0)
     power = ndimage.uniform_filter1d(samples**2, RATE // 30)
     kept = samples[ndimage.maximum_filter1d(power > 2e-3 * power.max(), RATE // 20)]
     return kept / (kept.std() + 1e-9)
@@ -99,6 +105,8 @@ def plain_line(paths: list[Path], rng: Random, longest: float = 7.0) -> Array:
     length, parts = int(rng.uniform(1.2, longest) * RATE), []
     while sum(map(len, parts)) < length:
         samples = clip(paths[rng.integers(len(paths))])
+        if not samples.any():
+            continue
         start = rng.integers(max(1, len(samples) - length))
         part = samples[start : start + length]
         parts.append(part * signal.windows.tukey(len(part), 0.06 * RATE / len(part)))
@@ -151,6 +159,38 @@ def sung_line(paths: list[Path], rng: Random, chorus: bool = False) -> Array:
     return line / line.std()
 
 
+def stacked_line(paths: list[Path], rng: Random) -> Array:
+    """A singer's own line as in a chorus: slower, higher and in tune, in several takes at once.
+
+    Each take has its own timing and formants, and sings in unison or in harmony.
+    """
+    samples = plain_line(paths, rng, 4.0).astype(float)
+    hertz, times = pyworld.dio(samples, RATE, frame_period=1000 * WORLD_SECONDS, speed=4)
+    envelope, voiced = pyworld.cheaptrick(samples, hertz, times, RATE), hertz > 0
+    if voiced.mean() < 0.2:
+        return samples
+    pitch = 69 + 12 * np.log2(np.interp(times, times[voiced], hertz[voiced]) / 440)
+    notes = np.rint(ndimage.median_filter(pitch, 21))
+    pitch += rng.uniform(0, 0.9) * ndimage.gaussian_filter1d(notes - pitch, 1)
+    pitch += min(rng.uniform(0, 9), 74 - np.median(pitch))
+    power, bins = envelope[:, 8:200].sum(axis=1), np.arange(envelope.shape[1])
+    envelope /= (power + 0.05 * power.mean())[:, None] ** rng.uniform(0.3, 0.8)
+    noise = np.where(voiced[:, None], np.linspace(0.02, 1, len(bins)) ** rng.uniform(0.4, 2), 1.0)
+    places, takes = np.arange(0, len(times) - 1, 1 / rng.uniform(1, 2)), []
+    for interval in (0, *rng.choice([0, 0, 0, -12, -8.5, -5, -3.5, 3.5, 7], rng.integers(1, 4))):
+        late, detuned = ndimage.gaussian_filter1d(rng.normal(size=(2, len(places))), 15)
+        rows = np.rint(places + 15 * late).astype(int).clip(0, len(times) - 1)
+        # A third or a sixth is major on some notes and minor on others.
+        harmony = np.floor(interval + 0.5 * (notes[rows] % 2))
+        sung = 440 * 2 ** ((pitch[rows] + harmony + detuned - 69) / 12) * voiced[rows]
+        formants = np.rint(bins * rng.lognormal(0, 0.05)).astype(int).clip(max=bins[-1])
+        spectra = np.ascontiguousarray(envelope[rows][:, formants])
+        take = pyworld.synthesize(sung, spectra, noise[rows], RATE, 1000 * WORLD_SECONDS)
+        takes.append(rng.uniform(0.5, 1) * take)
+    line = np.sum(takes, axis=0)
+    return line / line.std()
+
+
 def voice_stem(line: Callable[[Random], Array], rng: Random) -> tuple[Array, Array]:
     """Lines with rests between them, and the times at which each rest and line ends."""
     parts: list[Array] = []
@@ -190,7 +230,7 @@ def produced(samples: Array, rng: Random) -> Array:
     power = ndimage.uniform_filter1d(samples**2, int(rng.uniform(0.02, 0.15) * RATE))
     samples *= (np.abs(power) + 0.05) ** -rng.uniform(0, 0.35)
     dry, now = samples.copy(), np.arange(len(samples))
-    for _ in range(rng.choice([0, 0, 0, 1, 1, 2, 3])):
+    for _ in range(rng.choice([0, 0, 0, 1, 1, 2, 3, 5])):
         # A delay that wanders detunes the copy, like a second take.
         delays = rng.uniform(0.005, 0.05, 4 * len(samples) // RATE) * RATE
         wander = np.interp(now, np.linspace(0, len(now), len(delays)), delays)
@@ -200,7 +240,7 @@ def produced(samples: Array, rng: Random) -> Array:
     tail = np.arange(2 * RATE) / RATE
     response = rng.normal(size=len(tail)) * 1e-3 ** (tail / rng.uniform(0.3, 2.5)) * (tail > 0.015)
     response = signal.lfilter([1], [1, -rng.uniform(0, 0.8)], response)
-    response *= 10 ** (rng.uniform(-24, -3) / 20) / np.linalg.norm(response)
+    response *= 10 ** (rng.uniform(-22, 0) / 20) / np.linalg.norm(response)
     response[0] = 1
     if rng.random() < 0.25:
         response[int(rng.uniform(0.08, 0.45) * RATE)] = rng.uniform(0.1, 0.4)
@@ -242,15 +282,24 @@ def any_voice(voices: Speakers, line: Callable[..., Array], rng: Random) -> tupl
     return voice_stem(partial(line, groups[rng.choice(len(groups), p=sizes / sizes.sum())]), rng)
 
 
-def stem_kinds(
-    singing: Path, soundfonts: list[Path], work: Path, split: str
-) -> Iterator[tuple[str, int, str, Callable[[Random], tuple[Array, Array]]]]:
-    """Each kind's name, number of stems in training and label, and the way to make one."""
+def find_singers(singing: Path, split: str) -> Speakers:
     singers = defaultdict(list)
     with (singing / "index.csv").open(newline="") as file:
         for row in csv.DictReader(file):
             if row["split"] == split and row["style"] != "processed backing":
                 singers[row["singer"]] += (singing / "audio").glob(f"{row['id']}.*")
+    return singers
+
+
+def singer_kinds(singers: Speakers) -> Iterator[Kind]:
+    yield "singer", 300, "sung", partial(any_voice, singers, plain_line)
+    yield "singer-resung", 20, "sung", partial(any_voice, singers, sung_line)
+    yield "singer-stacked", 80, "sung", partial(any_voice, singers, stacked_line)
+
+
+def other_kinds(
+    singers: Speakers, soundfonts: list[Path], work: Path, split: str
+) -> Iterator[Kind]:
     speakers = {
         name: paths
         for name, paths in find_speakers(SPEECH, work).items()
@@ -258,14 +307,20 @@ def stem_kinds(
     }
     actors = find_speakers(DIALOGUE, work) if split == "train" else speakers
     chorus = partial(sung_line, chorus=True)
-    yield "singer", 260, "sung", partial(any_voice, singers, plain_line)
-    yield "singer-resung", 30, "sung", partial(any_voice, singers, sung_line)
-    yield "words-sung", 100, "sung", partial(any_voice, speakers, sung_line)
-    yield "dialogue-sung", 40, "sung", partial(any_voice, actors, sung_line)
+    yield "words-sung", 60, "sung", partial(any_voice, speakers, sung_line)
+    yield "dialogue-sung", 30, "sung", partial(any_voice, actors, sung_line)
     yield "words-rapped", 20, "sung", partial(any_voice, speakers, plain_line)
     yield "dialogue-rapped", 30, "sung", partial(any_voice, actors, plain_line)
-    yield "lead", 120, "lead", partial(lead_stem, soundfonts)
-    yield "chorus", 70, "sung", partial(any_voice, singers | speakers | actors, chorus)
+    yield "lead", 130, "lead", partial(lead_stem, soundfonts)
+    yield "chorus", 50, "sung", partial(any_voice, singers | speakers | actors, chorus)
+
+
+def write_stems(kinds: Iterator[Kind], share: float, folder: Path, rng: Random) -> None:
+    for kind, count, label, make in kinds:
+        for index in range(round(share * count)):
+            stem = make(rng)
+            for copy in range(2):
+                write_stem(folder / "audio" / f"{kind}-{index}~{copy}.flac", *stem, label, rng)
 
 
 def main() -> None:
@@ -277,15 +332,10 @@ def main() -> None:
     work = arguments.data / "packages"
     work.mkdir(parents=True, exist_ok=True)
     for seed, (split, share) in enumerate((("train", 1.0), ("valid", VALID_SHARE))):
-        rng, folder = np.random.default_rng(seed), arguments.data / f"stems-{split}" / "audio"
-        kinds = stem_kinds(arguments.singing, arguments.soundfont, work, split)
-        for kind, count, label, make in kinds:
-            if kind == "chorus":
-                rng = np.random.default_rng([seed, 1])
-            for index in range(round(share * count)):
-                stem = make(rng)
-                for copy in range(2):
-                    write_stem(folder / f"{kind}-{index}~{copy}.flac", *stem, label, rng)
+        singers, folder = find_singers(arguments.singing, split), arguments.data / f"stems-{split}"
+        others = other_kinds(singers, arguments.soundfont, work, split)
+        write_stems(singer_kinds(singers), share, folder, np.random.default_rng(seed))
+        write_stems(others, share, folder, np.random.default_rng([seed, 1]))
 
 
 if __name__ == "__main__":

@@ -66,7 +66,7 @@ def segment(request: Request) -> Structure:
         curve_times=np.arange(len(curves)) * FRAME_SECONDS,
         curve=curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
-        voice=song_voice(song)["adapted"] if read_audio else np.zeros(0),
+        voice=song_voice(song)["smoothed"] if read_audio else np.zeros(0),
         vocabulary=vocabulary,
     )
 

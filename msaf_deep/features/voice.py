@@ -5,7 +5,6 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..audio.descriptors import PITCHES_PER_FRAME, group_frames
-from ..audio.spectra import MELS_PER_PITCH
 from ..audio.timeline import Array, overlapping_windows, unit_rows
 from ..base.cache import Arrays
 from .song import Song
@@ -14,43 +13,37 @@ from .song import Song
 _WINDOW, _MARGIN = 640, 32  # a minute at a time stays in the processor's cache
 _SEARCH, _SEARCH_MARGIN = 5200, 600  # words are looked for within eight minutes
 _PASSAGE, _PASSAGE_HOP, _SHORTEST_LAG, _MEAN_FRAMES = 88, 16, 130, 61
-_RIDGE, _FITTED_SHARE = 0.3, 2 / 3
+_SMOOTHED_FRAMES = 11
 
 
 def song_voice(song: Song) -> Arrays:
-    """Per 186 ms: `curves` (the chance of singing, and `word_repetition`), and `adapted_chance`."""
-    return song.remember("voice", lambda: _voice(song), networks=["voice"])
+    """Per 186 ms: `curves`, which are the chance of singing and `word_repetition`, and
+    `smoothed`, the chance that results show, whose log odds are averaged over a second."""
+    return song.remember("singing", lambda: _voice(song), networks=["voice"])
 
 
 @torch.no_grad()
 def _voice(song: Song) -> Arrays:
     network, spectra = song.network("voice"), song.spectra
-    chances, envelopes, parts = [], [], []
+    logits, envelopes, words = [], [], []
     for start, stop, keep in overlapping_windows(len(spectra.pitch), _WINDOW, _MARGIN):
-        logits, envelope = network(network.tensor(spectra.excerpt(start, stop).mel)[None])
-        chances.append(logits[0, keep].sigmoid().cpu().numpy())
+        odds, envelope = network(network.tensor(spectra.excerpt(start, stop).mel)[None])
+        logits.append(odds[0, keep].cpu().numpy())
         envelopes.append(envelope[0, keep].cpu().numpy())
-    chance, envelope = np.concatenate(chances), np.concatenate(envelopes)
-    levels = group_frames(spectra.mel, MELS_PER_PITCH).mean(axis=1)
+    # Training chooses the log odds from which a frame counts as sung.
+    odds = np.concatenate(logits) - network.config.get("threshold", 0.0)
+    chance, envelope = _chance(odds), np.concatenate(envelopes)
     for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
-        words = word_repetition(chance[start:stop], envelope[start:stop])
-        adapted = adapted_chance(chance[start:stop], levels[start:stop])
-        parts.append(np.column_stack([chance[start:stop], words, adapted])[keep])
-    rows = group_frames(np.vstack(parts, dtype=np.float32), PITCHES_PER_FRAME).mean(axis=1)
-    return {"curves": rows[:, :2], "adapted": rows[:, 2]}
+        words.append(word_repetition(chance[start:stop], envelope[start:stop])[keep])
+    padded = np.pad(odds, _SMOOTHED_FRAMES // 2, "edge")
+    smoothed = _chance(sliding_window_view(padded, _SMOOTHED_FRAMES).mean(axis=1))
+    rows = np.column_stack([chance, np.concatenate(words), smoothed]).astype(np.float32)
+    rows = group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)
+    return {"curves": rows[:, :2], "smoothed": rows[:, 2]}
 
 
-def adapted_chance(chance: Array, levels: Array) -> Array:
-    """The detector's log odds, mixed with their ridge regression on the song's mel `levels`.
-
-    Where the singer is clear, the fit learns which bands this voice fills. It then finds the
-    same voice in held notes and loud choruses, where the detector misses it.
-    """
-    odds = np.log((chance + 1e-4) / (1 - chance + 1e-4))
-    levels = (levels - levels.mean(axis=0)) / (levels.std(axis=0) + 1e-3)
-    covariance = levels.T @ levels + _RIDGE * len(levels) * np.eye(levels.shape[1])
-    fitted = odds.mean() + levels @ np.linalg.solve(covariance, levels.T @ (odds - odds.mean()))
-    return np.asarray(1 / (1 + np.exp(-odds - _FITTED_SHARE * (fitted - odds))))
+def _chance(log_odds: Array) -> Array:
+    return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 def word_repetition(chance: Array, envelope: Array) -> Array:

@@ -13,7 +13,7 @@ from msaf_deep.audio.recording import Recording
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
-from msaf_deep.features.voice import adapted_chance, word_repetition
+from msaf_deep.features.voice import word_repetition
 from msaf_deep.training.simulated_voice import simulated_voice
 
 RATE = 22050
@@ -26,6 +26,16 @@ def test_a_voice_over_a_band_is_heard_where_it_sings(singing):
     sung = (result.curve_times >= 15) & (result.curve_times < 25)
     assert result.voice[sung].mean() > 0.5
     assert result.voice[~sung].mean() < 0.15
+
+
+def test_a_doubled_voice_is_heard_under_a_loud_compressed_band(singing):
+    band = np.tanh(2 * (samples := Recording(DEMO_SONG).samples(RATE)[: 40 * RATE]) / samples.std())
+    voice = singing(10) + np.roll(singing(10), RATE // 30)
+    band[15 * RATE : 25 * RATE] += 0.7 * band.std() * voice / voice.std()
+    result = analyze(np.tanh(band / 2), sr=RATE)
+    sung, is_heard = (result.curve_times >= 15) & (result.curve_times < 25), result.voice >= 0.5
+    assert is_heard[sung].mean() > 0.5
+    assert is_heard[~sung].mean() < 0.1
 
 
 @pytest.mark.filterwarnings("ignore:.*no pulse")
@@ -66,16 +76,6 @@ def test_training_learns_a_voice_from_stems(tmp_path, write_collection, singing,
     assert main(["train", "voice", str(music), str(stems), *options, "--valid", str(stems)]) == 0
     assert float(capsys.readouterr().out.split("validation score ")[1].split()[0]) > 0.8
     song = music / "audio" / "song0.wav"
+    # The threshold that training chose leaves few frames of its instrumental music sung.
+    assert (analyze(song, weights={"voice": output}).voice >= 0.5).mean() < 0.2
     assert not np.allclose(analyze(song, weights={"voice": output}).voice, analyze(song).voice)
-
-
-def test_adapting_finds_a_missed_passage_that_sounds_like_the_heard_ones():
-    sung = np.tile(np.repeat([0.0, 1], 50), 5)
-    levels = np.random.default_rng(0).normal(size=(len(sung), 16))
-    levels[:, 4:8] += 6 * sung[:, None]
-    chance = 0.02 + 0.96 * sung
-    chance[-50:] = 0.2
-    adapted = adapted_chance(chance, levels)
-    assert adapted[-50:].min() > 0.5
-    assert adapted[sung == 0].max() < 0.2
-    assert adapted_chance(np.full(len(sung), 0.02), levels) == pytest.approx(0.02, abs=1e-3)
