@@ -29,7 +29,7 @@ from msaf_deep.features import layout
 
 COLLECTIONS = ("recordings", "band-train", "band-valid", "jazz-valid", "classical-valid")
 SPOKEN = "sara_airport"  # announcements, among a game's music
-FOLDS, ALBUMS, SOUNDS = 3, 500, 60  # albums and sounds of each kind, for each fold
+FOLDS, ALBUMS, SOUNDS = 3, 500, 40  # albums and sounds of each kind, for each fold
 
 
 def read_songs(folder, keep):

@@ -60,10 +60,12 @@ def talk(files, rng):
 
 
 def coloured(rng, length=LENGTH):
-    """From brown to blue, with a few broad bumps."""
+    """From brown to blue, with a few broad bumps, and perhaps without its lows or its highs."""
     octaves = np.log2(np.maximum(np.fft.rfftfreq(length, 1 / RATE), 20))
     bumps = np.interp(octaves, np.arange(4, 15), rng.normal(0, rng.uniform(0, 5), 11))
-    gains = 10 ** ((rng.uniform(-7, 2) * octaves + bumps) / 20)
+    edge, side = rng.uniform(7.5, 10.5), rng.choice([0, 1, -1], p=[0.5, 0.35, 0.15])
+    cut = rng.uniform(12, 40) * np.maximum(side * (edge - octaves), 0)
+    gains = 10 ** ((rng.uniform(-7, 2) * octaves + bumps - cut) / 20)
     samples = np.fft.irfft(np.fft.rfft(rng.normal(size=length)) * gains, length)
     return samples / samples.std()
 
@@ -87,6 +89,8 @@ def noise(rng):
     for _ in range(3):
         gaps = rng.uniform(0.18, 0.4, (people, 1)) * rng.lognormal(0, 0.15, (people, 120))
         sound += hits(np.cumsum(gaps, axis=1).ravel() - 1, rng, 0.02)
+    if rng.random() < 0.5:  # heard from afar, all hands have one colour
+        sound = fftconvolve(sound, coloured(rng, 256) * np.hanning(256))[:LENGTH]
     return sound * swell ** (kind - 2)
 
 

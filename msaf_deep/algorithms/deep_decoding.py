@@ -14,6 +14,8 @@ _SECTION_FRAMES, _PHRASE_FRAMES = 19, 11  # the closest that two boundaries may 
 _CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
 _EDGE_SECONDS = 0.45
 _PHRASE_THRESHOLD = 0.2
+# The curve's peaks are too sure. This power of them had the least log loss on validation songs.
+_CALIBRATION = 1.5
 _BAR_SNAP_SECONDS, _BEAT_SNAP_SECONDS = 0.35, 0.15
 
 
@@ -103,4 +105,5 @@ def _peaks(
 def confidence(curves: Array, times: Array) -> list[float]:
     """The probability of a boundary within about a second of each time."""
     frames = np.rint(times / FRAME_SECONDS).astype(int)[:, None] + np.arange(-2, 3)
-    return [round(float(p), 3) for p in curves[np.clip(frames, 0, len(curves) - 1), 1].max(axis=1)]
+    peaks = curves[np.clip(frames, 0, len(curves) - 1), 1].max(axis=1)
+    return [round(float(peak) ** _CALIBRATION, 3) for peak in peaks]

@@ -28,7 +28,9 @@ def whole(demo):
 def other_song(write_song, tmp_path_factory):
     path = tmp_path_factory.mktemp("other") / "song.wav"
     write_song(path, "ABCABC", 12)
-    return soundfile.read(path, dtype="float32")[0]
+    samples = soundfile.read(path, dtype="float32")[0]
+    samples[-2 * RATE :] *= np.geomspace(1, 0.02, 2 * RATE)  # it ends as songs do
+    return samples
 
 
 def noise(seconds, level=0.1):
