@@ -1,12 +1,14 @@
 """ACC, IoU and the mapping from names to functions."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 
-from msaf_deep import MsafDeepError, run_collection
+from msaf_deep import MsafDeepError, analyze, run_collection
 from msaf_deep.algorithms.structure import Segmentation, Structure
+from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.functions import changed_names, function_of
 from msaf_deep.pipeline.estimations import write_estimation
@@ -133,8 +135,10 @@ def test_names_as_datasets_spell_them():
 
 
 def test_a_systems_functions_are_scored(songs, annotate):
-    result = run_collection(songs, "deep", songs=["one"])
-    sections = result.songs[0].estimate
+    (excerpt,) = (songs / "audio").glob("one.*")  # too short to get names
+    excerpt.unlink()
+    shutil.copy(DEMO_SONG, songs / "audio" / "one.mp3")
+    sections = analyze(DEMO_SONG).sections
     edges = [0, *(section.end for section in sections)]
     annotate(songs / "references" / "one.jams", (edges, [s.function for s in sections]))
     deep, other = run_collection(songs, ["deep", "scluster"], songs=["one"], metrics="ACC").rows

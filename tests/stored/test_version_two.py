@@ -9,6 +9,7 @@ import pytest
 import torch
 
 from msaf_deep import Analysis, analyze, run_collection
+from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.references import read_reference
 
@@ -24,8 +25,9 @@ def _in_a_copy(tmp_path, monkeypatch):
 def test_an_analysis_loses_nothing(name):
     Analysis.load(name).save("again.json")
     stored, again = (json.loads(Path(path).read_text()) for path in (name, "again.json"))
-    for key in stored.keys() - {"version", "pipeline", "file"}:
+    for key in stored.keys() - {"version", "pipeline", "file", "tempo"}:
         assert again[key] == stored[key], key
+    assert again["tempo"] == pytest.approx(stored["tempo"], abs=0.1)  # it follows from the beats
     assert again["pipeline"]["boundaries_id"] == stored["pipeline"]["boundaries_id"]
 
 
@@ -71,7 +73,7 @@ def test_a_tuned_config_gives_the_boundaries_that_it_gave(name, inner):
 
 @pytest.mark.parametrize("name", ["weights.safetensors", "tuned.safetensors"])
 def test_weights_give_what_they_gave(name):
-    (section,) = analyze(SONG, weights={"deep": name}).sections
+    (section,) = analyze(DEMO_SONG, weights={"deep": name}).sections
     assert (section.label, section.function) == ("A", "chorus")
 
 
