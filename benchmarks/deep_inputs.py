@@ -14,7 +14,7 @@ from msaf_deep.algorithms.deep_prediction import Prediction
 from msaf_deep.datasets.collection import open_collection
 from msaf_deep.evaluation.metrics import flat_scores
 from msaf_deep.features.song import Song
-from msaf_deep.pipeline.system import resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
 
 METRICS = "HR.5F", "HR3F", "PWF"
 settings, table = resolve_settings(cache=True), {}

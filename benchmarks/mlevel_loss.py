@@ -14,7 +14,7 @@ import torch
 from msaf_deep.audio.timeline import interval_starts, subdivide
 from msaf_deep.datasets.collection import open_collection
 from msaf_deep.features.song import Settings, Song
-from msaf_deep.pipeline.system import resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
 from msaf_deep.pretrained.header import read_header
 from msaf_deep.training.losses import time_loss
 

@@ -1,7 +1,7 @@
 """The five systems of preset=paper, and each shipped network against itself untrained.
 
 Usage, in the data folder: python benchmarks/paper_networks.py [PAPER...] [--jobs N]
-It takes two hours of one core, most of it for Marmoret's, which is scored on ten `band` songs.
+It takes about 45 minutes of one core. Marmoret's needs three a song, so it is scored on five songs.
 """
 
 import argparse
@@ -18,7 +18,7 @@ PAPERS = {
     "Wang": ("deep_msim:scluster", "msim_paper"),
     "Peeters": ("ssmnet", "ssmnet_paper"),
     "Hernandez-Olivan": ("sslm_cnn", "sslm_cnn_paper"),
-    "Marmoret, on ten of the `band` songs": ("cbm", None),
+    "Marmoret, on five of the `band` songs": ("cbm", None),
 }
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
@@ -33,7 +33,10 @@ for paper, (system, network) in PAPERS.items():
         continue
     spelling = f"{system},preset=paper"
     options = {"best_level": "hier" in system, "n_jobs": arguments.jobs}
-    row = cells("band-test", spelling, songs=band[:10] if system == "cbm" else band, **options)
-    untrained = network and f"{spelling},{untrained_weights(network)}"
-    row += cells("band-test", untrained, ["HR3F"], **options) if untrained else [""]
-    print(f"| {paper} | {' | '.join(row + cells('songs', spelling, **options))} |", flush=True)
+    if network is None:
+        row = [*cells("band-test", spelling, songs=band[:5], **options), "", "", "", ""]
+    else:
+        row = cells("band-test", spelling, **options)
+        row += cells("band-test", f"{spelling},{untrained_weights(network)}", ["HR3F"], **options)
+        row += cells("songs", spelling, **options)
+    print(f"| {paper} | {' | '.join(row)} |", flush=True)

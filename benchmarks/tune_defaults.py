@@ -11,7 +11,7 @@ from pathlib import Path
 from msaf_deep.evaluation.protocols import choose_protocol
 from msaf_deep.evaluation.systems import parse_systems
 from msaf_deep.evaluation.tuning import Search, tune
-from msaf_deep.pipeline.system import resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("collection", type=Path)

@@ -16,7 +16,7 @@ from msaf_deep.audio.search import find_audio
 from msaf_deep.audio.timeline import Array
 from msaf_deep.features.song import Song
 from msaf_deep.features.voice import song_voice
-from msaf_deep.pipeline.system import resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
 
 LONGEST_BREATH_SECONDS = 1.0
 # A section is sung if lines fill half of it, and unsung if they fill under a twentieth. It is

@@ -22,7 +22,8 @@ from ..output.analysis import Analysis
 from ..pipeline.estimations import system_parameters
 from ..pipeline.needed_feature import with_needed_feature
 from ..pipeline.runner import SongRunner
-from ..pipeline.system import BeatSource, System, find_algorithm, full_config, resolve_settings
+from ..pipeline.settings import BeatSource, resolve_settings
+from ..pipeline.system import System, find_algorithm, full_config
 
 _TYPICAL_SECTION_SECONDS = 20
 # Given times this close to an end of the song mean that end: people round, and decoders differ.

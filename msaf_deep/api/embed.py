@@ -10,7 +10,7 @@ from ..base.options import check_settings
 from ..features.song import Song
 from ..features.table import FEATURES, PRESET, find_feature
 from ..pipeline.runner import SongRunner
-from ..pipeline.system import BeatSource, resolve_settings
+from ..pipeline.settings import BeatSource, resolve_settings
 from ..pipeline.user_methods import discover
 
 

@@ -17,7 +17,8 @@ from ..evaluation.reproduce import with_published
 from ..evaluation.result import CollectionResult
 from ..evaluation.systems import check_systems, parse_systems
 from ..pipeline.seen_songs import seen_songs
-from ..pipeline.system import System, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import System
 from .collection import run_collection
 
 Training = Mapping[str, Any]

@@ -11,7 +11,8 @@ from ..base.errors import WeightsError
 from ..features.song import Settings
 from ..features.table import FEATURES
 from ..output.cells import aligned
-from ..pipeline.system import find_algorithm, is_ours, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import find_algorithm, is_ours
 from ..pipeline.user_methods import discover
 from ..pretrained import NETWORKS, PAPER_NETWORKS, PAPER_SUFFIX
 from .options import add_own_methods

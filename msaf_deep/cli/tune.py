@@ -7,7 +7,7 @@ from ..base.errors import SettingsError
 from ..base.options import parse_value
 from ..evaluation.protocols import choose_protocol
 from ..evaluation.systems import parse_systems, split_values, system_files, write_config
-from ..pipeline.system import resolve_settings
+from ..pipeline.settings import resolve_settings
 from . import report
 from .options import (
     SYSTEM_HELP,

@@ -15,7 +15,8 @@ from ..datasets.collection import SongFiles, find_annotations, open_collection
 from ..datasets.layouts.mirex import read_submission
 from ..datasets.references import read_annotations
 from ..features.song import Settings
-from ..pipeline.system import System, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import System
 from .protocols import L_METRICS, Protocol, choose_protocol
 from .systems import SystemSpec, Weights, parse_systems, system_files, unused_name, with_weights
 

@@ -23,13 +23,8 @@ from ..base.errors import MsafDeepError
 from ..features.song import Settings
 from ..features.table import FEATURES
 from ..pipeline.estimations import system_parameters
-from ..pipeline.system import (
-    System,
-    feature_read,
-    find_algorithm,
-    settings_for,
-    system_networks,
-)
+from ..pipeline.settings import settings_for
+from ..pipeline.system import System, feature_read, find_algorithm, system_networks
 from .plan import Plan
 from .rows import Row
 from .song_work import SongReport

@@ -23,7 +23,8 @@ from ..features.song import BEAT_TRACKERS, Settings
 from ..features.table import FEATURES
 from ..pretrained import PAPER_SUFFIX
 from .needed_feature import with_needed_feature
-from .system import System, full_config, migrated, settings_for, system_networks
+from .settings import settings_for
+from .system import System, full_config, migrated, system_networks
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _SONG_KEY = "msaf_deep_estimation_version", "msaf_deep_song"

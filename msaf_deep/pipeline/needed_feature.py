@@ -10,7 +10,8 @@ from ..features.hub_model import PREFIX
 from ..features.song import Settings
 from ..features.table import FEATURES
 from ..pretrained.header import network_config
-from .system import System, settings_for
+from .settings import settings_for
+from .system import System
 from .user_methods import add_feature, discover, feature_adapter
 
 

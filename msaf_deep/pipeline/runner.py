@@ -22,6 +22,7 @@ from ..features.table import FEATURES, FRAMESYNC_SECONDS, Config
 from .joining import join_beats, join_embeddings, join_structures
 from .needed_feature import with_needed_feature
 from .pieces import Piece, pieces_of
+from .settings import settings_for
 from .system import (
     System,
     check_feature,
@@ -30,7 +31,6 @@ from .system import (
     full_config,
     is_ours,
     methods_used,
-    settings_for,
     system_networks,
     unread_keys,
 )

@@ -20,7 +20,8 @@ from ..base.errors import MsafDeepError
 from ..datasets.collection import SongFiles
 from ..features.song import Settings
 from ..pretrained.header import read_header
-from .system import System, settings_for, system_networks
+from .settings import settings_for
+from .system import System, system_networks
 
 # The shipped weights hold no hashes. This file has those of their songs that users may have.
 SHIPPED_FILE = Path(pretrained.__file__).with_name("seen_songs.json")

@@ -1,11 +1,11 @@
-"""What the user asked for, checked and completed: a system, its MSAF config, and its settings.
+"""What the user asked for, checked and completed: a system and its MSAF config.
 
 Our own methods need no MSAF here, so `analyze` never imports it.
 """
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.util import find_spec
@@ -20,14 +20,11 @@ from ..algorithms.stock_table import (
     steps_off,
 )
 from ..algorithms.table import ALGORITHMS, Algorithm
-from ..audio.timeline import Array
-from ..base.atomic import PathName
 from ..base.defaults import defaults
 from ..base.errors import SettingsError
 from ..base.options import Option, check_name, check_settings
-from ..features.song import BEAT_TRACKERS, Settings
 from ..features.table import FEATURES, PRESET, Method, row_seconds
-from ..pretrained import NETWORKS
+from .settings import TEMPO
 
 CONFIG_VERSION_KEY, CONFIG_VERSION = "msaf_deep_config_version", 1
 # A config may repeat what the system says; `features` is where MSAF keeps its feature object.
@@ -37,10 +34,6 @@ _DROPPED_KEYS = frozenset({*SYSTEM_KEYS, CONFIG_VERSION_KEY, "features"})
 OUR_MARK = "is_msaf_deep"
 # Each module's config as it was when the plugin registered.
 UNEDITED_CONFIGS: dict[str, dict[str, Any]] = {}
-_WEIGHTS_PREFIX = "MSAF_DEEP_WEIGHTS_"
-_TEMPO = Option(float, 48, 230, optional=True)
-# A tracker's name, a file of beats, beat times, or (time, position in the bar) rows.
-BeatSource = PathName | Sequence[float] | Sequence[Sequence[float]]
 
 
 @dataclass(frozen=True)
@@ -165,7 +158,7 @@ def full_config(system: System) -> dict[str, Any]:
     config, given = default_config(system), user_config(system)
     options = {key: Option() for key in config if key not in _DROPPED_KEYS}
     if system.deep:
-        options |= {"beats": Option(), "weights": Option(), "tempo": _TEMPO}
+        options |= {"beats": Option(), "weights": Option(), "tempo": TEMPO}
     if feature := FEATURES.get(system.feature_id):
         options |= feature.options
     for algorithm in map(find_algorithm, system.algorithms):
@@ -289,72 +282,3 @@ def _check_combination(system: System) -> None:
         raise SettingsError(f"{name} finds no hierarchy; use deep or scluster")
     if isinstance(finder, StockAlgorithm) and finder.refusal and system.feature_id in FEATURES:
         raise SettingsError(f"{name} cannot use {system.feature_id}: {finder.refusal}")
-
-
-def resolve_settings(
-    *,
-    beats: BeatSource | None = None,
-    weights: Mapping[str, PathName] | None = None,
-    cache: bool = False,
-    collection: bool = False,
-) -> Settings:
-    """Arguments win over the environment. Call it in the parent: reused workers' goes stale."""
-    named = {
-        name.removeprefix(_WEIGHTS_PREFIX).lower(): path
-        for name, path in os.environ.items()
-        if name.startswith(_WEIGHTS_PREFIX) and path
-    }
-    try:
-        megabytes = float(os.environ.get("MSAF_DEEP_CACHE_MB") or Settings.cache_megabytes)
-    except ValueError as error:
-        raise SettingsError(f"MSAF_DEEP_CACHE_MB must be a number: {error}") from error
-    folder = None
-    if cache and megabytes > 0:
-        from platformdirs import user_cache_dir
-
-        folder = os.path.abspath(os.environ.get("MSAF_DEEP_CACHE") or user_cache_dir("msaf-deep"))
-    source = os.environ.get("MSAF_DEEP_BEATS") or "builtin" if beats is None else beats
-    files = _weight_files(named) | _weight_files(weights or {})
-    device = os.environ.get("MSAF_DEEP_DEVICE") or Settings.device
-    return Settings(_beat_source(source, collection), files, folder, megabytes, device)
-
-
-def settings_for(config: Mapping[str, Any], settings: Settings) -> Settings:
-    """`settings`, overridden by the `beats`, `tempo` and `weights` of `config`."""
-    if (beats := config.get("beats")) is not None:
-        settings = replace(settings, beats=_beat_source(beats, False))
-    if (tempo := config.get("tempo")) is not None:
-        _TEMPO.check("tempo", tempo)
-        if not isinstance(settings.beats, str):
-            raise SettingsError("tempo and your own beats exclude each other")
-        settings = replace(settings, tempo=float(tempo))
-    if weights := config.get("weights"):
-        settings = replace(settings, weights={**settings.weights, **_weight_files(weights)})
-    return settings
-
-
-def _weight_files(weights: Mapping[str, PathName]) -> dict[str, str]:
-    if not isinstance(weights, Mapping):
-        raise SettingsError("weights must map methods to files, as in {'msim': 'my.safetensors'}")
-    files = {n.replace("-", "_"): str(Path(p).expanduser().resolve()) for n, p in weights.items()}
-    for name in files.keys() - set(NETWORKS):
-        raise SettingsError(f"no method {name!r} takes weights; use {', '.join(NETWORKS)}")
-    return files
-
-
-def _beat_source(beats: BeatSource, collection: bool) -> str | Array | Path:
-    if isinstance(beats, str) and beats in BEAT_TRACKERS:
-        return beats
-    from ..datasets.beats import checked_beats, file_beats
-
-    path, trackers = isinstance(beats, str | os.PathLike) and Path(beats), ", ".join(BEAT_TRACKERS)
-    if collection and not (path and path.is_dir()):
-        raise SettingsError(
-            f"a collection's beats are {trackers} or a folder with a file for each song, "
-            f"not {beats!r}"
-        )
-    if not path:
-        return checked_beats(beats)
-    if not collection and not path.is_file():
-        raise SettingsError(f"beats {str(beats)!r}: not {trackers} or a file")
-    return path.absolute() if collection else file_beats(path)

@@ -13,7 +13,8 @@ from ..audio.timeline import Array, Embedding
 from ..features.song import Song
 from ..features.table import FEATURES
 from ..pipeline.runner import SongRunner
-from ..pipeline.system import System, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import System
 from ..pipeline.user_adapters import ClassFeature
 
 

@@ -12,7 +12,8 @@ from ..base.atomic import write_text
 from ..base.cache import cache_key
 from ..datasets.references import read_reference
 from ..pipeline.estimations import filed_config
-from ..pipeline.system import CONFIG_VERSION_KEY, System, default_config, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import CONFIG_VERSION_KEY, System, default_config
 from .process import complete_stock_call, read_call
 
 _stock_track = msaf.eval.process_track

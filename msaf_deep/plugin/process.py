@@ -23,14 +23,13 @@ from ..host.results import to_msaf
 from ..pipeline.estimations import system_parameters
 from ..pipeline.needed_feature import with_needed_feature
 from ..pipeline.runner import SongRunner
+from ..pipeline.settings import resolve_settings, settings_for
 from ..pipeline.system import (
     CONFIG_VERSION_KEY,
     SYSTEM_KEYS,
     System,
     default_config,
     full_config,
-    resolve_settings,
-    settings_for,
     user_config,
 )
 from ..pipeline.user_methods import carry_methods

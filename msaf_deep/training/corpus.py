@@ -22,7 +22,7 @@ from ..datasets.collection import SongFiles
 from ..features.song import Settings, Song, open_recording
 from ..features.table import FEATURES
 from ..pipeline.seen_songs import song_hashes
-from ..pipeline.system import resolve_settings
+from ..pipeline.settings import resolve_settings
 
 _VALID_SHARE = 0.1
 

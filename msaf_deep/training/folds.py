@@ -12,7 +12,8 @@ from ..evaluation.tuning import assign_folds
 from ..features.song import Song
 from ..pipeline.estimations import system_parameters, write_estimation
 from ..pipeline.runner import SongRunner
-from ..pipeline.system import System, resolve_settings
+from ..pipeline.settings import resolve_settings
+from ..pipeline.system import System
 from .corpus import TrainingSong, by_song, song_names
 from .held_out import by_metric, means, song_scores
 from .result import TrainingResult

@@ -16,7 +16,7 @@ from ..base.options import Option, check_name, check_settings
 from ..base.threads import single_thread
 from ..base.workers import CRASH, open_pool
 from ..output.targets import check_target
-from ..pipeline.system import resolve_settings
+from ..pipeline.settings import resolve_settings
 from ..pipeline.user_methods import carry_methods
 from .checkpoint import Checkpoint
 from .corpus import Corpus, TrainingSong, song_names, split_songs

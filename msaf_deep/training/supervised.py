@@ -8,7 +8,7 @@ import numpy as np
 from torch import Tensor
 
 from ..models.layers import Network
-from ..pipeline.system import resolve_settings
+from ..pipeline.settings import resolve_settings
 from ..pretrained.loader import load_network
 from .corpus import Corpus, TrainingSong
 from .loop import Recipe

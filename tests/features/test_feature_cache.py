@@ -12,7 +12,7 @@ import pytest
 from msaf_deep.base.cache import Cache
 from msaf_deep.features import encoding
 from msaf_deep.features.song import Song
-from msaf_deep.pipeline.system import resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
 from msaf_deep.pretrained.loader import load_network
 from msaf_deep.training.checkpoint import save_network
 

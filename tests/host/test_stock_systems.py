@@ -17,7 +17,8 @@ from msaf_deep.features.song import Song
 from msaf_deep.host import hpss
 from msaf_deep.host.compilation import announce_compilation
 from msaf_deep.pipeline.runner import SongRunner
-from msaf_deep.pipeline.system import System, resolve_settings
+from msaf_deep.pipeline.settings import resolve_settings
+from msaf_deep.pipeline.system import System
 
 SYSTEMS = [
     ("pcp", "scluster", None, {}),
@@ -111,7 +112,7 @@ def test_the_runner_gives_the_same_boundaries(collection, unmodified, monkeypatc
 def test_cached_stock_features_serve_a_new_process(collection, run_python):
     song = Song(collection / "audio/song1.wav", None, resolve_settings(cache=True))
     code = """
-        from msaf_deep.pipeline.system import resolve_settings
+        from msaf_deep.pipeline.settings import resolve_settings
         from msaf_deep.features.song import Song
         from msaf_deep.pipeline.runner import SongRunner
         song = Song("audio/song1.wav", None, resolve_settings(cache=True))
