@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/beat_accuracy.py FOLDER [--madmom 10]
 Songs with a reference are scored against it; for others the two trackers' agreement is given.
-A song leaves its tempo if it is more than 12% off its median tempo for ten seconds or more.
+A tracker strays if it is more than 12% off its median tempo for ten seconds or more.
 CPU time runs from the file to the beats, on one thread.
 """
 
@@ -61,7 +61,7 @@ def main():
     for name, scores in rows.items():
         beat, downbeat = np.mean(scores, axis=0)
         print(f"| {name} | {len(scores)} | {beat:.3f} | {downbeat:.3f} |")
-    print(f"| builtin leaves its tempo in {sum(unsteady)} | {len(unsteady)} | | |")
+    print(f"| Songs in which builtin strays from its own tempo | {sum(unsteady)} | | |")
     if seconds:
         ours, theirs = np.sum(seconds, axis=0)
         print(f"| builtin takes 1/{theirs / ours:.0f} of madmom's CPU time | {len(seconds)} | | |")
