@@ -36,7 +36,8 @@ def train(collection, output, words):
 
 def test_they_give_what_they_gave():
     analysis = analyze(DEMO_SONG, weights={"deep": WEIGHTS})
-    found = [(s.start, s.label, s.function, s.confidence) for s in analysis.sections]
+    # Release 0.1 gave the network's confidences, without today's calibration.
+    found = [(s.start, s.label, s.function, s.confidence ** (1 / 1.5)) for s in analysis.sections]
     assert found == [pytest.approx(section, abs=0.02) for section in SECTIONS]
     assert len(analysis.levels[-1]) == 10
 

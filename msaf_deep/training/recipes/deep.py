@@ -66,7 +66,7 @@ _DEFAULT = Preset(
     _SCHEDULE,
     {"shares": [], "styles": [], "feature": "", "functions": []},
 )
-# Goes on from trained weights with hundreds of songs, with these inputs and new thresholds.
+# Goes on from trained weights with hundreds of songs, and chooses new thresholds.
 _LONG = replace(
     _SCHEDULE, steps=5000, validate_every=2500, learning_rate=1e-3, accumulate=1, epochs=4
 )
@@ -106,7 +106,7 @@ class DeepRecipe(Recipe):
             config["inputs"] = []
         elif self.init is None and not any(song.has_audio for song in self.corpus.train):
             config["groups"] = config["inputs"] = list(CHROMA_GROUPS)
-        elif self.preset.fine_tunes and not name and "timbre" in config["groups"]:
+        elif self.preset.fine_tunes and not name and "learned" in config["inputs"]:
             config["inputs"] = self.preset.network["inputs"]
         return network
 
