@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 import soxr
 
+from ..base.cache import file_digest
 from ..base.errors import AudioError
 from .decoding import BLOCK, EncodedAudio
 from .timeline import MAX_HOURS, Array
@@ -72,8 +73,7 @@ class Recording:
     def digest(self) -> str:
         """A hash of the content, whatever the file is called."""
         if isinstance(self.source, Path):
-            with self.source.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest()
+            return file_digest(self.source)
         if isinstance(self.source, bytes):
             return hashlib.sha256(self.source).hexdigest()
         digest = hashlib.sha256(str(float(self.rate)).encode())

@@ -100,7 +100,7 @@ def _segment(decoder: Decoder, request: Request) -> Structure:
 
 
 def _without_short(found: RowSections, times: Array, request: Request) -> RowSections:
-    """As in Buisson's code, a dropped section's time goes to the one before it."""
+    """Buisson drops short sections. We give a dropped one's time to the section before it."""
     lengths = np.diff(times[found.starts], append=request.song.duration)
     kept = lengths > request.config.get("scluster_min_seconds", 0)
     if not kept.any():

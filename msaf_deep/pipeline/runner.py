@@ -146,7 +146,9 @@ class SongRunner:
     def _pieces(self, song: Song, config: Mapping[str, Any]) -> list[Piece]:
         one_song = any(config.get(name) for name in _COUNTS)
         key = cache_key(song.settings.beats, song.settings.tempo, song.settings.weights, one_song)
-        return self._split.setdefault(key, pieces_of(song, one_song))
+        if key not in self._split:
+            self._split[key] = pieces_of(song, one_song)
+        return self._split[key]
 
     def song_for(self, config: Mapping[str, Any], deep: bool = True) -> Song:
         """The song with the beats and weights that `config` asks for."""
