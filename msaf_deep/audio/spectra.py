@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .recording import Recording
 from .timeline import Array, Splice
+from .tuning import TUNINGS, in_tune
 
 _LINEAR_HERTZ_PER_MEL, _KNEE_HERTZ, _LOG_STEP = 200 / 3, 1000.0, np.log(6.4) / 27
 _DECIBELS_PER_LOG = float(10 / np.log(10))
@@ -106,9 +107,9 @@ def mel_edges(bands: int, low: float, high: float) -> Array:
     return np.where(mels < knee, mels * _LINEAR_HERTZ_PER_MEL, above)
 
 
-def semitone_filters(rate: float, size: int, lowest: int, count: int) -> Array:
+def semitone_filters(rate: float, size: int, lowest: float, count: int) -> Array:
     """One triangle per semitone, from MIDI pitch `lowest`."""
-    edges = 440 * 2 ** ((np.arange(lowest - 1, lowest + count + 1) - 69) / 12)
+    edges = 440 * 2 ** ((lowest + np.arange(-1, count + 1) - 69) / 12)
     return np.asarray(_triangles(edges, rate, size) ** 2)
 
 
@@ -139,8 +140,8 @@ _SILENCE_DB = -130.0
 class Spectra:
     """Decibels relative to the song's loud moments, so the recording level does not matter.
 
-    `mel` is frames x 64 at 23 ms; `pitch` is frames x 72 semitones, with one frame to four
-    of `mel`. Row i of each describes the interval that starts at i frame lengths.
+    `mel` is frames x 64 at 23 ms; `pitch` is frames x 72 semitones in the music's own tuning, with
+    one frame to four of `mel`. Row i of each describes the interval that starts at i frame lengths.
     """
 
     mel: Array
@@ -169,15 +170,15 @@ def compute_spectra(recording: Recording) -> Spectra:
     """The mel and semitone spectrograms that the shipped networks share, in one pass."""
     low_rate = RATE / MELS_PER_PITCH
     mel_bank = mel_filters(RATE, MEL_SIZE, MEL_BANDS, *MEL_RANGE)
-    pitch_bank = semitone_filters(low_rate, _PITCH_SIZE, LOWEST_PITCH, PITCHES)
+    banks = [semitone_filters(low_rate, _PITCH_SIZE, LOWEST_PITCH + t, PITCHES) for t in TUNINGS]
     mel = Spectrogram(MEL_SIZE, _HOP, mel_bank, intervals=True)
-    pitch = Spectrogram(_PITCH_SIZE, _HOP, pitch_bank, intervals=True)
+    pitch = Spectrogram(_PITCH_SIZE, _HOP, np.vstack(banks), intervals=True)
     decimator = soxr.ResampleStream(RATE, low_rate, 1)
     for block in recording.blocks(RATE):
         mel.push(block)
         pitch.push(decimator.resample_chunk(block))
     pitch.push(decimator.resample_chunk(np.zeros(0, np.float32), last=True))
-    pitches, mels = pitch.finish(), mel.finish()
+    pitches, mels = in_tune(pitch.finish().reshape(-1, len(TUNINGS), PITCHES)), mel.finish()
     length = MELS_PER_PITCH * len(pitches)
     mels = np.pad(mels, ((0, max(0, length - len(mels))), (0, 0)), "edge")[:length]
     mels, pitches = relative_level(decibels(mels)), relative_level(decibels(pitches))
