@@ -67,7 +67,7 @@ def main() -> None:
             np.loadtxt(corpus / folder / f"{path.stem}.lab", usecols=(0, 1), ndmin=2)
             for folder in ("sung_lines", "sections")
         )
-        songs.append((song_voice(Song(path, settings=settings))["smoothed"], lines, sections))
+        songs.append((song_voice(Song(path, settings=settings)), lines, sections))
     print(
         "| Sung sections missed | Unsung sections heard as sung | AUC | AUC with breaths as sung |"
     )

@@ -20,7 +20,7 @@ from ..base.errors import AnnotationError, SettingsError
 from ..features.encoding import check_dimensions
 from ..features.mlevel import song_descriptors
 from ..features.song import Song
-from ..features.voice import song_voice
+from ..features.voice import song_voice, voice_curves
 from ..models.deep import DeepNetwork
 from .deep_clips import without_guesses
 from .deep_decoding import coarser, finer, main_boundaries
@@ -44,7 +44,8 @@ def segment(request: Request) -> Structure:
         )
     descriptors = _descriptors(request, network)
     prediction = Prediction(network, descriptors)
-    read_audio = "voice" in descriptors
+    reads_own = "feature" in network.config or request.feature is None
+    read_audio = song.has_audio and reads_own and bool(network.config["inputs"])
     curves, beats = prediction.curves, song.beats if read_audio else None
     vocabulary = tuple(network.config.get("functions", ()))
 
@@ -66,7 +67,7 @@ def segment(request: Request) -> Structure:
         curve_times=np.arange(len(curves)) * FRAME_SECONDS,
         curve=curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
-        voice=song_voice(song)["smoothed"] if read_audio else np.zeros(0),
+        voice=song_voice(song) if read_audio else np.zeros(0),
         vocabulary=vocabulary,
     )
 
@@ -89,7 +90,7 @@ def has_own_inputs(song: Song) -> bool:
 
 
 def own_descriptors(song: Song, inputs: Collection[str]) -> Descriptors:
-    """Those of `inputs` that the song has. Audio also gives the voice, which results show."""
+    """Those of `inputs` that the song has."""
     if not inputs or not has_own_inputs(song):
         return {}
     if not song.has_audio or "learned" in inputs:
@@ -101,4 +102,6 @@ def own_descriptors(song: Song, inputs: Collection[str]) -> Descriptors:
             uses_beats=True,
         )
     own = {name: rows for name, rows in descriptors.items() if name in inputs}
-    return own | {"voice": song_voice(song)["curves"]} if song.has_audio else own
+    if song.has_audio and "voice" in inputs:
+        own["voice"] = voice_curves(song)
+    return own

@@ -164,6 +164,16 @@ def select(descriptors: Descriptors, rows: Array | slice) -> Descriptors:
     return {name: columns[rows] for name, columns in descriptors.items()}
 
 
+def as_clip(descriptors: Descriptors) -> Descriptors:
+    """Some frames of a song, with levels relative to their own, as if the rest were not known."""
+    clip = dict(descriptors)
+    if "sound" in clip:
+        clip["sound"] = clip["sound"] - np.median(clip["sound"], axis=0)
+    if "level" in clip:
+        clip["level"] = clip["level"] - np.log(np.median(np.exp(clip["level"]).mean(axis=1)))
+    return clip
+
+
 def _bands(mel: Array, count: int) -> Array:
     width = _NARROW_BANDS // count
     return np.asarray(mel @ np.repeat(np.eye(count, dtype=np.float32) / width, width, axis=0))

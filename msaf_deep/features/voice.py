@@ -16,30 +16,46 @@ _PASSAGE, _PASSAGE_HOP, _SHORTEST_LAG, _MEAN_FRAMES = 88, 16, 130, 61
 _SMOOTHED_FRAMES = 11
 
 
-def song_voice(song: Song) -> Arrays:
-    """Per 186 ms: `curves`, which are the chance of singing and `word_repetition`, and
-    `smoothed`, the chance that results show, whose log odds are averaged over a second."""
-    return song.remember("singing", lambda: _voice(song), networks=["voice"])
+def song_voice(song: Song) -> Array:
+    """Per 186 ms, the chance of singing that results show. Its log odds are means of a second."""
+
+    def compute() -> Arrays:
+        padded = np.pad(_detect(song)[0], _SMOOTHED_FRAMES // 2, "edge")
+        odds = sliding_window_view(padded, _SMOOTHED_FRAMES).mean(axis=1)
+        return {"chance": _per_frame(_chance(odds))[:, 0]}
+
+    return song.remember("singing", compute, networks=["voice"])["chance"]
+
+
+def voice_curves(song: Song) -> Array:
+    """Per 186 ms, `deep`'s input `voice`: the chance of singing, and `word_repetition`."""
+
+    def compute() -> Arrays:
+        odds, envelope = _detect(song)
+        chance, words = _chance(odds), []
+        for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
+            words.append(word_repetition(chance[start:stop], envelope[start:stop])[keep])
+        return {"curves": _per_frame(chance, np.concatenate(words))}
+
+    return song.remember("voice curves", compute, networks=["voice"])["curves"]
 
 
 @torch.no_grad()
-def _voice(song: Song) -> Arrays:
+def _detect(song: Song) -> tuple[Array, Array]:
+    """Per pitch frame: the log odds of singing, and the voice's envelope."""
     network, spectra = song.network("voice"), song.spectra
-    logits, envelopes, words = [], [], []
+    logits, envelopes = [], []
     for start, stop, keep in overlapping_windows(len(spectra.pitch), _WINDOW, _MARGIN):
         odds, envelope = network(network.tensor(spectra.excerpt(start, stop).mel)[None])
         logits.append(odds[0, keep].cpu().numpy())
         envelopes.append(envelope[0, keep].cpu().numpy())
     # Training chooses the log odds from which a frame counts as sung.
-    odds = np.concatenate(logits) - network.config.get("threshold", 0.0)
-    chance, envelope = _chance(odds), np.concatenate(envelopes)
-    for start, stop, keep in overlapping_windows(len(chance), _SEARCH, _SEARCH_MARGIN):
-        words.append(word_repetition(chance[start:stop], envelope[start:stop])[keep])
-    padded = np.pad(odds, _SMOOTHED_FRAMES // 2, "edge")
-    smoothed = _chance(sliding_window_view(padded, _SMOOTHED_FRAMES).mean(axis=1))
-    rows = np.column_stack([chance, np.concatenate(words), smoothed]).astype(np.float32)
-    rows = group_frames(rows, PITCHES_PER_FRAME).mean(axis=1)
-    return {"curves": rows[:, :2], "smoothed": rows[:, 2]}
+    return np.concatenate(logits) - network.config.get("threshold", 0.0), np.concatenate(envelopes)
+
+
+def _per_frame(*columns: Array) -> Array:
+    rows = np.column_stack(columns).astype(np.float32)
+    return np.asarray(group_frames(rows, PITCHES_PER_FRAME).mean(axis=1))
 
 
 def _chance(log_odds: Array) -> Array:

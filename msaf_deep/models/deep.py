@@ -22,6 +22,7 @@ CURVES = ("exact", "near", "phrase")
 # Kinds of music whose annotators cut and name sections differently.
 STYLES = ("song", "jazz", "classical")
 _USUAL_FUNCTIONS = 7  # without a vocabulary of their own
+SECTION_LAYERS = 2  # unless the config says otherwise
 _FEATURE_DROPOUT = 0.3
 _LONGEST_SECTION, _SHORTEST_SECTION = 128, 10  # nodes, for `regularity`
 
@@ -86,15 +87,19 @@ class RepeatGraphNetwork(Network):
 class SectionGraph(nn.Module):
     """A fully connected graph network over S sections, which updates nodes and edges in turn."""
 
-    def __init__(self, frame_width: int, width: int, functions: int, dropout: float) -> None:
+    def __init__(
+        self, frame_width: int, width: int, functions: int, layers: int, dropout: float
+    ) -> None:
         super().__init__()
         self.summarise = nn.Sequential(
             nn.LayerNorm(frame_width), nn.Dropout(dropout), nn.Linear(frame_width, width)
         )
         self.sizes = nn.Linear(SECTION_INPUTS, width)
         self.pairs = perceptron(PAIR_INPUTS, width, width)
-        self.pair_updates = nn.ModuleList(perceptron(6 * width, width, width) for _ in range(2))
-        self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(2))
+        self.pair_updates = nn.ModuleList(
+            perceptron(6 * width, width, width) for _ in range(layers)
+        )
+        self.updates = nn.ModuleList(perceptron(5 * width, width, width) for _ in range(layers))
         self.same = nn.Linear(width, 1)
         self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, functions))
 
@@ -195,7 +200,8 @@ class DeepNetwork(RepeatGraphNetwork):
         super().__init__(config)
         widths = config["width"], config["section_width"]
         functions = len(config.get("functions", ())) or _USUAL_FUNCTIONS
-        self.sections = SectionGraph(*widths, functions, dropout=2 * config["dropout"])
+        layers = config.get("section_layers", SECTION_LAYERS)
+        self.sections = SectionGraph(*widths, functions, layers, dropout=2 * config["dropout"])
         self.context = Context(*widths)
         if "feature" in config:
             self.feature = FeatureLayers(config["feature"]["dimensions"], *widths, functions)

@@ -23,7 +23,7 @@ from ..pretrained.header import read_header
 from .settings import settings_for
 from .system import System, system_networks
 
-# The shipped weights hold no hashes. This file has those of their songs that users may have.
+# Some shipped weights hold no hashes. This file has those of their songs that users may have.
 SHIPPED_FILE = Path(pretrained.__file__).with_name("seen_songs.json")
 _CONTENT, _TITLE, _DIGITS = "file:", "title:", 16
 
@@ -59,7 +59,7 @@ def seen_songs(
     for network in system_networks(system):
         known |= remembered_hashes(settings.weights_file(network))
     if not shipped:
-        known.difference_update(_shipped()["songs"])
+        known -= remembered_hashes(Settings().weights_file("deep"))  # it has all the others' too
     if not known:
         return []
     has_files = any(each.startswith(_CONTENT) for each in known)

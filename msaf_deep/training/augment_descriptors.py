@@ -9,7 +9,7 @@ from ..audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, Descriptors, frame
 from ..audio.repeats import VIEWS
 from ..audio.timeline import Array
 
-_LONGEST_FRAMES = 1700
+LONGEST_FRAMES = 1700
 _DROP_SHARE = 0.15
 
 
@@ -19,6 +19,10 @@ class VariedDescriptors:
 
     descriptors: Descriptors
     origin: Array
+
+    @property
+    def duration(self) -> float:
+        return len(self.origin) * FRAME_SECONDS
 
     def boundaries(self, sections: Segmentation) -> Array:
         """The inner boundaries that are left, in the changed time."""
@@ -67,8 +71,8 @@ def _playback(frames: int, sections: Segmentation | None, rng: np.random.Generat
         owners = sections.section_at(places * FRAME_SECONDS)
         kept = (rng.random(owners[-1] + 1) > 0.15)[owners]
         places = places[kept] if kept.mean() > 0.5 else places
-    start = int(rng.integers(max(0, len(places) - _LONGEST_FRAMES) + 1))
-    return np.asarray(places[start : start + _LONGEST_FRAMES])
+    start = int(rng.integers(max(0, len(places) - LONGEST_FRAMES) + 1))
+    return np.asarray(places[start : start + LONGEST_FRAMES])
 
 
 def _with_noise(name: str, rows: Array, rng: np.random.Generator) -> Array:

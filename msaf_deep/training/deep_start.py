@@ -1,6 +1,7 @@
-"""Making a `deep` network ready for a run: its inputs, its feature, its names and their prior."""
+"""Making a `deep` network ready for a run: its inputs, depth, feature, names and prior."""
 
 import copy
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,7 +19,7 @@ from ..audio.repeats import VIEWS
 from ..audio.timeline import Array
 from ..base.errors import SettingsError
 from ..base.options import check_name
-from ..models.deep import DeepNetwork
+from ..models.deep import SECTION_LAYERS, DeepNetwork
 from ..models.layers import OwnGenerator
 from ..pretrained.loader import build_network
 from .form_prior import Form, own_prior, updated_prior
@@ -26,6 +27,8 @@ from .function_head import Examples, fit_correction, log_shares
 from .targets import UNKNOWN, function_ids
 
 _LISTED_LABELS = 6
+_ADDED_DILATIONS = 1, 3, 8, 22
+_LAST_LAYER = re.compile(r"(receive|mix|updates\.\d+\.2)\.")  # of each residual branch
 
 
 def own_inputs(names: Sequence[Any], feature: str) -> list[str]:
@@ -83,6 +86,20 @@ def with_feature_layers(
     # The floor keeps a dimension that hardly moves from being all noise.
     extended.feature.scale[:] = extended.tensor(spread + 0.1 * spread.mean() + 1e-12)
     return extended
+
+
+def deepened(network: DeepNetwork) -> DeepNetwork:
+    """With one more layer over the repeats and two over the sections, which start by adding 0."""
+    depth = {
+        "rounds": [*network.config["rounds"], [*_ADDED_DILATIONS]],
+        "section_layers": network.config.get("section_layers", SECTION_LAYERS) + 2,
+    }
+    deeper = _rebuilt(network, network.config | depth)
+    known = network.state_dict()
+    for name, parameter in deeper.named_parameters():
+        if name not in known and _LAST_LAYER.search(name):
+            nn.init.zeros_(parameter)
+    return deeper
 
 
 @torch.no_grad()

@@ -110,7 +110,7 @@ class Trainer:
         torch.manual_seed(run.seed)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*no pulse found")
-            recipe = self._kind(self._preset, Corpus(songs, valid), run.init)
+            recipe = self._kind(self._resumed_preset(checkpoint), Corpus(songs, valid), run.init)
             recipe.preset = replace(recipe.preset, schedule=self._schedule(recipe, fine_tunes))
             progress = fit(recipe, output, checkpoint, run.seed, run.device, run.progress)
         return run_result(run.method, output, recipe.corpus, progress)
@@ -132,6 +132,13 @@ class Trainer:
         network = {key: changes.get(key, value) for key, value in preset.network.items()}
         own = {key: changes.get(key, value) for key, value in preset.options.items()}
         return replace(preset, network=network, options=own, name=run.preset, chosen=run.changes)
+
+    def _resumed_preset(self, checkpoint: Checkpoint) -> Preset:
+        """A run goes on with the inputs that were the default in the release that began it."""
+        stored = checkpoint.stored.get("identity", {}).get("network", {})
+        if "inputs" not in stored or "inputs" in self.run.changes:
+            return self._preset
+        return replace(self._preset, network=self._preset.network | {"inputs": stored["inputs"]})
 
     def _schedule(self, recipe: Recipe, fine_tunes: bool) -> Schedule:
         """The preset's, counted for these songs. What the user has set stays as it is."""

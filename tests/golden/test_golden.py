@@ -20,7 +20,7 @@ from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.recording import Recording
 from msaf_deep.features.song import Song
-from msaf_deep.features.voice import song_voice
+from msaf_deep.features.voice import voice_curves
 from msaf_deep.models.deep import STYLES
 
 FEATURES = {
@@ -132,7 +132,7 @@ def test_voice(golden, singing):
     for start in (22, 51):  # the same words in both choruses
         mix[start * 22050 : (start + 12) * 22050] += 3 * level * singing(12)
     analysis = analyze(mix, sr=22050)
-    sung, words = [s.sung for s in analysis.sections], song_voice(Song(mix, 22050))["curves"][:, 1]
+    sung, words = [s.sung for s in analysis.sections], voice_curves(Song(mix, 22050))[:, 1]
     golden(0.03, voice=analysis.voice, sung=sung, words=words[::4], curve=analysis.curve)
 
 

@@ -1,20 +1,17 @@
-"""The singing detector, its training, and its imitation for songs without a singer."""
+"""The singing detector and its training."""
 
 import numpy as np
 import pytest
 import soundfile
-from sklearn.metrics import roc_auc_score
 
 from msaf_deep import analyze
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.recording import Recording
 from msaf_deep.cli.main import main
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
 from msaf_deep.features.voice import word_repetition
-from msaf_deep.training.simulated_voice import simulated_voice
 
 RATE = 22050
 
@@ -49,17 +46,6 @@ def test_repeated_words_are_told_from_new_ones_and_from_rests():
     chance = np.repeat([1.0, 1, 1, 1, 0, 0], 200)
     middles = word_repetition(chance, envelope)[100::200]
     assert middles == pytest.approx([0.15, 0.9, 0.15, 0.9, 0, 0], abs=0.1)
-
-
-def test_a_simulated_singer_follows_the_names_with_errors():
-    names = "intro", "verse", "chorus", "solo", "verse", "chorus"
-    named, origin = Segmentation(np.arange(7) * 20.0, names), np.arange(0, 120, FRAME_SECONDS)
-    rng, owners = np.random.default_rng(0), named.section_at(origin)
-    draws = np.array([simulated_voice(named, origin, rng) for _ in range(40)])
-    means = np.stack([draws[:, owners == section].mean(axis=1) for section in range(6)], axis=1)
-    sung = np.tile([0, 1, 1, 0, 1, 1], 40)
-    assert 0.85 < roc_auc_score(sung, means[..., 0].ravel()) < 1
-    assert means[:, [2, 5], 1].mean() > means[:, [1, 4], 1].mean() + 0.05
 
 
 def test_training_learns_a_voice_from_stems(tmp_path, write_collection, singing, capsys):

@@ -1,4 +1,4 @@
-"""`deep`, from annotated songs: their audio, their chroma or a user's embedding of them."""
+"""`deep`, from annotated songs as audio, chroma or a user's embedding, and from copies of audio."""
 
 import copy
 from collections import defaultdict
@@ -8,11 +8,10 @@ from typing import ClassVar, cast
 import numpy as np
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from ...algorithms.deep import has_own_inputs, own_descriptors
 from ...algorithms.deep_decoding import main_boundaries
-from ...algorithms.deep_prediction import Prediction, SectionOutputs, WindowOutputs, vocabulary_of
+from ...algorithms.deep_prediction import Prediction, vocabulary_of
 from ...algorithms.structure import FUNCTIONS, Structure
 from ...audio.descriptors import (
     CHROMA_GROUPS,
@@ -22,32 +21,28 @@ from ...audio.descriptors import (
     feature_frames,
     with_feature,
 )
-from ...audio.timeline import Array, interval_starts
+from ...audio.timeline import Array
 from ...base.errors import SettingsError
+from ...base.options import Option
 from ...datasets.functions import check_vocabulary, function_of, named_sections, names_for
 from ...models.deep import STYLES, DeepNetwork
 from ...models.layers import Network
 from ...pipeline.system import System
-from .. import deep_start
-from ..augment_descriptors import VariedDescriptors, vary_song
+from .. import deep_losses, deep_start
+from ..augment_descriptors import VariedDescriptors
+from ..copies import COPIES, Copy, song_copy, unvaried, vary_copy
 from ..corpus import Corpus, TrainingSong
 from ..form_prior import Form, form_of
 from ..function_head import Examples, matching_functions
 from ..held_out import by_metric, mean_score, song_scores
 from ..loop import Preset, Recipe
-from ..losses import boundary_errors
 from ..schedule import Schedule
-from ..simulated_voice import simulated_voice
 from ..supervised import GRAPH_NETWORK
-from ..targets import UNKNOWN, affinity, function_ids
+from ..targets import UNKNOWN, function_ids
 from ..user_feature import user_feature
 
-_CURVE_WEIGHTS = (10.0, 3.0, 2.0)
-_FUNCTION_WEIGHT, _STYLE_WEIGHT = 0.35, 0.05
 _THRESHOLDS = 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
-_SUNG_SHARE = 0.25  # of its frames, from which a recording is taken to have a singer
-_SIMULATED_SHARE = 0.5  # of the draws of a song without one
-_SUNG = FUNCTIONS.index("verse"), FUNCTIONS.index("chorus")
+_PAIRED_SHARE = 0.2  # of the draws of an annotated song
 # The functions' layer is fitted to this many varied songs, and a song comes at most four times.
 _FITTED_SONGS, _MOST_COPIES = 200, 4
 _SCHEDULE = Schedule(
@@ -59,12 +54,20 @@ _DEFAULT = Preset(
         "section_width": 48,
         # What it can read as a lone feature, and what it reads of a song by default.
         "groups": list(GROUPS),
-        "inputs": [*(name for name in GROUPS if name != "learned"), "voice"],
+        "inputs": [name for name in GROUPS if name != "learned"],
         "threshold": 0.3,
         "same_threshold": 0.45,
     },
     _SCHEDULE,
-    {"shares": [], "styles": [], "feature": "", "functions": []},
+    {
+        "shares": [],
+        "styles": [],
+        "feature": "",
+        "functions": [],
+        "agreement": 0.0,  # the weight of the loss between copies
+        "clips": 0.2,  # the share of the draws that are cut to a clip
+        "deeper": False,
+    },
 )
 # Goes on from trained weights with hundreds of songs, and chooses new thresholds.
 _LONG = replace(
@@ -77,19 +80,28 @@ class DeepRecipe(Recipe):
     method = "deep"
     system = System(None, "deep")
     presets: ClassVar = {"default": _DEFAULT, "extend": _EXTEND}
+    ranges: ClassVar = {
+        "agreement": Option(kind=float, low=0),
+        "clips": Option(kind=float, low=0, high=1),
+    }
 
     def usable(self, corpus: Corpus) -> Corpus:
-        corpus, styles = corpus.annotated(), self.options["styles"]
+        given, corpus, styles = corpus, corpus.annotated(), self.options["styles"]
         self._feature = user_feature(self, feature_frames)
         if not self._feature:
             corpus = corpus.having("audio or chroma, or --features", has_own_inputs)
         folders = list(dict.fromkeys(song.folder for song in corpus.train))
         if styles and (len(styles) != len(folders) or any(s not in STYLES for s in styles)):
             raise SettingsError(
-                f"styles needs one of {', '.join(STYLES)} for each of the {len(folders)} folders"
+                f"styles needs one of {', '.join(STYLES)} for each of the {len(folders)} folders "
+                "with annotations"
             )
         self._styles = dict(zip(folders, styles, strict=False))
-        return corpus
+        # Copies need no annotation. A song that has one by another annotator is there already.
+        annotated = {song.files for song in given.train if song.has_sections}
+        kept = {*corpus.train}
+        kept |= {s for s in given.train if s.files not in annotated and self._copy_count(s) > 1}
+        return replace(corpus, train=[song for song in given.train if song in kept])
 
     def initial_network(self) -> Network:
         """With the run's inputs. `prepare` adds what needs a look at the songs."""
@@ -98,8 +110,6 @@ class DeepRecipe(Recipe):
         if self.options["functions"]:
             check_vocabulary(self.options["functions"])
         self._vocabulary = tuple(self.options["functions"]) or vocabulary_of(config)
-        # Whether our names have their usual meanings, on which the simulated voice relies.
-        self._usual_names = self._vocabulary == FUNCTIONS
         if "inputs" in self.chosen:
             config["inputs"] = deep_start.own_inputs(self.chosen["inputs"], name)
         elif name and not any(has_own_inputs(song) for song in self.corpus.train):
@@ -111,12 +121,21 @@ class DeepRecipe(Recipe):
         return network
 
     def prepare_song(self, song: TrainingSong) -> None:
-        if "voice" in self._descriptors(song):
+        for number in range(self._copy_count(song)):
+            self._copy(song, number)
+        if song.has_audio and song.has_sections and self.network.config["inputs"]:
             _ = song.beats, song.parts  # for scoring
 
     def prepare(self) -> Network:
+        step_zero = self._fit_start()
+        if self.options["deeper"]:
+            self.network = deep_start.deepened(cast(DeepNetwork, self.network))
+        return step_zero
+
+    def _fit_start(self) -> Network:
         """Step 0 is the starting weights, changed only to read the feature and give the names."""
-        start, songs = cast(DeepNetwork, self.network), self.corpus.train
+        start = cast(DeepNetwork, self.network)
+        songs = [song for song in self.corpus.train if song.has_sections]
         named = (named_sections(song.reference) for song in songs)
         deep_start.report_labels(named, self._vocabulary, bool(self.options["functions"]))
         if self._feature:
@@ -129,7 +148,8 @@ class DeepRecipe(Recipe):
         forms = [self._form(song) for song in songs]
         if not any(len(form.functions) for form in forms):
             return start
-        examples = self._examples(forms)
+        named_songs = [song for song, form in zip(songs, forms, strict=True) if len(form.functions)]
+        examples = self._examples(named_songs)
         named_examples = examples.where(examples.functions != UNKNOWN)
         self.network = self._renamed(start, named_examples, forms)
         has_names = self._vocabulary == vocabulary_of(start.config)
@@ -149,7 +169,6 @@ class DeepRecipe(Recipe):
         usual = [before.index(name) if name else UNKNOWN for name in meant]
         # The guesses of an untrained network say nothing about what a name means.
         matches = matching_functions(examples, usual) if self.init else np.maximum(usual, 0)
-        self._usual_names &= list(matches) == usual
         prior = deep_start.counted_prior(start.config, self._vocabulary, matches, forms)
         config = start.config | {"functions": list(self._vocabulary), "prior": prior}
         if self._vocabulary == FUNCTIONS:
@@ -157,18 +176,17 @@ class DeepRecipe(Recipe):
         return deep_start.with_names(start, config, matches, examples)
 
     @torch.no_grad()
-    def _examples(self, forms: list[Form]) -> Examples:
+    def _examples(self, songs: list[TrainingSong]) -> Examples:
         """The sections of varied training songs, as the starting network sees them."""
         rng, network = np.random.default_rng(0), cast(DeepNetwork, self.network).eval()
-        songs = [s for s, form in zip(self.corpus.train, forms, strict=True) if len(form.functions)]
         copies = int(np.clip(_FITTED_SONGS // 2 // len(songs), 1, _MOST_COPIES))
         works, parts = sorted({song.group for song in songs}), []
         for index in rng.permutation(len(songs))[:_FITTED_SONGS].repeat(copies):
             song = songs[index]
-            varied = self._varied(song, rng)
-            run = WindowOutputs(network, varied.descriptors)
-            outputs, lengths, middles = _sections(run, varied, song, rng)
-            ids = torch.tensor(self._function_ids(song, middles))
+            varied = self._varied(song, False, rng)
+            answer = deep_losses.answer(network, varied, song.sections(), rng)
+            outputs, lengths = answer.sections, answer.lengths
+            ids = torch.tensor(self._function_ids(song, answer.middles))
             weights = network.tensor((lengths * len(lengths) + 1) / 2 / copies)
             work = torch.full_like(ids, works.index(song.group))
             parts.append((torch.cat(outputs.evidence, 1), outputs.functions, ids, weights, work))
@@ -182,61 +200,56 @@ class DeepRecipe(Recipe):
             raise SettingsError(f"{song.path}: a song without audio has none of these inputs")
         return own
 
+    def _copy_count(self, song: TrainingSong) -> int:
+        """A user's feature is known only for the song itself."""
+        return COPIES if self.options["agreement"] and song.has_audio and not self._feature else 1
+
+    def _copy(self, song: TrainingSong, number: int) -> Copy:
+        if number:
+            return song_copy(song, self.network.config["inputs"], number)
+        return Copy({n: rows for n, rows in self._descriptors(song).items() if n != "feature"})
+
     def loss(self, rng: np.random.Generator) -> Tensor:
+        """Of a varied song. With `agreement`, often of two copies, which should get one answer."""
+        network = cast(DeepNetwork, self.network)
         song = self.corpus.draw(rng, self.options["shares"])
-        varied = self._varied(song, rng, may_simulate=self._usual_names)
-        run = WindowOutputs(cast(DeepNetwork, self.network), varied.descriptors)
-        upper = varied.boundaries(song.sections())
-        lower = varied.boundaries(song.reference.find("lower") or song.sections())
-        weights = np.array(_CURVE_WEIGHTS)
-        if len(lower) <= 1.4 * len(upper):  # such a lower level says nothing about phrases
-            weights[2] = 0
-        by_layer = boundary_errors(run.curves, upper, lower) @ self.network.tensor(weights)
-        loss = by_layer[-1] + 0.2 * by_layer[:-1].sum()
-        loss = loss + self._section_loss(song, *_sections(run, varied, song, rng))
+        truth, count = song.reference.find(song.level), self._copy_count(song)
+        if count == 1 or (truth is not None and rng.random() > _PAIRED_SHARE):
+            varied = self._varied(song, rng.random() < self.options["clips"], rng)
+            return self._error(song, deep_losses.answer(network, varied, truth, rng))
+        pair = unvaried([self._copy(song, int(n)) for n in rng.permutation(count)[:2]], rng)
+        answers = [deep_losses.answer(network, each, None, rng) for each in pair]
+        loss: Tensor = self.options["agreement"] * deep_losses.disagreement(*answers)
+        if truth is None:
+            return loss
+        return loss + torch.stack([self._error(song, each) for each in answers]).mean()
+
+    def _error(self, song: TrainingSong, answer: deep_losses.Answer) -> Tensor:
+        sections = song.sections()
+        error = deep_losses.curve_loss(answer, sections, song.reference.find("lower") or sections)
+        error = error + deep_losses.letter_loss(answer, sections)
+        functions = self._function_ids(song, answer.varied.origin)
+        error = error + deep_losses.function_loss(answer, functions)
         if style := self._styles.get(song.folder):
-            loss = loss - _STYLE_WEIGHT * run.style.log_softmax(0)[STYLES.index(style)]
-        return loss
+            error = error + deep_losses.style_loss(answer, STYLES.index(style))
+        return error
 
     def _is_song(self, song: TrainingSong) -> bool:
         return bool(self._styles.get(song.folder, "song") == "song")
 
     def _varied(
-        self, song: TrainingSong, rng: np.random.Generator, may_simulate: bool = False
+        self, song: TrainingSong, is_clip: bool, rng: np.random.Generator
     ) -> VariedDescriptors:
-        """A song in which the detector hears nobody is often given a simulated singer."""
-        descriptors = dict(self._descriptors(song))
-        feature = descriptors.pop("feature", None)
-        is_sung = "voice" in descriptors and np.mean(descriptors["voice"][:, 0] > 0.5) > _SUNG_SHARE
-        varied = vary_song(descriptors, song.sections(), rng)
-        groups, named = varied.descriptors, named_sections(song.reference)
-        if list(groups) == ["timbre"] and feature is None and rng.random() < 0.5:
+        chosen = self._copy(song, int(rng.integers(self._copy_count(song))))
+        varied = vary_copy(chosen, song.sections(), is_clip, rng)
+        groups = varied.descriptors
+        if self._feature:  # its layers have their own dropout
+            frames = np.rint(varied.origin / FRAME_SECONDS).astype(int)
+            groups["feature"] = self._descriptors(song)["feature"][frames]
+        elif list(groups) == ["timbre"] and rng.random() < 0.5:
             # The views are all alike to the network, so this stands in for a user's embedding.
             groups["learned"] = groups.pop("timbre")
-        has_names = self._is_song(song) and any(np.isin(function_ids(named), _SUNG))
-        may_simulate = may_simulate and has_names and not is_sung and len(groups) > 1
-        if "voice" not in self.network.config["inputs"]:
-            groups.pop("voice", None)
-        elif may_simulate and rng.random() < _SIMULATED_SHARE:
-            groups["voice"] = simulated_voice(named, varied.origin, rng)
-        if feature is not None:  # its layers have their own dropout
-            groups["feature"] = feature[np.rint(varied.origin / FRAME_SECONDS).astype(int)]
         return varied
-
-    def _section_loss(
-        self, song: TrainingSong, outputs: SectionOutputs, lengths: Array, middles: Array
-    ) -> Tensor:
-        same, functions, _ = outputs
-        truth, known = affinity(song.sections(), song.sections().section_at(middles))
-        weights = np.where(known, np.outer(lengths, lengths), 0)
-        np.fill_diagonal(weights, 0)
-        pairs = functional.binary_cross_entropy_with_logits(
-            same, self.network.tensor(truth), self.network.tensor(weights), reduction="sum"
-        )
-        names = self.network.tensor(self._function_ids(song, middles)).long()
-        errors = functional.cross_entropy(functions, names, ignore_index=UNKNOWN, reduction="none")
-        shares = self.network.tensor((lengths + 1 / len(lengths)) / 2)
-        return pairs + _FUNCTION_WEIGHT * errors @ shares
 
     def _function_ids(self, song: TrainingSong, times: Array) -> Array:
         named = named_sections(song.reference)
@@ -252,7 +265,7 @@ class DeepRecipe(Recipe):
             descriptors = self._descriptors(song)
             prediction = Prediction(cast(DeepNetwork, network), descriptors)
             duration = len(prediction.curves) * FRAME_SECONDS
-            beats = song.beats if "voice" in descriptors else None
+            beats = song.beats if song.has_audio and network.config["inputs"] else None
             by_count, row = {}, []
             for threshold in _THRESHOLDS:
                 found = main_boundaries(prediction.curves, duration, beats, threshold)
@@ -265,28 +278,6 @@ class DeepRecipe(Recipe):
         for style, total in totals.items():
             network.config[f"{STYLES[style]}_threshold"] = _THRESHOLDS[total.argmax()]
         return float(sum(total.max() for total in totals.values()) / len(self.corpus.valid))
-
-
-def _sections(
-    run: WindowOutputs, varied: VariedDescriptors, song: TrainingSong, rng: np.random.Generator
-) -> tuple[SectionOutputs, Array, Array]:
-    """For imperfect boundaries: the outputs, and each section's share of the time and middle."""
-    boundaries = _imperfect(varied.boundaries(song.sections()), len(varied.origin), rng)
-    frames = (boundaries[1:] + boundaries[:-1]) / 2 / FRAME_SECONDS
-    lengths = np.diff(boundaries) / boundaries[-1]
-    return run.sections(boundaries), lengths, varied.origin[frames.astype(int)]
-
-
-def _imperfect(inner: Array, frames: int, rng: np.random.Generator) -> Array:
-    """Boundaries as the first stage finds them: a little off, some missed, some extra."""
-    duration = frames * FRAME_SECONDS
-    edges = np.concatenate([[0], inner, [duration]])
-    halves = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 12]
-    kept = inner[rng.random(len(inner)) > 0.08]
-    extra = halves[rng.random(len(halves)) < rng.uniform(0, 0.3)]
-    times = np.concatenate([kept, extra])
-    times += rng.normal(0, np.where(rng.random(len(times)) < 0.1, 2.0, 0.2))
-    return np.append(interval_starts(times, duration, shortest=0.4), duration)
 
 
 RECIPE = DeepRecipe
