@@ -2,7 +2,7 @@
 
 from ..algorithms.stock_table import StockAlgorithm, steps_off
 from ..features.table import FEATURES
-from .system import System, find_algorithm, full_config
+from .system import System, find_algorithm, full_config, unread_keys
 
 
 def describe_system(system: System) -> str:
@@ -31,4 +31,7 @@ def describe_system(system: System) -> str:
         parts.append(
             f"{whose}, with {', '.join(dict.fromkeys(steps))}" if steps else f"{whose} alone"
         )
+    # The other presets promise someone else's method, so even this step of ours is said.
+    if "preset" not in unread_keys(system):
+        parts.append("we first cut out pauses and non-music, and divide a file of several songs")
     return "; ".join(parts) + "."

@@ -142,4 +142,4 @@ def test_a_description_names_our_steps():
         for p in ("default", "stock")
     )
     assert "snapping to bars" in default
-    assert stock.endswith("MSAF's scluster alone.")
+    assert "MSAF's scluster alone; we first cut out pauses" in stock
