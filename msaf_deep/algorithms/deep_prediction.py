@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ..audio.descriptors import FRAME_SECONDS, Descriptors, frame_count, select
+from ..audio.descriptors import FRAME_SECONDS, Descriptors, between, frame_count, select
 from ..audio.repeats import (
     NODE_SECONDS,
     VIEWS,
@@ -31,6 +31,8 @@ _WINDOW, _MARGIN = 2600, 200  # frames: eight minutes, and 37 s
 _RUN = 1600  # frames of a longer song that are lettered at once, beside as many of its past
 # The section graph compares every pair, so it reads at most this many sections at once.
 _MOST_SECTIONS = 128
+# First frames and speeds. Where the frames happen to fall moves an answer, and their mean less.
+_PLAYBACKS = (0.0, 1.0), (0.5, 1.1)
 
 
 def vocabulary_of(config: Mapping[str, Any]) -> tuple[str, ...]:
@@ -87,6 +89,35 @@ class WindowOutputs:
         return SectionOutputs(same[owner][:, owner], logits[owner].float(), evidence)
 
 
+class _Readings:
+    """The mean of the network's answers for one window, read at each of `_PLAYBACKS`."""
+
+    def __init__(self, network: DeepNetwork, descriptors: Descriptors) -> None:
+        frames, curves = np.arange(frame_count(descriptors)), []
+        self._windows, self._same_threshold = [], network.config["same_threshold"]
+        for start, speed in _PLAYBACKS:
+            places = np.arange(start, len(frames), speed)
+            self._windows.append(window := WindowOutputs(network, between(descriptors, places)))
+            chances = window.curves[-1].sigmoid().cpu().numpy()
+            curves.append(np.column_stack([np.interp(frames, places, c) for c in chances.T]))
+        self.curves: Array = np.mean(curves, axis=0, dtype=np.float32)
+        self.styles = _mean([window.style.softmax(0) for window in self._windows])
+
+    def scores(self, boundaries: Array) -> SectionScores:
+        outputs = [
+            window.sections(np.maximum(boundaries - start * FRAME_SECONDS, 0) / speed)
+            for window, (start, speed) in zip(self._windows, _PLAYBACKS, strict=True)
+        ]
+        margins = _mean([each.same.sigmoid() for each in outputs]) - self._same_threshold
+        chances = _mean([each.functions.softmax(1) for each in outputs])
+        seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
+        return SectionScores(margins, np.log(chances + 1e-30), seconds)
+
+
+def _mean(values: list[Tensor]) -> Array:
+    return torch.stack(values).mean(0).cpu().numpy()
+
+
 class Prediction:
     """A whole song's `curves` (frames x 3) and chances of STYLES, and sections on request."""
 
@@ -103,11 +134,11 @@ class Prediction:
         self.network, self._descriptors, self._frames = network, known, frame_count(known)
         curves, styles = [], []
         for start, stop, keep in overlapping_windows(self._frames, _WINDOW, _MARGIN):
-            self._last = WindowOutputs(network, select(known, slice(start, stop)))
-            curves.append(self._last.curves[-1, keep].sigmoid())
-            styles.append(self._last.style.softmax(0))
-        self.curves: Array = torch.cat(curves).cpu().numpy()
-        self.styles: Array = torch.stack(styles).mean(0).cpu().numpy()
+            self._last = _Readings(network, select(known, slice(start, stop)))
+            curves.append(self._last.curves[keep])
+            styles.append(self._last.styles)
+        self.curves: Array = np.concatenate(curves)
+        self.styles: Array = np.mean(styles, axis=0)
         self.vocabulary, self._prior = vocabulary_of(network.config), prior_of(network.config)
 
     @property
@@ -125,7 +156,7 @@ class Prediction:
     def label(self, boundaries: Array, n_labels: int | None = None) -> Segmentation:
         """The sections between `boundaries`, with letters, functions and confidences."""
         if self._frames <= _WINDOW and len(boundaries) <= _MOST_SECTIONS:
-            scores = self._scores(self._last, boundaries)
+            scores = self._last.scores(boundaries)
             groups, functions = self._decode(scores)
         else:
             signatures = section_signatures(self._descriptors, boundaries)
@@ -147,12 +178,6 @@ class Prediction:
         strength = 1.0 if "functions" in self.network.config else self.styles[0]
         return decode_form(scores, self._prior, strength, groups)
 
-    def _scores(self, window: WindowOutputs, boundaries: Array) -> SectionScores:
-        same, functions, _ = window.sections(boundaries)
-        margins = same.sigmoid().cpu().numpy() - self.network.config["same_threshold"]
-        seconds = np.maximum(np.diff(boundaries), FRAME_SECONDS)
-        return SectionScores(margins, functions.log_softmax(1).cpu().numpy(), seconds)
-
     def _letters_in_runs(self, boundaries: Array, signatures: Array) -> tuple[Array, Array]:
         """For a long song, or many sections: each section's letter, and its functions' scores.
 
@@ -172,8 +197,8 @@ class Prediction:
             # The next section is there so that the run's last is not taken for an outro.
             read = np.concatenate([earlier, members, np.flatnonzero(runs > run)[:1]])
             frames = np.concatenate([starts[each] + np.arange(lengths[each]) for each in read])
-            spliced = WindowOutputs(self.network, select(self._descriptors, frames))
-            scores = self._scores(spliced, np.cumsum([0, *lengths[read]]) * FRAME_SECONDS)
+            spliced = _Readings(self.network, select(self._descriptors, frames))
+            scores = spliced.scores(np.cumsum([0, *lengths[read]]) * FRAME_SECONDS)
             own = slice(len(earlier), len(earlier) + len(members))
             functions.append(scores.functions[own])
             inner = SectionScores(scores.same[own, own], functions[-1], scores.seconds[own])

@@ -164,6 +164,14 @@ def select(descriptors: Descriptors, rows: Array | slice) -> Descriptors:
     return {name: columns[rows] for name, columns in descriptors.items()}
 
 
+def between(descriptors: Descriptors, places: Array) -> Descriptors:
+    """At fractional frames, by linear interpolation."""
+    before = select(descriptors, places.astype(int))
+    after = select(descriptors, np.minimum(places.astype(int) + 1, frame_count(descriptors) - 1))
+    share = (places % 1).astype(np.float32)[:, None]
+    return {name: rows + (after[name] - rows) * share for name, rows in before.items()}
+
+
 def as_clip(descriptors: Descriptors) -> Descriptors:
     """Some frames of a song, with levels relative to their own, as if the rest were not known."""
     clip = dict(descriptors)

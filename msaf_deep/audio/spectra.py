@@ -5,6 +5,7 @@ librosa's hold the whole signal, and cost a minute of compilation on first use.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import soxr
@@ -129,6 +130,7 @@ RATE = 22050
 MEL_BANDS, MEL_RANGE, MEL_SIZE, _HOP = 64, (30.0, 8000.0), 1024, 512
 PITCHES, LOWEST_PITCH, _PITCH_SIZE = 72, 28, 2048
 MELS_PER_PITCH = 4
+_PITCH_RATE = RATE / MELS_PER_PITCH
 MEL_SECONDS = _HOP / RATE
 PITCH_SECONDS = MELS_PER_PITCH * MEL_SECONDS
 MEL_HERTZ = mel_edges(MEL_BANDS, *MEL_RANGE)[1:-1]
@@ -168,21 +170,39 @@ class Spectra:
 
 def compute_spectra(recording: Recording) -> Spectra:
     """The mel and semitone spectrograms that the shipped networks share, in one pass."""
-    low_rate = RATE / MELS_PER_PITCH
     mel_bank = mel_filters(RATE, MEL_SIZE, MEL_BANDS, *MEL_RANGE)
-    banks = [semitone_filters(low_rate, _PITCH_SIZE, LOWEST_PITCH + t, PITCHES) for t in TUNINGS]
     mel = Spectrogram(MEL_SIZE, _HOP, mel_bank, intervals=True)
-    pitch = Spectrogram(_PITCH_SIZE, _HOP, np.vstack(banks), intervals=True)
-    decimator = soxr.ResampleStream(RATE, low_rate, 1)
+    pitch = Spectrogram(_PITCH_SIZE, _HOP, _semitones_in_each_tuning, intervals=True)
+    decimator = soxr.ResampleStream(RATE, _PITCH_RATE, 1)
     for block in recording.blocks(RATE):
         mel.push(block)
         pitch.push(decimator.resample_chunk(block))
     pitch.push(decimator.resample_chunk(np.zeros(0, np.float32), last=True))
-    pitches, mels = in_tune(pitch.finish().reshape(-1, len(TUNINGS), PITCHES)), mel.finish()
+    pitches, mels = in_tune(pitch.finish()), mel.finish()
     length = MELS_PER_PITCH * len(pitches)
     mels = np.pad(mels, ((0, max(0, length - len(mels))), (0, 0)), "edge")[:length]
     mels, pitches = relative_level(decibels(mels)), relative_level(decibels(pitches))
     return Spectra(mels, pitches, recording.duration)
+
+
+def _semitones_in_each_tuning(power: Array) -> Array:
+    """From frames x bins to frames x TUNINGS x PITCHES."""
+    octaves = [power[:, bins] @ filters for bins, filters in _octave_filters()]
+    return np.concatenate([rows.reshape(len(power), -1, 12) for rows in octaves], axis=2)
+
+
+@cache
+def _octave_filters() -> list[tuple[slice, Array]]:
+    """An octave reads only its own bins, which saves five sixths of the work."""
+    octaves = []
+    for lowest in range(LOWEST_PITCH, LOWEST_PITCH + PITCHES, 12):
+        bank = np.vstack(
+            [semitone_filters(_PITCH_RATE, _PITCH_SIZE, lowest + t, 12) for t in TUNINGS]
+        )
+        used = np.flatnonzero(bank.any(axis=0))
+        bins = slice(used[0], used[-1] + 1)
+        octaves.append((bins, np.ascontiguousarray(bank[:, bins].T, np.float32)))
+    return octaves
 
 
 def relative_level(levels: Array) -> Array:

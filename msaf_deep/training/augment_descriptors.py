@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..algorithms.structure import Segmentation
-from ..audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, Descriptors, frame_count, select
+from ..audio.descriptors import CHROMA_GROUPS, FRAME_SECONDS, Descriptors, between, frame_count
 from ..audio.repeats import VIEWS
 from ..audio.timeline import Array
 
@@ -43,10 +43,7 @@ def vary_descriptors(
 ) -> VariedDescriptors:
     """At another tempo and with noise; perhaps without some of the sections `skippable`."""
     places = _playback(frame_count(descriptors), skippable, rng)
-    before = select(descriptors, places.astype(int))
-    after = select(descriptors, np.minimum(places.astype(int) + 1, frame_count(descriptors) - 1))
-    share = (places % 1).astype(np.float32)[:, None]
-    mixed = {name: rows + (after[name] - rows) * share for name, rows in before.items()}
+    mixed = between(descriptors, places)
     noisy = {name: _with_noise(name, rows, rng) for name, rows in mixed.items()}
     return VariedDescriptors(noisy, places * FRAME_SECONDS)
 

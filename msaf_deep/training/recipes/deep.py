@@ -41,7 +41,7 @@ from ..supervised import GRAPH_NETWORK
 from ..targets import UNKNOWN, function_ids
 from ..user_feature import user_feature
 
-_THRESHOLDS = 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
+_THRESHOLDS = 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
 _PAIRED_SHARE = 0.2  # of the draws of an annotated song
 # The functions' layer is fitted to this many varied songs, and a song comes at most four times.
 _FITTED_SONGS, _MOST_COPIES = 200, 4
