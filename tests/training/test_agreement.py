@@ -12,6 +12,7 @@ from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.features.song import Settings
+from msaf_deep.pretrained.loader import load_network
 from msaf_deep.training import deep_losses
 from msaf_deep.training.augment_descriptors import VariedDescriptors
 from msaf_deep.training.copies import Copy, song_copy, unvaried, vary_copy
@@ -74,21 +75,18 @@ def test_a_clip_is_a_short_part_whose_levels_are_its_own():
     assert np.abs(levels).max() < 0.1
 
 
-def test_audio_without_annotations_trains_only_with_agreement(six_songs, train_tiny, tmp_path):
+def test_plain_audio_trains_only_with_agreement_and_a_start(six_songs, train_tiny, tmp_path):
     (plain := tmp_path / "plain").mkdir()
     shutil.copy(DEMO_SONG, plain / "unlabelled.mp3")
+    start, both = train_tiny(six_songs, "start").weights, [six_songs, plain]
     settings = {"agreement": 2.0, "shares": [1, 1000], "styles": ["song"], "weight_decay": 0.0}
-    options = {"valid": six_songs, "steps": 3}
-    weights = []
-    for rate in 1e-9, 0.01:
-        result = train_tiny(
-            [six_songs, plain], settings=settings | {"learning_rate": rate}, **options
-        )
-        weights.append(torch.load(f"{result.weights}.checkpoint")["network"]["frames.weight"])
+    result = train_tiny(both, settings=settings, init=start, valid=six_songs, steps=3)
+    trained = torch.load(f"{result.weights}.checkpoint")["network"]["frames.weight"]
     assert "unlabelled" in result.trained_on
-    assert not torch.allclose(*weights, atol=1e-4)
-    with pytest.warns(UserWarning, match="1 of 13 songs are left out, such as unlabelled"):
-        assert "unlabelled" not in train_tiny([six_songs, plain], **options).trained_on
+    assert not torch.allclose(trained, load_network("deep", start).frames.weight, atol=1e-5)
+    for options in {"init": start}, {"settings": {"agreement": 2.0}}:
+        with pytest.warns(UserWarning, match="1 of 13 songs are left out, such as unlabelled"):
+            assert "unlabelled" not in train_tiny(both, valid=six_songs, **options).trained_on
 
 
 def test_deeper_adds_layers_that_start_from_nothing_and_learn(six_songs, train_tiny, tmp_path):

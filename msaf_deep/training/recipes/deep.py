@@ -97,7 +97,9 @@ class DeepRecipe(Recipe):
                 "with annotations"
             )
         self._styles = dict(zip(folders, styles, strict=False))
-        # Copies need no annotation. A song that has one by another annotator is there already.
+        if self.init is None:
+            return corpus
+        # The starting weights stand in for an annotation, if a song has none by any annotator.
         annotated = {song.files for song in given.train if song.has_sections}
         kept = {*corpus.train}
         kept |= {s for s in given.train if s.files not in annotated and self._copy_count(s) > 1}
@@ -128,6 +130,7 @@ class DeepRecipe(Recipe):
 
     def prepare(self) -> Network:
         step_zero = self._fit_start()
+        self._teacher = cast(DeepNetwork, copy.deepcopy(step_zero).eval())
         if self.options["deeper"]:
             self.network = deep_start.deepened(cast(DeepNetwork, self.network))
         return step_zero
@@ -220,9 +223,14 @@ class DeepRecipe(Recipe):
         pair = unvaried([self._copy(song, int(n)) for n in rng.permutation(count)[:2]], rng)
         answers = [deep_losses.answer(network, each, None, rng) for each in pair]
         loss: Tensor = self.options["agreement"] * deep_losses.disagreement(*answers)
-        if truth is None:
-            return loss
-        return loss + torch.stack([self._error(song, each) for each in answers]).mean()
+        if truth is not None:
+            return loss + torch.stack([self._error(song, each) for each in answers]).mean()
+        # Agreement alone is best met by being unsure of everything, so the start teaches too.
+        with torch.no_grad():
+            teacher = self._teacher.to(loss.device)
+            taught = [deep_losses.answer(teacher, each, None, rng) for each in pair]
+        errors = [deep_losses.disagreement(own, other) for own in answers for other in taught]
+        return loss + torch.stack(errors).mean()
 
     def _error(self, song: TrainingSong, answer: deep_losses.Answer) -> Tensor:
         sections = song.sections()
