@@ -36,9 +36,11 @@ def train(collection, output, words):
 
 def test_they_give_what_they_gave():
     analysis = analyze(DEMO_SONG, weights={"deep": WEIGHTS})
-    # Release 0.1 gave the network's confidences, without today's calibration.
-    found = [(s.start, s.label, s.function, s.confidence ** (1 / 1.5)) for s in analysis.sections]
-    assert found == [pytest.approx(section, abs=0.02) for section in SECTIONS]
+    found = [(s.start, s.label, s.function) for s in analysis.sections]
+    assert found == [pytest.approx(section[:3], abs=0.02) for section in SECTIONS]
+    # Release 0.1 gave the confidences of one reading, without today's calibration.
+    confidences = [s.confidence ** (1 / 1.5) for s in analysis.sections]
+    assert confidences == pytest.approx([section[3] for section in SECTIONS], abs=0.1)
     assert len(analysis.levels[-1]) == 10
 
 
