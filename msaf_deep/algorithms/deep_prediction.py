@@ -100,7 +100,7 @@ class _Readings:
             self._windows.append(window := WindowOutputs(network, between(descriptors, places)))
             chances = window.curves[-1].sigmoid().cpu().numpy()
             curves.append(np.column_stack([np.interp(frames, places, c) for c in chances.T]))
-        self.curves: Array = np.mean(curves, axis=0, dtype=np.float32)
+        self.curves: Array = np.asarray(np.mean(curves, axis=0), np.float32)
         self.styles = _mean([window.style.softmax(0) for window in self._windows])
 
     def scores(self, boundaries: Array) -> SectionScores:

@@ -90,7 +90,7 @@ def function_loss(given: Answer, functions: Array) -> Tensor:
     wanted = torch.as_tensor(functions, device=logits.device)
     errors = functional.cross_entropy(logits, wanted, ignore_index=UNKNOWN, reduction="none")
     evenly = 1 / np.bincount(given.owners)[given.owners] / len(given.lengths)
-    return _FUNCTION_WEIGHT * errors @ errors.new_tensor((evenly + 1 / len(errors)) / 2)
+    return _FUNCTION_WEIGHT * torch.dot(errors, errors.new_tensor((evenly + 1 / len(errors)) / 2))
 
 
 def style_loss(given: Answer, style: int) -> Tensor:
