@@ -1,7 +1,7 @@
 """Which of `deep`'s names hold in a clip.
 
-The network has seen only whole songs, so it calls a clip's ends intro and outro, and guesses at
-the rest. The names that are kept here were right more often than not in clips of validation songs.
+Without the rest of the song, most of the network's names are guesses. Those that are kept here
+were right more often than not in clips of validation songs.
 """
 
 from collections import Counter

@@ -15,7 +15,7 @@ _CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
 _EDGE_SECONDS = 0.45
 _PHRASE_THRESHOLD = 0.2
 # The curve's peaks are too sure. This power of them had the least log loss on validation songs.
-_CALIBRATION = 1.5
+_CALIBRATION = 1.2
 _BAR_SNAP_SECONDS, _BEAT_SNAP_SECONDS = 0.35, 0.15
 
 

@@ -17,6 +17,7 @@ NONE = -1
 _BEAM = 64
 # The network has learned much of the prior already, so the prior counts less than in full.
 _ORDER_WEIGHT, _LENGTH_WEIGHT = 0.3, 0.3
+_ENDING_WEIGHT = 0.6  # having learned from clips too, it is less sure that an end is the song's
 _SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 1.0
 _USUAL_SECONDS = 16.0
 
@@ -123,7 +124,7 @@ def decode_form(
     mean, spread = prior.length.T
     lengths = -0.5 * ((np.log(scores.seconds)[:, None] - mean) / spread) ** 2 - np.log(spread)
     gains = weights[:, None] * scores.functions + _LENGTH_WEIGHT * strength * lengths
-    gains[-1] += _ORDER_WEIGHT * strength * prior.ending
+    gains[-1] += _ENDING_WEIGHT * strength * prior.ending
 
     if letters is not None:
         beam = _Beam(prior, _ORDER_WEIGHT * strength, letters.max() + 1)

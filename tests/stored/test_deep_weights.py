@@ -39,7 +39,7 @@ def test_they_give_what_they_gave():
     found = [(s.start, s.label, s.function) for s in analysis.sections]
     assert found == [pytest.approx(section[:3], abs=0.02) for section in SECTIONS]
     # Release 0.1 gave the confidences of one reading, without today's calibration.
-    confidences = [s.confidence ** (1 / 1.5) for s in analysis.sections]
+    confidences = [s.confidence ** (1 / 1.2) for s in analysis.sections]
     assert confidences == pytest.approx([section[3] for section in SECTIONS], abs=0.1)
     assert len(analysis.levels[-1]) == 10
 
