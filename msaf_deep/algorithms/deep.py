@@ -15,6 +15,7 @@ from ..audio.descriptors import (
 )
 from ..audio.no_audio import NoAudio
 from ..audio.repeats import NODE_SECONDS, view_rows
+from ..audio.silence import is_sounding, silent_steps
 from ..audio.timeline import Array, Embedding
 from ..base.errors import AnnotationError, SettingsError
 from ..features.encoding import check_dimensions
@@ -50,8 +51,12 @@ def segment(request: Request) -> Structure:
     vocabulary = tuple(network.config.get("functions", ()))
 
     def label(boundaries: Array) -> Segmentation:
-        level = prediction.label(boundaries, n_labels)
-        return level if vocabulary else without_guesses(level, song)
+        if vocabulary or not song.has_audio:
+            return prediction.label(boundaries, n_labels)
+        # The network hears levels relative to the song's, and would take soft music for silence.
+        steps = song.remember("silent steps", lambda: {"silent": silent_steps(song.spectra)})
+        sounding = is_sounding(steps["silent"], boundaries)
+        return without_guesses(prediction.label(boundaries, n_labels, sounding), song)
 
     if request.boundaries is None:
         wanted = config["deep_granularity"], n_sections, n_labels or 1

@@ -23,7 +23,7 @@ _END_FRAMES, _ATTACK_FRAMES, _OPENING_FRAMES = (round(s / MEL_SECONDS) for s in 
 
 def without_guesses(level: Segmentation, song: Song) -> Segmentation:
     """A whole piece keeps its names, however short it is."""
-    if song.duration >= _SONG_SECONDS or not song.has_audio:
+    if song.duration >= _SONG_SECONDS:
         return level
     ends = song.remember("ends", lambda: _ends(song.spectra.mel.max(axis=1)))
     is_preview = song.duration < _PREVIEW_SECONDS

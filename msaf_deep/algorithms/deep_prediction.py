@@ -153,17 +153,24 @@ class Prediction:
         return float(self.styles @ thresholds)
 
     @torch.no_grad()
-    def label(self, boundaries: Array, n_labels: int | None = None) -> Segmentation:
-        """The sections between `boundaries`, with letters, functions and confidences."""
+    def label(
+        self, boundaries: Array, n_labels: int | None = None, sounding: Array | None = None
+    ) -> Segmentation:
+        """The sections between `boundaries`, with letters, functions and confidences.
+
+        Those that are marked as `sounding` are not named silence.
+        """
         if self._frames <= _WINDOW and len(boundaries) <= _MOST_SECTIONS:
             scores = self._last.scores(boundaries)
-            groups, functions = self._decode(scores)
+            given = None
         else:
             signatures = section_signatures(self._descriptors, boundaries)
-            groups, chances = self._letters_in_runs(boundaries, signatures)
+            given, chances = self._letters_in_runs(boundaries, signatures)
             same = signatures @ signatures.T if n_labels else np.zeros((0, 0))
             scores = SectionScores(same, chances, np.maximum(np.diff(boundaries), FRAME_SECONDS))
-            groups, functions = self._decode(scores, groups)
+        if sounding is not None:
+            scores.functions[sounding, self.vocabulary.index("silence")] = -np.inf
+        groups, functions = self._decode(scores, given)
         if n_labels:
             # The letters that were found are joined or split, but not shuffled.
             likeness = np.where(groups[:, None] == groups, scores.same + 2.0, scores.same)

@@ -23,19 +23,32 @@ def silent_spans(spectra: Spectra) -> Array:
     """Spans x 2, in seconds, to within a mel frame or two."""
     if spectra.mel.max() <= FLOOR_DB:
         return np.array([[0, spectra.duration]])
+    spans = []
+    for first, stop in runs(_without_clicks(silent_steps(spectra))):
+        start, end = _edges(spectra, first, stop)
+        is_inside = start > 0 and end < spectra.duration
+        if end - start >= (_PAUSE_SECONDS if is_inside else _MARGIN_SECONDS):
+            spans.append((start, end))
+    return np.array(spans).reshape(-1, 2)
+
+
+def silent_steps(spectra: Spectra) -> Array:
+    """For each 0.74 s: whether it is inaudible, or the background of a long quiet stretch."""
     mel = block_means(group_frames(spectra.mel, _STEP * MELS_PER_PITCH))
     silent = mel.max(axis=1) < _INAUDIBLE_DB
     for first, stop in runs(mel.max(axis=1) < QUIET_DB):
         if (stop - first + 2) * _STEP_SECONDS >= _PAUSE_SECONDS:
             pitch = block_means(group_frames(spectra.pitch[first * _STEP : stop * _STEP], _STEP))
             silent[first:stop] |= _is_background(mel[first:stop], pitch)
-    spans = []
-    for first, stop in runs(_without_clicks(silent)):
-        start, end = _edges(spectra, first, stop)
-        is_inside = start > 0 and end < spectra.duration
-        if end - start >= (_PAUSE_SECONDS if is_inside else _MARGIN_SECONDS):
-            spans.append((start, end))
-    return np.array(spans).reshape(-1, 2)
+    return np.asarray(silent)
+
+
+def is_sounding(silent: Array, boundaries: Array) -> Array:
+    """From `silent_steps`: the sections that are as long as a pause, and hardly anywhere silent."""
+    edges = np.arange(len(silent) + 1) * _STEP_SECONDS
+    quiet = np.diff(np.interp(boundaries, edges, np.cumsum([0, *silent]) * _STEP_SECONDS))
+    seconds = np.diff(boundaries)
+    return np.asarray((seconds >= _PAUSE_SECONDS) & (quiet < seconds / 4))
 
 
 def _is_background(mel: Array, pitch: Array) -> Array:
