@@ -94,7 +94,7 @@ def function_loss(given: Answer, functions: Array) -> Tensor:
 
 
 def style_loss(given: Answer, style: int) -> Tensor:
-    return -_STYLE_WEIGHT * given.window.style.log_softmax(0)[style]
+    return -_STYLE_WEIGHT * functional.log_softmax(given.window.style, 0)[style]
 
 
 def disagreement(first: Answer, second: Answer) -> Tensor:
