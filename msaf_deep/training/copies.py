@@ -71,9 +71,8 @@ def vary_copy(
 def unvaried(copies: Sequence[Copy], rng: np.random.Generator) -> list[VariedDescriptors]:
     """The copies as a user would give them; of a long song, the same part of each."""
     longest = LONGEST_FRAMES * FRAME_SECONDS
-    start = (
-        rng.uniform(0, spare) if (spare := copies[0].origin[-1] - longest) > 0 else -NODE_SECONDS
-    )
+    spare = copies[0].origin[-1] - longest
+    start = rng.uniform(0, spare) if spare > 0 else -NODE_SECONDS
     parts = [(copy.origin >= start) & (copy.origin < start + longest) for copy in copies]
     return [
         VariedDescriptors(select(copy.descriptors, part), copy.origin[part])
