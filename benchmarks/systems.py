@@ -1,5 +1,6 @@
 """What the benchmarks of systems share. They run in the data folder, and write under `runs`."""
 
+import tempfile
 from pathlib import Path
 
 import torch
@@ -13,8 +14,8 @@ from msaf_deep.training.checkpoint import save_network
 
 def means(collection, systems, metrics, **options):
     """Each system's means, as text. A score that it lacks is empty."""
-    output = Path("runs", collection)
-    result = run_collection(collection, systems, metrics=metrics, output=output, **options)
+    with tempfile.TemporaryDirectory() as output:  # stored results would outlive a change of code
+        result = run_collection(collection, systems, metrics=metrics, output=output, **options)
     for system, row in zip(systems, result.rows, strict=True):
         if row.failed:
             raise SystemExit(f"{system} failed on {row.failed} songs of {collection}")

@@ -14,6 +14,7 @@ _SECTION_FRAMES, _PHRASE_FRAMES = 19, 11  # the closest that two boundaries may 
 _CROWDED_FRAMES = 5  # the same, when more sections are asked for than would fit
 _EDGE_SECONDS = 0.45
 _PHRASE_THRESHOLD = 0.2
+_LEAST_SCORE = 0.5
 # The curve's peaks are too sure. This power of them had the least log loss on validation songs.
 _CALIBRATION = 1.2
 _BAR_SNAP_SECONDS, _BEAT_SNAP_SECONDS = 0.35, 0.15
@@ -22,6 +23,19 @@ _BAR_SNAP_SECONDS, _BEAT_SNAP_SECONDS = 0.35, 0.15
 def boundary_chance(curves: Array) -> Array:
     """The `exact` curve knows where a boundary is, and `near` whether there is one."""
     return np.asarray(curves[:, 0] ** 0.25 * curves[:, 1] ** 0.75)
+
+
+def expected_score(curves: Array) -> float:
+    """The F-measure that the best choice of peaks would get, if their confidences are right.
+
+    A boundary raises an F-measure when its chance is above half of that, so the threshold follows
+    it. The floor keeps music without any clear boundary from being cut at its faintest peaks.
+    """
+    duration = len(curves) * FRAME_SECONDS
+    times, _ = _peaks(boundary_chance(curves), curves[:, 0], _SECTION_FRAMES, duration, None)
+    hits = np.cumsum(sorted(confidence(curves, times), reverse=True))
+    scores = 2 * hits / (np.arange(1, len(hits) + 1) + hits[-1:])
+    return float(scores.max(initial=_LEAST_SCORE))
 
 
 def main_boundaries(

@@ -10,6 +10,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ..audio.descriptors import FRAME_SECONDS, Descriptors, between, frame_count, select
+from ..audio.intervals import motion_inputs, transposition_inputs
 from ..audio.repeats import (
     NODE_SECONDS,
     VIEWS,
@@ -23,11 +24,11 @@ from ..audio.timeline import Array, overlapping_windows
 from ..base.errors import SettingsError
 from ..features.encoding import repeat_graph
 from ..models.deep import STYLES, DeepNetwork
-from .deep_decoding import confidence
+from .deep_decoding import confidence, expected_score
 from .deep_form import SectionScores, cluster, decode_form, prior_of
 from .structure import FUNCTIONS, Segmentation, letters
 
-_WINDOW, _MARGIN = 2600, 200  # frames: eight minutes, and 37 s
+WINDOW_FRAMES, _MARGIN = 2600, 200  # eight minutes, and 37 s
 _RUN = 1600  # frames of a longer song that are lettered at once, beside as many of its past
 # The section graph compares every pair, so it reads at most this many sections at once.
 _MOST_SECTIONS = 128
@@ -54,6 +55,10 @@ class WindowOutputs:
         self._network, self._similarities = network, Similarities(descriptors)
         self._voice = network.tensor(voice_inputs(descriptors))
         added = network.context.voice(self._voice)
+        if network.config.get("intervals"):
+            self._descriptors = descriptors
+            self._motion = network.tensor(motion_inputs(descriptors))
+            added = added + network.intervals.frames(self._motion)
         if "feature" in network.config:
             rows, self._view, changes = map(network.tensor, feature_inputs(descriptors["feature"]))
             self._content = network.feature.content(rows)
@@ -71,20 +76,24 @@ class WindowOutputs:
         # Sections shorter than a node share their neighbour's answers.
         starts, owner = np.unique(starts, return_inverse=True)
         end = np.clip(round(boundaries[-1] / NODE_SECONDS), starts[-1] + 1, nodes)
-        inputs = section_inputs(self._similarities, np.append(starts, end))
-        pooling, sizes, pairs = map(network.tensor, inputs)
+        cuts = np.append(starts, end)
+        pooling, sizes, pairs = map(network.tensor, section_inputs(self._similarities, cuts))
         style = self.style.softmax(0).detach().expand(len(starts), -1)
         context = network.context.sections(torch.cat([pooling @ self._voice, style], 1))
-        means = pooling @ self._states
+        means, alike = pooling @ self._states, pairs.new_zeros(())
+        if network.config.get("intervals"):
+            context = context + network.intervals.sections(3 * pooling @ self._motion)
+            transposed = network.tensor(transposition_inputs(self._descriptors, cuts))
+            alike = network.intervals.pairs(transposed)
         if "feature" in network.config:
             content, view = pooling @ self._content, functional.normalize(pooling @ self._view)
             likeness = network.feature.pairs((view @ view.T)[..., None])
-            added = context + network.feature.sections(content), likeness
+            added = context + network.feature.sections(content), alike + likeness
             same, states = network.sections(means, sizes, pairs, added)
             logits = network.sections.function(states) + network.feature.function(content)
             evidence = [states[owner], content[owner]]
         else:
-            same, states = network.sections(means, sizes, pairs, (context, 0.0))
+            same, states = network.sections(means, sizes, pairs, (context, alike))
             logits, evidence = network.sections.function(states), [states[owner]]
         return SectionOutputs(same[owner][:, owner], logits[owner].float(), evidence)
 
@@ -133,7 +142,7 @@ class Prediction:
             )
         self.network, self._descriptors, self._frames = network, known, frame_count(known)
         curves, styles = [], []
-        for start, stop, keep in overlapping_windows(self._frames, _WINDOW, _MARGIN):
+        for start, stop, keep in overlapping_windows(self._frames, WINDOW_FRAMES, _MARGIN):
             self._last = _Readings(network, select(known, slice(start, stop)))
             curves.append(self._last.curves[keep])
             styles.append(self._last.styles)
@@ -147,8 +156,10 @@ class Prediction:
 
     @property
     def threshold(self) -> float:
-        """For boundaries: the one that training chose for the song's style."""
+        """For boundaries: lower where the network is unsure, unless the weights hold fixed ones."""
         config = self.network.config
+        if "relative_threshold" in config:
+            return float(config["relative_threshold"] * expected_score(self.curves))
         thresholds = [config.get(f"{style}_threshold", config["threshold"]) for style in STYLES]
         return float(self.styles @ thresholds)
 
@@ -160,7 +171,7 @@ class Prediction:
 
         Those that are marked as `sounding` are not named silence.
         """
-        if self._frames <= _WINDOW and len(boundaries) <= _MOST_SECTIONS:
+        if self._frames <= WINDOW_FRAMES and len(boundaries) <= _MOST_SECTIONS:
             scores = self._last.scores(boundaries)
             given = None
         else:

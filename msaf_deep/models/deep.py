@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from ..audio.intervals import MOTION_INPUTS, TRANSPOSITION_INPUTS
 from ..audio.repeats import (
     FRAMES_PER_NODE,
     LINK_INPUTS,
@@ -104,7 +105,7 @@ class SectionGraph(nn.Module):
         self.function = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, functions))
 
     def forward(
-        self, means: Tensor, sizes: Tensor, pairs: Tensor, added: tuple[Tensor, Tensor | float]
+        self, means: Tensor, sizes: Tensor, pairs: Tensor, added: tuple[Tensor, Tensor]
     ) -> tuple[Tensor, Tensor]:
         """Log odds that two sections are the same music (S x S), and their states (S x width).
 
@@ -145,6 +146,19 @@ class Context(nn.Module):
             for parameter in layer.parameters():
                 nn.init.zeros_(parameter)
         nn.init.constant_(self.style.bias[:1], 3.0)
+
+
+class IntervalLayers(nn.Module):
+    """The layers that read how the treble moves, and transposed repeats. They start by adding 0."""
+
+    def __init__(self, width: int, section_width: int) -> None:
+        super().__init__()
+        self.frames = perceptron(MOTION_INPUTS, width, width)
+        self.sections = perceptron(MOTION_INPUTS, width, section_width)
+        self.pairs = perceptron(TRANSPOSITION_INPUTS, width, section_width)
+        for layers in (self.frames, self.sections, self.pairs):
+            for parameter in layers[-1].parameters():
+                nn.init.zeros_(parameter)
 
 
 class FeatureLayers(nn.Module):
@@ -203,6 +217,8 @@ class DeepNetwork(RepeatGraphNetwork):
         layers = config.get("section_layers", SECTION_LAYERS)
         self.sections = SectionGraph(*widths, functions, layers, dropout=2 * config["dropout"])
         self.context = Context(*widths)
+        if config.get("intervals"):
+            self.intervals = IntervalLayers(*widths)
         if "feature" in config:
             self.feature = FeatureLayers(config["feature"]["dimensions"], *widths, functions)
 

@@ -33,16 +33,24 @@ class VariedDescriptors:
 
 
 def vary_song(
-    descriptors: Descriptors, sections: Segmentation, rng: np.random.Generator
+    descriptors: Descriptors,
+    sections: Segmentation,
+    rng: np.random.Generator,
+    longest: int = LONGEST_FRAMES,
 ) -> VariedDescriptors:
-    return vary_descriptors(_some_groups(descriptors, rng), rng, sections)
+    return vary_descriptors(_some_groups(descriptors, rng), rng, sections, longest)
 
 
 def vary_descriptors(
-    descriptors: Descriptors, rng: np.random.Generator, skippable: Segmentation | None = None
+    descriptors: Descriptors,
+    rng: np.random.Generator,
+    skippable: Segmentation | None = None,
+    longest: int = LONGEST_FRAMES,
 ) -> VariedDescriptors:
     """At another tempo and with noise; perhaps without some of the sections `skippable`."""
     places = _playback(frame_count(descriptors), skippable, rng)
+    start = int(rng.integers(max(0, len(places) - longest) + 1))
+    places = places[start : start + longest]
     mixed = between(descriptors, places)
     noisy = {name: _with_noise(name, rows, rng) for name, rows in mixed.items()}
     return VariedDescriptors(noisy, places * FRAME_SECONDS)
@@ -68,8 +76,7 @@ def _playback(frames: int, sections: Segmentation | None, rng: np.random.Generat
         owners = sections.section_at(places * FRAME_SECONDS)
         kept = (rng.random(owners[-1] + 1) > 0.15)[owners]
         places = places[kept] if kept.mean() > 0.5 else places
-    start = int(rng.integers(max(0, len(places) - LONGEST_FRAMES) + 1))
-    return np.asarray(places[start : start + LONGEST_FRAMES])
+    return np.asarray(places)
 
 
 def _with_noise(name: str, rows: Array, rng: np.random.Generator) -> Array:

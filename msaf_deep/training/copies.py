@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms.deep import own_descriptors
+from ..algorithms.deep_prediction import WINDOW_FRAMES
 from ..algorithms.structure import Segmentation
 from ..audio.descriptors import FRAME_SECONDS, Descriptors, as_clip, frame_count, select
 from ..audio.recording import Recording
@@ -58,7 +59,8 @@ def vary_copy(
     copy: Copy, sections: Segmentation, is_clip: bool, rng: np.random.Generator
 ) -> VariedDescriptors:
     """As `vary_song`, and perhaps only a clip of that. `sections` are those of the song itself."""
-    varied = vary_song(copy.descriptors, copy.sections(sections), rng)
+    # As much as `deep` reads at once: a movement's themes return only after minutes.
+    varied = vary_song(copy.descriptors, copy.sections(sections), rng, WINDOW_FRAMES)
     origin = varied.origin * copy.speed - copy.delay
     if not is_clip:
         return VariedDescriptors(varied.descriptors, origin)

@@ -102,6 +102,11 @@ def deepened(network: DeepNetwork) -> DeepNetwork:
     return deeper
 
 
+def with_intervals(network: DeepNetwork) -> DeepNetwork:
+    """A copy that also reads how the treble moves, and repeats in another key."""
+    return _rebuilt(network, network.config | {"intervals": True})
+
+
 @torch.no_grad()
 def with_names(
     network: DeepNetwork, config: Mapping[str, Any], matches: Array, examples: Examples

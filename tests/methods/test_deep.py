@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import MsafDeepError, analyze, run_collection
+from msaf_deep.algorithms.deep_decoding import expected_score
 from msaf_deep.algorithms.deep_form import SectionScores, cluster, decode_form, shipped_prior
 from msaf_deep.algorithms.structure import FUNCTIONS, Segmentation
 from msaf_deep.audio.demo import DEMO_SECTIONS, DEMO_SONG
@@ -93,6 +94,21 @@ def test_many_given_sections_are_labelled_up_to_a_limit(demo):
     assert len(set(result.labels)) < 100
     with pytest.raises(MsafDeepError, match="1001 sections are too many for deep to label"):
         analyze(demo, sr=22050, boundaries=np.linspace(0, 72, 1002)[1:-1])
+
+
+@pytest.mark.parametrize(
+    ("confidences", "expected"),
+    [
+        ([0.3, 0.9, 0.8], 0.85),  # the best two: 2 (0.9 + 0.8) / (2 + 2)
+        ([0.4, 0.4], 4 / 7),  # both: 2 (0.4 + 0.4) / (2 + 0.8)
+        ([0.05] * 4, 0.5),  # the floor
+        ([], 0.5),
+    ],
+)
+def test_the_expected_score_of_the_best_peaks(confidences, expected):
+    curves = np.zeros((200, 3))
+    curves[30 : 30 + 30 * len(confidences) : 30] = np.power(confidences, 1 / 1.2)[:, None]
+    assert expected_score(curves) == pytest.approx(expected, abs=1e-3)
 
 
 def test_average_linkage():

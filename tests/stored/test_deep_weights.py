@@ -52,14 +52,14 @@ def test_they_fine_tune_with_their_own_inputs(collection, tmp_path):
     assert load_network("deep", tmp_path / "tuned").config["inputs"] == start.config["groups"]
 
 
-def test_extend_drops_the_encoder_adds_the_styles_and_chooses_thresholds(collection, tmp_path):
+def test_extend_drops_the_encoder_adds_the_styles_and_chooses_a_threshold(collection, tmp_path):
     output = tmp_path / "extended"
     words = '--preset extend --set styles=["jazz"] --set learning_rate=0.05'
     trained = train(collection, output, words)
     assert trained["context.style.bias"][1] > 0 > trained["context.style.bias"][2]
     config = load_network("deep", output).config
     assert "learned" not in config["inputs"]
-    assert {f"{style}_threshold" for style in ("song", "jazz")} & config.keys()
+    assert 0.25 <= config["relative_threshold"] <= 0.55
     assert np.isfinite(
         analyze(collection / "audio/song0.wav", weights={"deep": output}).curve
     ).all()

@@ -1,4 +1,4 @@
-"""Training `deep` on copies and clips, and making it deeper."""
+"""Training `deep` on copies and clips, and adding layers to it."""
 
 import shutil
 from types import SimpleNamespace
@@ -40,14 +40,14 @@ def test_copies_are_compared_at_the_same_moments_of_the_song():
     later = answer([-1, 0, 1, 2, 3], [-4, -4, -4, 2, -4], names, [0, 0, 0, 1, 1])
     assert deep_losses.disagreement(first, later) == 0
     one_name = answer([0, 1, 2, 3], [-4, -4, 2, -4], names[:1], [0, 0, 0, 0])
-    # Half of the frames diverge by 2 tanh(1), and functions weigh 0.8.
-    assert deep_losses.disagreement(first, one_name) == pytest.approx(0.8 * np.tanh(1))
+    # Half of the frames diverge by 2 tanh(1), and functions weigh 1.2.
+    assert deep_losses.disagreement(first, one_name) == pytest.approx(1.2 * np.tanh(1))
 
 
 def test_a_section_learns_the_functions_of_all_its_frames():
     given = answer(range(4), [0] * 4, np.log([[0.5, 0.25, 0.25], [0.1, 0.1, 0.8]]), [0, 0, 0, 1])
     # The frames of the long section weigh (1/6 + 1/4) / 2, and the last one (1/2 + 1/4) / 2.
-    expected = 0.8 * (5 / 24 * np.log(2 * 4) + 3 / 8 * np.log(1.25))
+    expected = 1.2 * (5 / 24 * np.log(2 * 4) + 3 / 8 * np.log(1.25))
     assert deep_losses.function_loss(given, np.array([0, 1, UNKNOWN, 2])) == pytest.approx(expected)
 
 
@@ -97,3 +97,11 @@ def test_deeper_adds_layers_that_start_from_nothing_and_learn(six_songs, train_t
     added = "rounds.1.receive", "rounds.1.neighbours.0.mix", "sections.updates.3.2"
     sizes = [trained["network"][f"{name}.weight"].abs().max() for name in added]
     assert 0 < max(sizes) < 0.01
+
+
+def test_the_layers_for_intervals_start_from_nothing_and_learn(six_songs, train_tiny, tmp_path):
+    start, output = train_tiny(six_songs).weights, tmp_path / "intervals.safetensors"
+    msaf_deep.train("deep", six_songs, output, init=start, steps=3, settings={"intervals": True})
+    trained = torch.load(f"{output}.checkpoint")["network"]
+    for name in "frames", "sections", "pairs":
+        assert 0 < trained[f"intervals.{name}.2.weight"].abs().max() < 0.01

@@ -124,7 +124,7 @@ def test_function_accuracy_is_reported_and_counts_in_the_choice(described, train
     assert f"  ACC    {result.before['ACC']:.3f} -> " in str(result)
 
 
-def test_extend_says_which_thresholds_it_chose_for_the_starting_weights(collection, output, capsys):
+def test_extend_says_which_threshold_it_chose_for_the_starting_weights(collection, output, capsys):
     start = load_network("deep", Settings().weights_file("deep"))
     start.config |= {key: 0.99 for key in start.config if key.endswith("_threshold")}
     save_network(path := output.with_name("start"), "deep", start, {})

@@ -1,7 +1,6 @@
 """`deep`, from annotated songs as audio, chroma or a user's embedding, and from copies of audio."""
 
 import copy
-from collections import defaultdict
 from dataclasses import replace
 from typing import ClassVar, cast
 
@@ -10,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ...algorithms.deep import has_own_inputs, own_descriptors
-from ...algorithms.deep_decoding import main_boundaries
+from ...algorithms.deep_decoding import expected_score, main_boundaries
 from ...algorithms.deep_prediction import Prediction, vocabulary_of
 from ...algorithms.structure import FUNCTIONS, Structure
 from ...audio.descriptors import (
@@ -41,7 +40,8 @@ from ..supervised import GRAPH_NETWORK
 from ..targets import UNKNOWN, function_ids
 from ..user_feature import user_feature
 
-_THRESHOLDS = 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45
+# As shares of the expected score. The first of equally good ones is chosen.
+_THRESHOLDS = 0.4, 0.45, 0.35, 0.5, 0.3, 0.55, 0.25
 _PAIRED_SHARE = 0.2  # of the draws of an annotated song
 # The functions' layer is fitted to this many varied songs, and a song comes at most four times.
 _FITTED_SONGS, _MOST_COPIES = 200, 4
@@ -67,9 +67,10 @@ _DEFAULT = Preset(
         "agreement": 0.0,  # the weight of the loss between copies
         "clips": 0.2,  # the share of the draws that are cut to a clip
         "deeper": False,
+        "intervals": False,
     },
 )
-# Goes on from trained weights with hundreds of songs, and chooses new thresholds.
+# Goes on from trained weights with hundreds of songs, and chooses a new threshold.
 _LONG = replace(
     _SCHEDULE, steps=5000, validate_every=2500, learning_rate=1e-3, accumulate=1, epochs=4
 )
@@ -130,9 +131,12 @@ class DeepRecipe(Recipe):
 
     def prepare(self) -> Network:
         step_zero = self._fit_start()
-        self._teacher = cast(DeepNetwork, copy.deepcopy(step_zero).eval())
+        if not all(song.has_sections for song in self.corpus.train):
+            self._teacher = cast(DeepNetwork, copy.deepcopy(step_zero).eval())
         if self.options["deeper"]:
             self.network = deep_start.deepened(cast(DeepNetwork, self.network))
+        if self.options["intervals"]:
+            self.network = deep_start.with_intervals(cast(DeepNetwork, self.network))
         return step_zero
 
     def _fit_start(self) -> Network:
@@ -267,25 +271,26 @@ class DeepRecipe(Recipe):
         return np.asarray(ids)
 
     def validate(self, network: Network) -> float:
-        """The mean of HR.5F, HR3F, PWF and ACC, at each style's best of a few thresholds."""
-        scores: dict[int, list[Array]] = defaultdict(list)
-        for song in self.corpus.valid:
-            descriptors = self._descriptors(song)
-            prediction = Prediction(cast(DeepNetwork, network), descriptors)
-            duration = len(prediction.curves) * FRAME_SECONDS
-            beats = song.beats if song.has_audio and network.config["inputs"] else None
-            by_count, row = {}, []
-            for threshold in _THRESHOLDS:
-                found = main_boundaries(prediction.curves, duration, beats, threshold)
-                if len(found) not in by_count:
-                    estimate = Structure([prediction.label(found)], vocabulary=self._vocabulary)
-                    by_count[len(found)] = mean_score(by_metric([song_scores(song, estimate)]))
-                row.append(by_count[len(found)])
-            scores[int(prediction.styles.argmax())].append(np.array(row))
-        totals = {style: np.sum(rows, axis=0) for style, rows in scores.items()}
-        for style, total in totals.items():
-            network.config[f"{STYLES[style]}_threshold"] = _THRESHOLDS[total.argmax()]
-        return float(sum(total.max() for total in totals.values()) / len(self.corpus.valid))
+        """The mean of HR.5F, HR3F, PWF and ACC, at the best of a few thresholds."""
+        rows = [self._scores(cast(DeepNetwork, network), song) for song in self.corpus.valid]
+        means = np.mean(rows, axis=0)
+        for style in STYLES:
+            network.config.pop(f"{style}_threshold", None)
+        network.config["relative_threshold"] = _THRESHOLDS[means.argmax()]
+        return float(means.max())
+
+    def _scores(self, network: DeepNetwork, song: TrainingSong) -> list[float]:
+        prediction = Prediction(network, self._descriptors(song))
+        curves, expected = prediction.curves, expected_score(prediction.curves)
+        beats = song.beats if song.has_audio and network.config["inputs"] else None
+        by_count, scores = {}, []
+        for share in _THRESHOLDS:
+            found = main_boundaries(curves, len(curves) * FRAME_SECONDS, beats, share * expected)
+            if len(found) not in by_count:
+                estimate = Structure([prediction.label(found)], vocabulary=self._vocabulary)
+                by_count[len(found)] = mean_score(by_metric([song_scores(song, estimate)]))
+            scores.append(by_count[len(found)])
+        return scores
 
 
 RECIPE = DeepRecipe
