@@ -18,8 +18,7 @@ _BEAM = 64
 # The network has learned much of the prior already, so the prior counts less than in full.
 _ORDER_WEIGHT, _LENGTH_WEIGHT = 0.3, 0.3
 _ENDING_WEIGHT = 0.6  # having learned from clips too, it is less sure that an end is the song's
-_SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 1.0
-_LINKED_MARGIN = 0.05  # sections that are barely alike get no vote for one letter
+_SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 2.0
 _USUAL_SECONDS = 16.0
 
 
@@ -134,7 +133,7 @@ def decode_form(
         return letters, beam.best_functions()
 
     # A search from the left cannot see later repeats, so the linkage of all sections votes too.
-    linked = cluster(scores.same, least=_LINKED_MARGIN)
+    linked = cluster(scores.same, least=0.0)
     same = _SAME_WEIGHT * scores.same + _LINKAGE_WEIGHT * np.where(linked[:, None] == linked, 1, -1)
     beam, letterings = _Beam(prior, _ORDER_WEIGHT * strength, len(gains)), np.zeros((1, 0), int)
     for section, gain in enumerate(gains):

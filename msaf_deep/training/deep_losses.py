@@ -19,7 +19,7 @@ from .targets import UNKNOWN, affinity
 
 _CURVE_WEIGHTS = (10.0, 3.0, 2.0)
 _EARLIER_LAYERS_WEIGHT = 0.2
-_FUNCTION_WEIGHT, _STYLE_WEIGHT = 1.2, 0.15
+_LETTER_WEIGHT, _FUNCTION_WEIGHT, _STYLE_WEIGHT = 2.0, 1.2, 0.15
 _CURVE_AGREEMENT_WEIGHT = 6.0
 _OWN_BOUNDARIES_SHARE, _THRESHOLD_RANGE = 0.6, (0.2, 0.5)
 
@@ -79,7 +79,7 @@ def letter_loss(given: Answer, sections: Segmentation) -> Tensor:
     weights = np.where(known, np.outer(given.lengths, given.lengths), 0)
     np.fill_diagonal(weights, 0)
     same = given.sections.same
-    return functional.binary_cross_entropy_with_logits(
+    return _LETTER_WEIGHT * functional.binary_cross_entropy_with_logits(
         same, same.new_tensor(truth), same.new_tensor(weights), reduction="sum"
     )
 

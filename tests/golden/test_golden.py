@@ -14,14 +14,11 @@ import soundfile
 
 from msaf_deep import analyze, embed
 from msaf_deep.algorithms.deep import own_descriptors
-from msaf_deep.algorithms.deep_decoding import main_boundaries
 from msaf_deep.algorithms.deep_prediction import Prediction
 from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.descriptors import FRAME_SECONDS
 from msaf_deep.audio.recording import Recording
 from msaf_deep.features.song import Song
 from msaf_deep.features.voice import voice_curves
-from msaf_deep.models.deep import STYLES
 
 FEATURES = {
     "mlevel": ("deep_mlevel", {}),
@@ -137,18 +134,10 @@ def test_voice(golden, singing):
 
 
 def test_styles(golden):
-    """Each style's threshold, by how many of 59 rising peaks pass it."""
     song = Song(DEMO_SONG)
     network = song.network("deep")
     prediction = Prediction(network, own_descriptors(song, network.config["inputs"]))
-    chances, counts = prediction.styles, []
-    curves = np.zeros((1200, 3))
-    curves[20::20] = np.arange(0.205, 0.79, 0.01)[:, None]
-    for one_style in np.eye(len(STYLES)):
-        prediction.styles = one_style
-        found = main_boundaries(curves, 1200 * FRAME_SECONDS, None, prediction.threshold)
-        counts.append(len(found))
-    golden(0.002, chances=chances, counts=counts)
+    golden(0.002, chances=prediction.styles, threshold=[prediction.threshold])
 
 
 @pytest.mark.parametrize("name", SYSTEMS)

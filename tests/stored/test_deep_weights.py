@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from msaf_deep import analyze
+from msaf_deep.algorithms.deep_prediction import Prediction
 from msaf_deep.audio.demo import DEMO_SONG
 from msaf_deep.cli.main import main
 from msaf_deep.pretrained.loader import load_network
@@ -44,6 +45,14 @@ def test_they_give_what_they_gave():
     assert len(analysis.levels[-1]) == 10
 
 
+def test_fixed_thresholds_count_by_style_as_in_release_0_2():
+    network = load_network("deep", WEIGHTS)
+    network.config |= {"threshold": 0.3, "song_threshold": 0.4, "jazz_threshold": 0.2}
+    prediction = Prediction(network, {"timbre": np.random.default_rng(0).normal(size=(200, 24))})
+    prediction.styles = np.array([0.5, 0.2, 0.3])
+    assert prediction.threshold == pytest.approx(0.2 + 0.04 + 0.09)
+
+
 def test_they_fine_tune_with_their_own_inputs(collection, tmp_path):
     trained = train(collection, tmp_path / "tuned", "")
     start = load_network("deep", WEIGHTS)
@@ -54,12 +63,15 @@ def test_they_fine_tune_with_their_own_inputs(collection, tmp_path):
 
 def test_extend_drops_the_encoder_adds_the_styles_and_chooses_a_threshold(collection, tmp_path):
     output = tmp_path / "extended"
-    words = '--preset extend --set styles=["jazz"] --set learning_rate=0.05'
+    words = (
+        '--preset extend --set styles=["jazz"] --set learning_rate=0.05 --set same_threshold=0.3'
+    )
     trained = train(collection, output, words)
     assert trained["context.style.bias"][1] > 0 > trained["context.style.bias"][2]
     config = load_network("deep", output).config
     assert "learned" not in config["inputs"]
-    assert 0.25 <= config["relative_threshold"] <= 0.55
+    assert 0.2 <= config["relative_threshold"] <= 0.6
+    assert config["same_threshold"] == 0.3
     assert np.isfinite(
         analyze(collection / "audio/song0.wav", weights={"deep": output}).curve
     ).all()

@@ -33,15 +33,15 @@ from ..copies import COPIES, Copy, song_copy, unvaried, vary_copy
 from ..corpus import Corpus, TrainingSong
 from ..form_prior import Form, form_of
 from ..function_head import Examples, matching_functions
-from ..held_out import by_metric, mean_score, song_scores
+from ..held_out import by_metric, mean_score, needed_gain, song_scores
 from ..loop import Preset, Recipe
 from ..schedule import Schedule
 from ..supervised import GRAPH_NETWORK
 from ..targets import UNKNOWN, function_ids
 from ..user_feature import user_feature
 
-# As shares of the expected score. The first of equally good ones is chosen.
-_THRESHOLDS = 0.4, 0.45, 0.35, 0.5, 0.3, 0.55, 0.25
+# Shares of the expected score. The first stays, unless another gains more than chance can give.
+_THRESHOLDS = 0.4, 0.2, 0.3, 0.5, 0.6
 _PAIRED_SHARE = 0.2  # of the draws of an annotated song
 # The functions' layer is fitted to this many varied songs, and a song comes at most four times.
 _FITTED_SONGS, _MOST_COPIES = 200, 4
@@ -84,6 +84,7 @@ class DeepRecipe(Recipe):
     ranges: ClassVar = {
         "agreement": Option(kind=float, low=0),
         "clips": Option(kind=float, low=0, high=1),
+        "same_threshold": Option(kind=float, low=0, high=1),
     }
 
     def usable(self, corpus: Corpus) -> Corpus:
@@ -113,6 +114,8 @@ class DeepRecipe(Recipe):
         if self.options["functions"]:
             check_vocabulary(self.options["functions"])
         self._vocabulary = tuple(self.options["functions"]) or vocabulary_of(config)
+        if "same_threshold" in self.chosen:
+            config["same_threshold"] = self.chosen["same_threshold"]
         if "inputs" in self.chosen:
             config["inputs"] = deep_start.own_inputs(self.chosen["inputs"], name)
         elif name and not any(has_own_inputs(song) for song in self.corpus.train):
@@ -276,8 +279,9 @@ class DeepRecipe(Recipe):
         means = np.mean(rows, axis=0)
         for style in STYLES:
             network.config.pop(f"{style}_threshold", None)
-        network.config["relative_threshold"] = _THRESHOLDS[means.argmax()]
-        return float(means.max())
+        best = means.argmax() if means.max() > means[0] + needed_gain(self.corpus.valid) else 0
+        network.config["relative_threshold"] = _THRESHOLDS[best]
+        return float(means[best])
 
     def _scores(self, network: DeepNetwork, song: TrainingSong) -> list[float]:
         prediction = Prediction(network, self._descriptors(song))
