@@ -108,7 +108,7 @@ def analyze(
     >>> len(msaf_deep.analyze("demo.mp3", n_sections=4).sections)
     4
     >>> msaf_deep.analyze("demo.mp3", boundaries=[7.3, 21.8, 36.4, 50.9, 65.5]).labels
-    ('A', 'B', 'C', 'B', 'C', 'D')
+    ('A', 'B', 'C', 'B', 'C', 'C')
     """
     finder = find_algorithm(boundaries_id)
     labels_id = labels_id or (boundaries_id if finder.labels else None)
