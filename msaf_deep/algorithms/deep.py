@@ -1,6 +1,7 @@
 """`deep`, the recommended pipeline: from a song's inputs to its three levels of sections."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -16,15 +17,17 @@ from ..audio.descriptors import (
 from ..audio.no_audio import NoAudio
 from ..audio.repeats import NODE_SECONDS, view_rows
 from ..audio.silence import is_sounding, silent_steps
-from ..audio.timeline import Array, Embedding
+from ..audio.timeline import Array, Beats, Embedding
 from ..base.errors import AnnotationError, SettingsError
 from ..features.encoding import check_dimensions
 from ..features.mlevel import song_descriptors
+from ..features.pieces import Trimmed
 from ..features.song import Song
 from ..features.voice import song_voice, voice_curves
 from ..models.deep import DeepNetwork
 from .deep_clips import without_guesses
 from .deep_decoding import coarser, finer, main_boundaries
+from .deep_margins import with_margins, without_margins
 from .deep_prediction import Prediction
 from .structure import Segmentation, Structure
 from .table import Request
@@ -43,12 +46,22 @@ def segment(request: Request) -> Structure:
             f"{song.recording.name}: {given} sections are too many for deep to label; "
             f"the limit is {_MOST_GIVEN}"
         )
+    reads_own = "feature" in network.config or request.feature is None
+    if not (song.has_audio and reads_own and network.config["inputs"]):
+        return _structure(request, network, None, song)
+    music = Trimmed(song)
+    found = _structure(without_margins(request, music), network, music.beats, song)
+    return with_margins(replace(found, voice=song_voice(song)), request, music)
+
+
+def _structure(
+    request: Request, network: DeepNetwork, beats: Beats | None, whole: Song
+) -> Structure:
+    """Of the request's song, which is `whole` or its trimmed music."""
+    song, config, n_labels = request.song, request.config, request.config["deep_n_labels"]
     descriptors = _descriptors(request, network)
     prediction = Prediction(network, descriptors)
-    reads_own = "feature" in network.config or request.feature is None
-    read_audio = song.has_audio and reads_own and bool(network.config["inputs"])
-    curves, beats = prediction.curves, song.beats if read_audio else None
-    vocabulary = tuple(network.config.get("functions", ()))
+    curves, vocabulary = prediction.curves, tuple(network.config.get("functions", ()))
 
     def label(boundaries: Array) -> Segmentation:
         if vocabulary or not song.has_audio:
@@ -56,10 +69,10 @@ def segment(request: Request) -> Structure:
         # The network hears levels relative to the song's, and would take soft music for silence.
         steps = song.remember("silent steps", lambda: {"silent": silent_steps(song.spectra)})
         sounding = is_sounding(steps["silent"], boundaries)
-        return without_guesses(prediction.label(boundaries, n_labels, sounding), song)
+        return without_guesses(prediction.label(boundaries, n_labels, sounding), whole)
 
     if request.boundaries is None:
-        wanted = config["deep_granularity"], n_sections, n_labels or 1
+        wanted = config["deep_granularity"], config["deep_n_sections"], n_labels or 1
         found = main_boundaries(curves, song.duration, beats, prediction.threshold, *wanted)
         main = label(found)
         levels = [coarser(main, prediction.main_functions), main, finer(main, curves, beats)]
@@ -72,7 +85,6 @@ def segment(request: Request) -> Structure:
         curve_times=np.arange(len(curves)) * FRAME_SECONDS,
         curve=curves[:, 1],
         compared=Embedding(rows, np.arange(len(rows)) * NODE_SECONDS),
-        voice=song_voice(song) if read_audio else np.zeros(0),
         vocabulary=vocabulary,
     )
 

@@ -15,8 +15,8 @@ PRIOR_FILE, PRIOR_VERSION = Path(pretrained.__file__).with_name("form_prior.json
 # In place of a function: the song's start or end, or the past of a letter that is new.
 NONE = -1
 _BEAM = 64
-# The network has learned much of the prior already, so the prior counts less than in full.
-_ORDER_WEIGHT, _LENGTH_WEIGHT = 0.3, 0.3
+# The network has learned most of the prior already, so the prior only settles near ties.
+_ORDER_WEIGHT, _LENGTH_WEIGHT = 0.1, 0.1
 _ENDING_WEIGHT = 0.6  # having learned from clips too, it is less sure that an end is the song's
 _SAME_WEIGHT, _LINKAGE_WEIGHT = 4.0, 2.0
 _USUAL_SECONDS = 16.0

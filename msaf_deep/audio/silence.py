@@ -9,7 +9,7 @@ from .spectra import FLOOR_DB, MEL_SECONDS, MELS_PER_PITCH, RATE, Spectra
 from .timeline import Array, runs
 
 # Decibels against the file's loud moments.
-_INAUDIBLE_DB, QUIET_DB = -62.0, -35.0
+_INAUDIBLE_DB, FAINT_DB, QUIET_DB = -62.0, -50.0, -35.0
 _STEADY_DB, _NOTE_DB, _RISE_DB = 5.0, 7.0, 7.0
 _STEP = 8  # pitch frames that are judged at once
 _STEP_SECONDS = _STEP * MELS_PER_PITCH * MEL_SECONDS
@@ -30,6 +30,16 @@ def silent_spans(spectra: Spectra) -> Array:
         if end - start >= (_PAUSE_SECONDS if is_inside else _MARGIN_SECONDS):
             spans.append((start, end))
     return np.array(spans).reshape(-1, 2)
+
+
+def sounding_span(spectra: Spectra) -> Array:
+    """The seconds of the first sound and of the last. A long faint end is music, and no margin."""
+    heard = np.flatnonzero(spectra.mel.max(axis=1) > FAINT_DB) * MEL_SECONDS
+    whole = np.array([0, spectra.duration])
+    if not len(heard) or heard[-1] - heard[0] < _PAUSE_SECONDS:
+        return whole
+    span = np.array([heard[0], min(heard[-1] + MEL_SECONDS, spectra.duration)])
+    return np.where(np.abs(span - whole) < _MARGIN_SECONDS, span, whole)
 
 
 def silent_steps(spectra: Spectra) -> Array:

@@ -7,6 +7,7 @@ starts out of a lull. No measure is relative to the file, so an album is judged 
 import numpy as np
 
 from .blocks import BANDS, BLOCK, Blocks, around, block_means
+from .silence import FAINT_DB
 from .spectra import MELS_PER_PITCH
 from .timeline import Array, find_peaks, overlapping_windows, unit_rows
 
@@ -16,6 +17,8 @@ _REACHES = (8, 24, 72)  # in pairs of blocks: 24 s, 71 s and 3.6 minutes to eith
 _WINDOW = 512  # pairs of blocks
 # Pitch frames from a candidate: the level is read between each two.
 _LEVEL_EDGES = np.array([-256, -128, -64, -32, -16, -8, -3, 0, 3, 8, 16, 32, 64, 128, 256])
+_LULL_DB = 20.0  # below the opening of the song after it
+_OPENING, _RISE, _NOTE, _LONGEST_LULL = 22, 3, 11, 86  # pitch frames
 
 
 def frame_bands(blocks: Blocks) -> Array:
@@ -32,6 +35,24 @@ def candidate_frames(bands: Array) -> Array:
         step = (after - 2 * here + before) / width
         curve += np.maximum(step, -0.3 * step) @ np.ones(BANDS)
     return find_peaks(curve, _APART)
+
+
+def song_start(bands: Array, frame: int) -> int:
+    """Where the song starts that is heard from `frame` on: at the end of the gap before it.
+
+    A candidate is the steepest rise, which would leave a pickup or a count-in to the song before.
+    """
+    first = max(0, frame - _LONGEST_LULL)
+    levels = bands[first:frame].max(axis=1)
+    is_loud = levels > bands[frame : frame + _OPENING].max() - _LULL_DB
+    # Single notes do not end a lull, and neither does the rise itself.
+    is_music = around(is_loud[:-_RISE, None], _NOTE)[:, 0].mean(axis=1) > 0.5
+    lull = np.flatnonzero(is_music).max(initial=-1) + 1
+    if is_loud[lull:].all():
+        return frame
+    quietest = np.flatnonzero(levels <= levels[lull:].min() + 2)[-1]
+    still_faint = np.argmax(np.append(levels[quietest + 1 :] > FAINT_DB, True))
+    return int(first + quietest + still_faint)
 
 
 def change_inputs(blocks: Blocks, bands: Array, frames: Array) -> Array:

@@ -156,6 +156,16 @@ class Spectra:
         mel = self.mel[start * MELS_PER_PITCH : stop * MELS_PER_PITCH]
         return Spectra(mel, pitch, len(pitch) * PITCH_SECONDS)
 
+    def trimmed(self, start: float, end: float) -> "Spectra":
+        """The part between two times, to the mel frame. Its pitch frames are interpolated."""
+        first = round(start / MEL_SECONDS)
+        count = int(np.ceil((end - start) / PITCH_SECONDS - 1e-6))
+        mel = self.mel.take(first + np.arange(count * MELS_PER_PITCH), axis=0, mode="clip")
+        frame, late = divmod(first, MELS_PER_PITCH)
+        around = self.pitch.take(frame + np.arange(count + 1), axis=0, mode="clip")
+        pitch = around[:-1] + np.diff(around, axis=0) * np.float32(late / MELS_PER_PITCH)
+        return Spectra(mel, pitch, end - start)
+
     def spliced(self, splice: Splice) -> "Spectra":
         """A copy of the frames that lie in its spans."""
         count = max(1, int(np.ceil(splice.duration / PITCH_SECONDS - 1e-6)))

@@ -13,7 +13,7 @@ from ..audio.blocks import BLOCK_SECONDS, Blocks, summarise
 from ..audio.non_music import non_music_inputs
 from ..audio.recording import Recording
 from ..audio.silence import QUIET_DB, exact_pauses, silent_spans
-from ..audio.song_changes import candidate_frames, change_inputs, frame_bands
+from ..audio.song_changes import candidate_frames, change_inputs, frame_bands, song_start
 from ..audio.spectra import PITCH_SECONDS, Spectra
 from ..audio.timeline import Array, Splice, nearest, runs, snap
 from ..audio.viterbi import viterbi
@@ -118,7 +118,9 @@ def _song_changes(blocks: Blocks, music: Splice) -> list[float]:
         if margin > 0 and all(abs(times[index] - other) >= room[index] for other in changes):
             changes[float(times[index])] = margin
     is_album = sum(changes.values()) >= _ALBUM_ODDS
-    return sorted(time for time in changes if is_album or time in joins)
+    running = [round(time / PITCH_SECONDS) for time in changes if is_album and time not in joins]
+    starts = [song_start(bands, frame) * PITCH_SECONDS for frame in running]
+    return sorted([*starts, *(time for time in changes if time in joins)])
 
 
 def log_odds(classifier: str, inputs: Array) -> Array:

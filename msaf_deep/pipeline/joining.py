@@ -10,7 +10,7 @@ import numpy as np
 from ..algorithms.structure import Segmentation, Structure, letters
 from ..audio.returns import find_returns, note_rows
 from ..audio.timeline import Array, Beats, Embedding, nearest_rows, snap
-from .pieces import Piece
+from ..features.pieces import Piece
 
 _SILENCE = "silence"
 # A section or a row that starts this close to a pause starts at the pause.

@@ -17,11 +17,11 @@ from ..audio.timeline import Array, Beats, Embedding, interval_starts
 from ..base.atomic import PathName
 from ..base.cache import cache_key
 from ..base.errors import AnnotationError
+from ..features.pieces import Piece, pieces_of
 from ..features.song import Settings, Song
 from ..features.table import FEATURES, FRAMESYNC_SECONDS, Config
 from .joining import join_beats, join_embeddings, join_structures
 from .needed_feature import with_needed_feature
-from .pieces import Piece, pieces_of
 from .settings import settings_for
 from .system import (
     System,

@@ -134,7 +134,7 @@ def test_a_doubtful_section_is_named_like_its_repeats():
 
 
 def test_the_prior_on_order_holds_for_songs_only():
-    scores = scores_of("ABC", {"chorus": 1}, {"intro": 0.6, "instrumental": 0.4}, {"chorus": 1})
+    scores = scores_of("ABC", {"chorus": 1}, {"intro": 0.52, "instrumental": 0.48}, {"chorus": 1})
     middles = [
         FUNCTIONS[decode_form(scores, shipped_prior(), chance)[1][1]] for chance in (1.0, 0.0)
     ]

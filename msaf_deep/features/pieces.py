@@ -1,10 +1,10 @@
 """The parts of a file, each as a song of its own with its pauses cut out.
 
 Features are relative to their song's mean and `deep` expects one song's form, so silence, applause
-or a second song would change the answer for the first. `joining.py` puts the results together.
+or a second song would change the answer for the first. `pipeline/joining.py` joins the results.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..audio.recording import Recording
+from ..audio.silence import sounding_span
 from ..audio.spectra import Spectra, compute_spectra, relative_level
-from ..audio.timeline import Array, Embedding, Splice, interval_starts, regrid, snap
-from ..base.cache import cache_key
+from ..audio.timeline import Array, Beats, Embedding, Splice, interval_starts, regrid, snap
+from ..base.cache import Arrays, cache_key
 from ..base.threads import single_thread
-from ..features.layout import Part
-from ..features.song import Song
-from ..features.table import FEATURES
+from .layout import Part
+from .song import Song
+from .table import FEATURES
 
 _SLIVER_SECONDS = 0.5
 
@@ -84,6 +85,26 @@ class Piece(Song):
         """Boundaries in the file, as this piece's from 0 to its duration."""
         times = snap(self.splice.in_splice(boundaries), self.splice.edges, _SLIVER_SECONDS)
         return np.append(interval_starts(times, self.duration), self.duration)
+
+
+class Trimmed(Piece):
+    """A song from its first sound to its last, with the beats that the whole has."""
+
+    def __init__(self, whole: Song) -> None:
+        span = whole.remember("sounding span", lambda: {"span": sounding_span(whole.spectra)})
+        super().__init__(whole, Part(Splice(span["span"][None]), True))
+        self.start = float(span["span"][0])
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        return self._whole.spectra.trimmed(self.start, self.start + self.duration)
+
+    @cached_property
+    def beats(self) -> Beats:
+        return replace(self._whole.beats, times=self._whole.beats.times - self.start)
+
+    def _fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        return self._whole._fetch(cache_key("trimmed", key), compute)
 
 
 def pieces_of(song: Song, one_song: bool = False) -> list[Piece]:

@@ -1,0 +1,86 @@
+"""Taking the silence off a song's ends before `deep` reads it, and putting it back.
+
+The network's frames then fall on the same places of the music, however a file was cut. So a song
+gets one answer alone, in an album, and with more or less silence around it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..audio.descriptors import FRAME_SECONDS
+from ..audio.repeats import FRAMES_PER_NODE, NODE_SECONDS
+from ..audio.timeline import Array, Embedding, even_edges, regrid
+from ..features.pieces import Trimmed
+from .structure import Section, Segmentation, Structure, letters
+from .table import Request
+
+_SILENT_OPENING_SECONDS = 1.0  # a shorter one belongs to the first section
+
+
+def without_margins(request: Request, music: Trimmed) -> Request:
+    """The request, on the clock of `music`. Given sections that lie in a margin are left out."""
+
+    def embedding() -> Embedding:
+        vectors, times = request.embedding()
+        return Embedding(vectors, times - music.start)
+
+    given = request.boundaries
+    if given is not None:
+        starts = given[:-1][_in_music(given, music)] - music.start
+        given = np.concatenate([[0], starts[1:], [music.duration]])
+    return replace(request, song=music, embedding=embedding, boundaries=given)
+
+
+def _in_music(boundaries: Array, music: Trimmed) -> Array:
+    """For each section: whether its middle lies in the music, or else most of the music in it."""
+    inside = music.splice.holds((boundaries[1:] + boundaries[:-1]) / 2)
+    inside[np.diff(music.splice.in_splice(boundaries)).argmax()] = True
+    return inside
+
+
+def with_margins(found: Structure, request: Request, music: Trimmed) -> Structure:
+    """What was `found` in `music`, on the clock of the request's song, as its voice already is."""
+    duration, config = request.song.duration, request.config
+    if request.boundaries is not None:
+        levels = [_on_given(found.flat, request.boundaries, music)]
+    else:
+        # Who asks for a number of sections or letters does not count the silence.
+        is_counted = config["deep_n_sections"] or config["deep_n_labels"]
+        is_section = music.start >= _SILENT_OPENING_SECONDS and not is_counted
+        levels = [_shifted(level, music.start, duration, is_section) for level in found.levels]
+    times = np.arange(len(found.voice)) * FRAME_SECONDS
+    curve = np.interp(times, found.curve_times + music.start, found.curve, left=0, right=0)
+    assert found.compared is not None
+    edges = even_edges(math.ceil(len(times) / FRAMES_PER_NODE), NODE_SECONDS)
+    compared = Embedding(regrid(found.compared, music.duration, edges - music.start), edges[:-1])
+    return replace(found, levels=levels, curve_times=times, curve=curve, compared=compared)
+
+
+def _shifted(level: Segmentation, start: float, duration: float, is_section: bool) -> Segmentation:
+    """With `is_section`, the time before `start` is a silence of its own."""
+    sections = [replace(each, start=each.start + start) for each in level.sections]
+    if is_section and sections[0].function != "silence":
+        sections.insert(0, Section(0, start, "", "silence", 1.0))
+    sections[0] = replace(sections[0], start=0.0)
+    sections[-1] = replace(sections[-1], end=duration)
+    return _lettered(level, sections)
+
+
+def _on_given(level: Segmentation, boundaries: Array, music: Trimmed) -> Segmentation:
+    labelled = iter(level.sections)
+    sections = [
+        next(labelled) if inside else Section(0, 0, "", "silence", 1.0)
+        for inside in _in_music(boundaries, music)
+    ]
+    return replace(_lettered(level, sections), boundaries=boundaries)
+
+
+def _lettered(level: Segmentation, sections: list[Section]) -> Segmentation:
+    return Segmentation(
+        np.array([*(each.start for each in sections), sections[-1].end]),
+        letters(each.label for each in sections),
+        tuple(each.function or "" for each in sections),
+        tuple(each.confidence for each in sections),
+    )
