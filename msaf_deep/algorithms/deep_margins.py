@@ -65,7 +65,7 @@ def _shifted(level: Segmentation, start: float, duration: float, is_section: boo
         sections.insert(0, Section(0, start, "", "silence", 1.0))
     sections[0] = replace(sections[0], start=0.0)
     sections[-1] = replace(sections[-1], end=duration)
-    return _lettered(level, sections)
+    return _lettered(sections)
 
 
 def _on_given(level: Segmentation, boundaries: Array, music: Trimmed) -> Segmentation:
@@ -74,10 +74,10 @@ def _on_given(level: Segmentation, boundaries: Array, music: Trimmed) -> Segment
         next(labelled) if inside else Section(0, 0, "", "silence", 1.0)
         for inside in _in_music(boundaries, music)
     ]
-    return replace(_lettered(level, sections), boundaries=boundaries)
+    return replace(_lettered(sections), boundaries=boundaries)
 
 
-def _lettered(level: Segmentation, sections: list[Section]) -> Segmentation:
+def _lettered(sections: list[Section]) -> Segmentation:
     return Segmentation(
         np.array([*(each.start for each in sections), sections[-1].end]),
         letters(each.label for each in sections),

@@ -9,7 +9,7 @@ import numpy as np
 from .blocks import BANDS, BLOCK, Blocks, around, block_means
 from .silence import FAINT_DB
 from .spectra import MELS_PER_PITCH
-from .timeline import Array, find_peaks, overlapping_windows, unit_rows
+from .timeline import Array, find_peaks, overlapping_windows, runs, unit_rows
 
 _APART = 6 * BLOCK  # pitch frames between candidates
 _PASSAGE = 5  # blocks that are compared at once
@@ -38,7 +38,7 @@ def candidate_frames(bands: Array) -> Array:
 
 
 def song_start(bands: Array, frame: int) -> int:
-    """Where the song starts that is heard from `frame` on: at the end of the gap before it.
+    """Where the song starts that is heard from `frame` on: after the longest gap of a lull.
 
     A candidate is the steepest rise, which would leave a pickup or a count-in to the song before.
     """
@@ -50,9 +50,9 @@ def song_start(bands: Array, frame: int) -> int:
     lull = np.flatnonzero(is_music).max(initial=-1) + 1
     if is_loud[lull:].all():
         return frame
-    quietest = np.flatnonzero(levels <= levels[lull:].min() + 2)[-1]
-    still_faint = np.argmax(np.append(levels[quietest + 1 :] > FAINT_DB, True))
-    return int(first + quietest + still_faint)
+    gaps = runs(levels[lull:] <= max(levels[lull:].min() + 2, FAINT_DB))
+    _, end = max(gaps, key=lambda gap: gap[1] - gap[0])
+    return int(first + lull + end - 1)
 
 
 def change_inputs(blocks: Blocks, bands: Array, frames: Array) -> Array:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .atomic import atomic_path, is_partial
 
 # Part of every key: raise it when the same audio, weights and settings give new arrays.
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 _SUFFIX = ".msafdeep.npz"
 _ABANDONED_SECONDS = 3600
 

@@ -137,6 +137,13 @@ def test_the_songs_of_an_album_are_named_alone_and_are_its_coarsest_level(
     assert {s.label for s in own}.isdisjoint(found.labels[: -len(own)])
 
 
+def test_a_count_in_belongs_to_the_song_that_it_opens(demo, other_song):
+    click = noise(0.2) * np.geomspace(1, 0.05, round(0.2 * RATE))
+    count_in = np.tile(np.pad(click, (0, round(0.71 * RATE))), 4)
+    found = analyze(np.concatenate([other_song, np.zeros(RATE), count_in, demo]), sr=RATE)
+    assert [song.start for song in found.levels[0]] == pytest.approx([0, 73], abs=0.2)
+
+
 def test_music_that_returns_after_another_song_keeps_its_letters(demo, whole, other_song):
     found = analyze(np.concatenate([demo, np.tile(other_song, 3), demo]), sr=RATE)
     assert [song.label for song in found.levels[0]] == ["A", "B", "A"]
