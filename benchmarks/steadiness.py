@@ -1,10 +1,12 @@
 """Does the same music get the same sections when it is shifted, paused, clipped or joined?
 
-Usage: python benchmarks/steadiness.py COLLECTION [--parts copies pauses clips albums]
+Usage: python benchmarks/steadiness.py COLLECTION [--parts copies margins pauses clips albums]
        [--weights deep=FILE ...] [--songs N] [--keep runs/steadiness]
 
 Copies   0.1 s of silence in front; resampled to be 3% faster, and a semitone higher. Against the
          original's result: the boundaries' F-measure at 1 s, and the time with the same name.
+Margins  The same two measures, with 0.5 s of silence before and 3 s after, and the reverse.
+         The boundary at the end of the longer opening is right, but counts as a new one.
 Pauses   10 s and 25 s of silence at the reference boundary nearest the middle: the time of it
          that is named silence; around it, the time with the original's name, and the pairwise
          F-measure against the original's letters.
@@ -39,6 +41,7 @@ from msaf_deep.evaluation.metrics import label_scores
 
 RATE, STEP = 22050, 0.1
 COPIES = {"late": (0.1, 1), "faster": (0, 1.03), "higher": (0, 2 ** (1 / 12))}  # delay, speed
+MARGINS = (0.5, 3), (3, 0.5)  # seconds before and after
 PAUSES, CLIP_SECONDS, CLIP_AFTER, ALBUM_SONGS = (10, 25), 30, 20, 4
 
 
@@ -78,6 +81,10 @@ def copy(samples, delay, speed):
     return pause(soxr.resample(samples, RATE * speed, RATE), 0, delay)
 
 
+def margin(samples, before, after):
+    return np.pad(samples, (round(before * RATE), round(after * RATE)))
+
+
 def pause(samples, start, seconds):
     return np.insert(samples, round(start * RATE), np.zeros(round(seconds * RATE)))
 
@@ -105,16 +112,26 @@ def hits(truth, found, window):
     return len(mir_eval.util.match_events(np.asarray(truth), np.asarray(found), window))
 
 
+def what_stays(kind, song, analysis, delay, speed=1):
+    found = Segmentation.of(analysis.sections)
+    found = replace(found, boundaries=(found.boundaries - delay) * speed)
+    before, after = song.found.boundaries[1:-1], found.boundaries[1:-1]
+    total = len(before) + len(after)
+    yield f"{kind}: boundaries that stay", 2 * hits(before, after, 1) / total if total else 1
+    same = names_at(found, song.times) == names_at(song.found, song.times)
+    yield f"{kind}: names that stay", same.mean()
+
+
 def copies(songs):
     for song in songs:
         for delay, speed in COPIES.values():
-            found = Segmentation.of(song.changed(copy, delay, speed).sections)
-            found = replace(found, boundaries=(found.boundaries - delay) * speed)
-            before, after = song.found.boundaries[1:-1], found.boundaries[1:-1]
-            total = len(before) + len(after)
-            yield "Copies: boundaries that stay", 2 * hits(before, after, 1) / total if total else 1
-            same = names_at(found, song.times) == names_at(song.found, song.times)
-            yield "Copies: names that stay", same.mean()
+            yield from what_stays("Copies", song, song.changed(copy, delay, speed), delay, speed)
+
+
+def margins(songs):
+    for song in songs:
+        for before, after in MARGINS:
+            yield from what_stays("Margins", song, song.changed(margin, before, after), before)
 
 
 def pauses(songs):
@@ -172,7 +189,7 @@ def song_changes(analysis):
 
 
 def main():
-    parts = {part.__name__: part for part in (copies, pauses, clips, albums)}
+    parts = {part.__name__: part for part in (copies, margins, pauses, clips, albums)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("collection", type=Path)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))

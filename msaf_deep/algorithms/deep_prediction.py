@@ -223,10 +223,13 @@ class Prediction:
             found = self._decode(inner)[0]
             for letter in np.unique(found):
                 margins = scores.same[own, : len(earlier)][found == letter].mean(axis=0)
-                if margins.max(initial=0) > 0:
-                    groups[members[found == letter]] = groups[earlier[margins.argmax()]]
+                sections, alike = members[found == letter], earlier[margins > 0]
+                if len(alike):
+                    # They may have several letters, of which each section keeps its closest's.
+                    closest = (signatures[sections] @ signatures[alike].T).argmax(axis=1)
+                    groups[sections] = groups[alike[closest]]
                 else:
-                    groups[members[found == letter]] = groups.max() + 1
+                    groups[sections] = groups.max() + 1
         return groups, np.vstack(functions)
 
 

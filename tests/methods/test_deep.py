@@ -88,6 +88,12 @@ def test_long_audio_keeps_its_letters_and_sections_of_a_usual_length(demo):
     assert 2 <= len(set(looped.labels)) <= len(set(analyze(demo, sr=22050).labels)) + 2
 
 
+def test_a_late_repeat_has_the_letter_of_the_section_that_it_repeats(demo):
+    found = Segmentation.of(analyze(np.tile(demo, 9), sr=22050).sections)
+    first_verses = 14 + np.arange(9) * len(demo) / 22050
+    assert {found.labels[index] for index in found.section_at(first_verses)} == {"B"}
+
+
 def test_many_given_sections_are_labelled_up_to_a_limit(demo):
     result = analyze(demo, sr=22050, boundaries=np.linspace(0, 72, 301)[1:-1])
     assert len(result.sections) == 300
