@@ -16,7 +16,9 @@ from ..features.pieces import Trimmed
 from .structure import Section, Segmentation, Structure, letters
 from .table import Request
 
-_SILENT_OPENING_SECONDS = 1.0  # a shorter one belongs to the first section
+# Shorter silences belong to the first and the last section. Most tracks end with a few seconds.
+_OPENING_SECONDS, _ENDING_SECONDS = 1.0, 5.0
+_SILENCE = Section(0, 0, "", "silence", 1.0)
 
 
 def without_margins(request: Request, music: Trimmed) -> Request:
@@ -47,39 +49,40 @@ def with_margins(found: Structure, request: Request, music: Trimmed) -> Structur
         levels = [_on_given(found.flat, request.boundaries, music)]
     else:
         # Who asks for a number of sections or letters does not count the silence.
-        is_counted = config["deep_n_sections"] or config["deep_n_labels"]
-        is_section = music.start >= _SILENT_OPENING_SECONDS and not is_counted
-        levels = [_shifted(level, music.start, duration, is_section) for level in found.levels]
+        is_counted = bool(config["deep_n_sections"] or config["deep_n_labels"])
+        levels = [_shifted(level, music, duration, is_counted) for level in found.levels]
     times = np.arange(len(found.voice)) * FRAME_SECONDS
     curve = np.interp(times, found.curve_times + music.start, found.curve, left=0, right=0)
     assert found.compared is not None
     edges = even_edges(math.ceil(len(times) / FRAMES_PER_NODE), NODE_SECONDS)
-    compared = Embedding(regrid(found.compared, music.duration, edges - music.start), edges[:-1])
+    rows = regrid(found.compared, music.duration, edges - music.start)
+    rows[~music.splice.holds(edges[:-1] + NODE_SECONDS / 2)] = rows.shape[1] ** -0.5
+    compared = Embedding(rows, edges[:-1])
     return replace(found, levels=levels, curve_times=times, curve=curve, compared=compared)
 
 
-def _shifted(level: Segmentation, start: float, duration: float, is_section: bool) -> Segmentation:
-    """With `is_section`, the time before `start` is a silence of its own."""
-    sections = [replace(each, start=each.start + start) for each in level.sections]
-    if is_section and sections[0].function != "silence":
-        sections.insert(0, Section(0, start, "", "silence", 1.0))
-    sections[0] = replace(sections[0], start=0.0)
-    sections[-1] = replace(sections[-1], end=duration)
-    return _lettered(sections)
+def _shifted(
+    level: Segmentation, music: Trimmed, duration: float, is_counted: bool
+) -> Segmentation:
+    sections = [replace(each, start=each.start + music.start) for each in level.sections]
+    end = music.start + music.duration
+    if not is_counted:
+        if music.start >= _OPENING_SECONDS and sections[0].function != _SILENCE.function:
+            sections.insert(0, _SILENCE)
+        if duration - end >= _ENDING_SECONDS and sections[-1].function != _SILENCE.function:
+            sections.append(replace(_SILENCE, start=end))
+    return _lettered(sections, np.array([0, *(each.start for each in sections[1:]), duration]))
 
 
 def _on_given(level: Segmentation, boundaries: Array, music: Trimmed) -> Segmentation:
     labelled = iter(level.sections)
-    sections = [
-        next(labelled) if inside else Section(0, 0, "", "silence", 1.0)
-        for inside in _in_music(boundaries, music)
-    ]
-    return replace(_lettered(sections), boundaries=boundaries)
+    sections = [next(labelled) if inside else _SILENCE for inside in _in_music(boundaries, music)]
+    return _lettered(sections, boundaries)
 
 
-def _lettered(sections: list[Section]) -> Segmentation:
+def _lettered(sections: list[Section], boundaries: Array) -> Segmentation:
     return Segmentation(
-        np.array([*(each.start for each in sections), sections[-1].end]),
+        boundaries,
         letters(each.label for each in sections),
         tuple(each.function or "" for each in sections),
         tuple(each.confidence for each in sections),

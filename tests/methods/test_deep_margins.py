@@ -50,6 +50,13 @@ def test_a_silent_opening_of_a_second_is_a_section(demo, whole, before, first):
         assert (level[0].function, level[0].end) == (first, pytest.approx(end, abs=0.05))
 
 
+@pytest.mark.parametrize(("after", "last"), [(3, "outro"), (6, "silence")])
+def test_a_silent_ending_of_five_seconds_is_a_section(demo, whole, after, last):
+    found = analyze(padded(demo, 0, after), sr=RATE).sections[-1]
+    start = whole.duration if last == "silence" else whole.sections[-1].start
+    assert (found.function, found.start) == (last, pytest.approx(start, abs=0.3))
+
+
 def test_the_curves_and_the_matrix_are_on_the_files_clock(demo, whole):
     found = analyze(padded(demo, 6), sr=RATE)
     moved = np.interp(whole.curve_times + 6, found.curve_times, found.curve)
