@@ -14,6 +14,8 @@ from scipy.signal import lfilter
 from msaf_deep import MsafDeepError, register_feature
 from msaf_deep.algorithms.structure import Segmentation
 from msaf_deep.algorithms.table import ALGORITHMS
+from msaf_deep.audio.demo import DEMO_SONG
+from msaf_deep.audio.recording import Recording
 from msaf_deep.audio.timeline import Beats
 from msaf_deep.datasets.annotations import Annotation, Reference
 from msaf_deep.datasets.references import write_reference
@@ -168,3 +170,9 @@ def _beat(part, index, rng):
     kick = np.sin(2 * np.pi * 60 * time) * (2, 0, 1, 0)[index % 4]
     hit = (kick + rng.normal(size=len(time))) * np.exp(-30 * time)
     return 0.1 * rng.uniform(0.8, 1) * chord * np.exp(-2 * time) + drums * hit
+
+
+@pytest.fixture(scope="module")
+def demo():
+    """The demo song's samples, at 22,050 Hz."""
+    return Recording(DEMO_SONG).samples(22050)

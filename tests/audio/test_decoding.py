@@ -26,11 +26,6 @@ needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmp
 
 
 @pytest.fixture(scope="module")
-def demo():
-    return Recording(DEMO_SONG).samples(22050)
-
-
-@pytest.fixture(scope="module")
 def demo_sections():
     return Segmentation.of(analyze(DEMO_SONG).sections)
 

@@ -7,16 +7,9 @@ import soundfile
 from scipy.signal import lfilter
 
 from msaf_deep import Analysis, analyze, embed
-from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.recording import Recording
 
 RATE, SECOND_VERSE = 22050, 36.4
 pytestmark = pytest.mark.filterwarnings("ignore:.*no pulse")
-
-
-@pytest.fixture(scope="module")
-def demo():
-    return Recording(DEMO_SONG).samples(RATE)
 
 
 @pytest.fixture(scope="module")

@@ -5,19 +5,12 @@ import pytest
 from mir_eval import onset
 
 from msaf_deep import analyze, embed
-from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.recording import Recording
 from msaf_deep.features.song import Song
 from msaf_deep.pipeline.runner import SongRunner
 from msaf_deep.pipeline.system import System
 
 RATE = 22050
 SYSTEMS = [{}, {"feature": "deep_mlevel", "boundaries_id": "scluster"}, {"boundaries_id": "ssmnet"}]
-
-
-@pytest.fixture(scope="module")
-def demo():
-    return Recording(DEMO_SONG).samples(RATE)
 
 
 def hiss(seconds, level):

@@ -21,11 +21,6 @@ from msaf_deep.models.deep import regularity
 
 
 @pytest.fixture(scope="module")
-def demo():
-    return Recording(DEMO_SONG).samples(22050)
-
-
-@pytest.fixture(scope="module")
 def truth():
     return read_segmentation(DEMO_SECTIONS)
 

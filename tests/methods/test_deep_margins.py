@@ -8,15 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from msaf_deep import analyze
-from msaf_deep.audio.demo import DEMO_SONG
-from msaf_deep.audio.recording import Recording
 
 RATE = 22050
-
-
-@pytest.fixture(scope="module")
-def demo():
-    return Recording(DEMO_SONG).samples(RATE)
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +21,7 @@ def padded(samples, before, after=0):
     return np.pad(samples, (round(before * RATE), round(after * RATE)))
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=8)
 @given(before=st.floats(0, 7), after=st.floats(0, 5))
 def test_the_sections_only_move(demo, whole, before, after):
     found = analyze(padded(demo, before, after), sr=RATE)
