@@ -1,7 +1,7 @@
 """Taking the silence off a song's ends before `deep` reads it, and putting it back.
 
 The network's frames then fall on the same places of the music, however a file was cut. So a song
-gets one answer alone, in an album, and with more or less silence around it.
+gets nearly one answer alone, in an album, and with more or less silence around it.
 """
 
 import math
@@ -11,10 +11,10 @@ import numpy as np
 
 from ..audio.descriptors import FRAME_SECONDS
 from ..audio.repeats import FRAMES_PER_NODE, NODE_SECONDS
-from ..audio.timeline import Array, Embedding, even_edges, regrid
+from ..audio.timeline import Array, Embedding, even_edges, regrid, silent_row
 from ..features.pieces import Trimmed
 from .structure import Section, Segmentation, Structure, letters
-from .table import Request
+from .table import Request, asks_for_count
 
 # Shorter silences belong to the first and the last section. Most tracks end with a few seconds.
 _OPENING_SECONDS, _ENDING_SECONDS = 1.0, 5.0
@@ -44,19 +44,17 @@ def _in_music(boundaries: Array, music: Trimmed) -> Array:
 
 def with_margins(found: Structure, request: Request, music: Trimmed) -> Structure:
     """What was `found` in `music`, on the clock of the request's song, as its voice already is."""
-    duration, config = request.song.duration, request.config
+    duration, is_counted = request.song.duration, asks_for_count(request.config)
     if request.boundaries is not None:
         levels = [_on_given(found.flat, request.boundaries, music)]
     else:
-        # Who asks for a number of sections or letters does not count the silence.
-        is_counted = bool(config["deep_n_sections"] or config["deep_n_labels"])
         levels = [_shifted(level, music, duration, is_counted) for level in found.levels]
     times = np.arange(len(found.voice)) * FRAME_SECONDS
     curve = np.interp(times, found.curve_times + music.start, found.curve, left=0, right=0)
     assert found.compared is not None
     edges = even_edges(math.ceil(len(times) / FRAMES_PER_NODE), NODE_SECONDS)
     rows = regrid(found.compared, music.duration, edges - music.start)
-    rows[~music.splice.holds(edges[:-1] + NODE_SECONDS / 2)] = rows.shape[1] ** -0.5
+    rows[~music.splice.holds(edges[:-1] + NODE_SECONDS / 2)] = silent_row(rows.shape[1])
     compared = Embedding(rows, edges[:-1])
     return replace(found, levels=levels, curve_times=times, curve=curve, compared=compared)
 

@@ -56,6 +56,11 @@ class Algorithm(Method):
         return not self.own_inputs
 
 
+def asks_for_count(config: Config) -> bool:
+    """Who counts the sections or the letters means those of one song's music."""
+    return bool(config.get("deep_n_sections") or config.get("deep_n_labels"))
+
+
 SIMILARITIES, KERNELS = ("cosine", "centred", "rbf"), ("weighted", "banded", "full")
 _CBM = Algorithm(
     summary="Marmoret 2022's block matching over bars, with our settings",

@@ -120,6 +120,11 @@ def unit_rows(rows: Array) -> Array:
     return np.asarray(rows / np.maximum(np.linalg.norm(rows, axis=-1, keepdims=True), 1e-9))
 
 
+def silent_row(width: int) -> Array:
+    """What stands for silence among a feature's rows: a unit vector, always the same."""
+    return np.full(width, width**-0.5, np.float32)
+
+
 def overlapping_windows(length: int, size: int, margin: int) -> Iterator[tuple[int, int, slice]]:
     """Even windows of at most `size` rows: start, stop, and the part of each to keep.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algorithms.structure import Segmentation, Structure, letters
 from ..audio.returns import find_returns, note_rows
-from ..audio.timeline import Array, Beats, Embedding, nearest_rows, snap
+from ..audio.timeline import Array, Beats, Embedding, nearest_rows, silent_row, snap
 from ..features.pieces import Piece
 
 _SILENCE = "silence"
@@ -41,10 +41,10 @@ def _in_file(piece: Piece, starts: Array, reach: float) -> tuple[Array, Array]:
 
 
 def join_embeddings(parts: Mapping[Piece, Embedding], duration: float) -> Embedding:
-    """A stretch that lies in none of the pieces is one row: a unit vector, always the same."""
+    """A stretch that lies in none of the pieces is one silent row."""
     blank = _gaps(list(parts), duration)
     width = next(iter(parts.values())).vectors.shape[1]
-    times, vectors = [np.array(blank)], [np.full((len(blank), width), width**-0.5, np.float32)]
+    times, vectors = [np.array(blank)], [np.tile(silent_row(width), (len(blank), 1))]
     for piece, part in parts.items():
         starts, rows = _in_file(piece, part.times, _ROW_REACH_SECONDS)
         times.append(starts)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import __version__
 from ..algorithms.structure import Segmentation, Structure
-from ..algorithms.table import Request
+from ..algorithms.table import Request, asks_for_count
 from ..audio.timeline import Array, Beats, Embedding, interval_starts
 from ..base.atomic import PathName
 from ..base.cache import cache_key
@@ -43,8 +43,6 @@ if TYPE_CHECKING:
 
 # A piece's own settings already hold them.
 _SETTLED = {"beats": None, "tempo": None, "weights": None}
-# Who counts the sections or the letters means those of one song.
-_COUNTS = ("deep_n_sections", "deep_n_labels")
 
 
 class SongRunner:
@@ -144,7 +142,7 @@ class SongRunner:
         return song.beats if song.has_audio and song.beats.has_pulse else join_beats([])
 
     def _pieces(self, song: Song, config: Mapping[str, Any]) -> list[Piece]:
-        one_song = any(config.get(name) for name in _COUNTS)
+        one_song = asks_for_count(config)
         key = cache_key(song.settings.beats, song.settings.tempo, song.settings.weights, one_song)
         if key not in self._split:
             self._split[key] = pieces_of(song, one_song)
